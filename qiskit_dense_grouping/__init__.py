@@ -1,0 +1,1 @@
+"""Measure observables with fewer circuits, shorter rotations and fewer shots."""

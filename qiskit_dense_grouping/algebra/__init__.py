@@ -1,0 +1,1 @@
+"""Arithmetic on bits, Pauli strings and their partitions."""

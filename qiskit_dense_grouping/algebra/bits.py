@@ -1,0 +1,66 @@
+"""Rows of bits packed into 64-bit words, with bit q of a row in word q // 64."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+def pack(bits: NDArray[np.bool_]) -> Words:
+    """Pack an (n, m) array of bits into (n, ceil(m / 64)) words; there is always one word."""
+    count, width = bits.shape
+    used = -(-width // 8)
+    # NumPy packs a flat array many times faster than it packs short rows.
+    padded = np.zeros((count, 8 * used), dtype=np.bool_)
+    padded[:, :width] = bits
+    octets = np.zeros((count, 8 * max(1, -(-width // 64))), dtype=np.uint8)
+    octets[:, :used] = np.packbits(padded.reshape(-1), bitorder="little").reshape(count, used)
+    return octets.view("<u8")
+
+
+def unpack(words: Words, width: int) -> NDArray[np.bool_]:
+    """Return the first ``width`` bits of each row."""
+    used = -(-width // 8)
+    octets = np.ascontiguousarray(words, dtype="<u8").view(np.uint8)[:, :used]
+    bits = np.unpackbits(octets.reshape(-1), bitorder="little").reshape(len(words), 8 * used)
+    return bits[:, :width].view(np.bool_)
+
+
+def parity(words: Words) -> NDArray[np.uint8]:
+    """Return the parity of the set bits along the last axis."""
+    folded = words[..., 0] if words.shape[-1] == 1 else np.bitwise_xor.reduce(words, axis=-1)
+    return np.bitwise_count(folded) & np.uint8(1)
+
+
+def weight(words: Words) -> Indices:
+    """Return the number of set bits along the last axis."""
+    return np.bitwise_count(words).sum(axis=-1, dtype=np.intp)
+
+
+def row_keys(words: Words) -> NDArray[np.generic]:
+    """Return one sortable value for each row, equal only where the rows are."""
+    if words.shape[1] == 1:
+        return words[:, 0]
+    return np.ascontiguousarray(words).view(f"V{8 * words.shape[1]}")[:, 0]
+
+
+def distinct_rows(words: Words) -> tuple[Indices, Indices]:
+    """Number the distinct rows in order of first appearance.
+
+    Returns:
+        Where each distinct row first appears, and the number of every row.
+    """
+    keys = row_keys(words)
+    ordered = np.sort(keys)
+    if not (ordered[1:] == ordered[:-1]).any():
+        every = np.arange(len(keys))
+        return every, every
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return first[order], rank[inverse]

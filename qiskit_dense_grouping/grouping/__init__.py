@@ -1,0 +1,1 @@
+"""Strategies that sort terms into commuting groups, and their discovery."""

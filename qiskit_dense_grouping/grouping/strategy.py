@@ -1,0 +1,92 @@
+"""What a strategy is, and what it is told."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap
+
+from ..algebra.bits import Indices
+from ..algebra.terms import Terms
+from ..synthesis.connectivity import Connectivity
+
+
+class NotApplicableError(ValueError):
+    """A strategy cannot group this operator; the message says why, and what can."""
+
+
+@dataclass(frozen=True, eq=False)
+class GroupingContext:
+    """What a strategy may want to know beside the operator.
+
+    Attributes:
+        qubits: The register's qubit for each qubit of the operator that the strategy is given.
+        connectivity: The coupling graph of the whole register.
+        reference_state: The ``reference_state`` as the user gave it, or ``None``.
+        short_rotations: Whether it pays to choose groups for the length of their rotations.
+    """
+
+    qubits: tuple[int, ...]
+    connectivity: Connectivity
+    reference_state: Any = None
+    short_rotations: bool = False
+
+    @classmethod
+    def plain(cls, num_qubits: int) -> GroupingContext:
+        """Return the context of an operator on no particular device."""
+        return cls(tuple(range(num_qubits)), Connectivity(num_qubits))
+
+    @property
+    def coupling_map(self) -> CouplingMap | None:
+        """The edges among the operator's own qubits, in its numbering; ``None`` for all pairs."""
+        if self.connectivity.edges is None:
+            return None
+        position = {qubit: index for index, qubit in enumerate(self.qubits)}
+        coupling = CouplingMap()
+        for index in range(len(self.qubits)):
+            coupling.add_physical_qubit(index)
+        for a, b, _ in self.connectivity.edges:
+            if a in position and b in position:
+                coupling.add_edge(position[a], position[b])
+        return coupling
+
+
+Strategy = Callable[[SparsePauliOp, GroupingContext], Sequence[SparsePauliOp]]
+
+
+@dataclass(frozen=True)
+class BuiltInStrategy:
+    """A strategy that works on packed terms and puts each term whole into one group.
+
+    Attributes:
+        name: Its entry point's name.
+        assign: Takes one or more distinct strings, none the identity, cut down to their support.
+            Gives a non-negative label for each; terms with equal labels commute and form a
+            group. Labels may have gaps, and groups are ordered by label.
+    """
+
+    name: str
+    assign: Callable[[Terms, GroupingContext], Indices]
+
+    def __call__(
+        self, operator: SparsePauliOp, context: GroupingContext | None = None
+    ) -> list[SparsePauliOp]:
+        """Return the groups of a Hermitian operator that holds no identity term."""
+        terms = Terms.from_operator(operator)
+        labels = self.assign(terms, context or GroupingContext.plain(terms.num_qubits))
+        order, bounds = sort_by_label(labels)
+        return [operator[index] for index in np.split(order, bounds[1:-1])]
+
+
+def sort_by_label(labels: Indices) -> tuple[Indices, Indices]:
+    """Return the stable order that brings equal labels together, and the runs' boundaries."""
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    keys = labels.astype(np.uint16) if labels.max() < 1 << 16 else labels
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    return order, np.concatenate([[0], starts, [len(labels)]])

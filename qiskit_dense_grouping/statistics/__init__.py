@@ -1,0 +1,1 @@
+"""Variances, shot allocation and readout correction."""

@@ -1,0 +1,1 @@
+"""Rotations: Clifford circuits that turn commuting strings into Z strings."""

@@ -1,0 +1,97 @@
+"""Clifford gates as plain tuples, and what they do to strings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from ..algebra.bits import pack, unpack
+from ..algebra.terms import Terms
+
+Gate = tuple[str, tuple[int, ...]]
+"""A name out of ``h s sdg sx sxdg x y z cx cz``, and the qubits it acts on."""
+
+Rotation = tuple[Gate, ...]
+
+_STANDARD = get_standard_gate_name_mapping()
+
+
+def count_two_qubit_gates(rotation: Iterable[Gate]) -> int:
+    """Return the number of entangling gates."""
+    return sum(len(qubits) == 2 for _, qubits in rotation)
+
+
+def to_circuit(rotation: Iterable[Gate], num_qubits: int) -> QuantumCircuit:
+    """Return the gates as a circuit of this width."""
+    circuit = QuantumCircuit(num_qubits, name="rotation")
+    wires = circuit.qubits
+    for name, qubits in rotation:
+        circuit.append(CircuitInstruction(_STANDARD[name], [wires[q] for q in qubits]), copy=False)
+    return circuit
+
+
+def diagonalize(
+    terms: Terms, qubits: Sequence[int], rotation: Iterable[Gate]
+) -> tuple[Terms, tuple[int, ...]]:
+    """Return U P U-dagger for each term P, where U is a rotation that makes it a Z string.
+
+    Args:
+        terms: Commuting terms, whose qubit i is the register's ``qubits[i]``.
+        qubits: Where the terms sit.
+        rotation: Gates on the register.
+
+    Returns:
+        The Z-only terms, signs in the coefficients, on just the qubits that they act on; and
+        those qubits of the register, in rising order.
+    """
+    # One Python integer holds a qubit's bit for every term, so a gate is a few operations.
+    x = dict(zip(qubits, _columns(unpack(terms.x, terms.num_qubits)), strict=True))
+    z = dict(zip(qubits, _columns(unpack(terms.z, terms.num_qubits)), strict=True))
+    flipped = 0
+    for name, wires in rotation:
+        a, b = wires[0], wires[-1]
+        xa, za, xb, zb = x.get(a, 0), z.get(a, 0), x.get(b, 0), z.get(b, 0)
+        if name == "cx":
+            flipped ^= xa & zb & ~(xb ^ za)
+            x[b], z[a] = xb ^ xa, za ^ zb
+        elif name == "cz":
+            flipped ^= xa & xb & (za ^ zb)
+            z[a], z[b] = za ^ xb, zb ^ xa
+        elif name == "h":
+            flipped ^= xa & za
+            x[a], z[a] = za, xa
+        elif name in ("s", "sdg"):
+            flipped ^= xa & (za if name == "s" else ~za)
+            z[a] = za ^ xa
+        elif name in ("sx", "sxdg"):
+            flipped ^= za & (~xa if name == "sx" else xa)
+            x[a] = xa ^ za
+        else:
+            flipped ^= {"x": za, "y": xa ^ za, "z": xa}[name]
+    if any(x.values()):
+        raise RuntimeError(
+            "A rotation left a string undiagonalised. This is a fault in qiskit-dense-grouping: "
+            "please report it with the observable and the coupling map."
+        )
+    measured = tuple(sorted(qubit for qubit, column in z.items() if column))
+    bits = _rows([flipped, *(z[qubit] for qubit in measured)], len(terms))
+    masks = pack(bits[:, 1:])
+    coeffs = np.where(bits[:, 0], -terms.coeffs, terms.coeffs)
+    return Terms(np.zeros_like(masks), masks, coeffs, len(measured)), measured
+
+
+def _columns(bits: NDArray[np.bool_]) -> list[int]:
+    packed = np.packbits(bits.T, axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+
+
+def _rows(columns: list[int], count: int) -> NDArray[np.bool_]:
+    size = -(-count // 8)
+    octets = np.frombuffer(b"".join(c.to_bytes(size, "little") for c in columns), dtype=np.uint8)
+    bits = np.unpackbits(octets.reshape(len(columns), size), axis=1, count=count, bitorder="little")
+    return bits.view(np.bool_).T
