@@ -1,0 +1,5 @@
+"""Hamiltonians to try the package on."""
+
+from .gaussian import random_dense
+
+__all__ = ["random_dense"]
