@@ -38,6 +38,11 @@ class Terms:
     def __getitem__(self, index: slice | NDArray[Any]) -> Terms:
         return Terms(self.x[index], self.z[index], self.coeffs[index], self.num_qubits)
 
+    def label(self, index: int) -> str:
+        """Return one string's letters, qubit 0 last, for a message."""
+        x, z = (unpack(part[[index]], self.num_qubits)[0, ::-1] for part in (self.x, self.z))
+        return "".join("IXZY"[letter] for letter in x + 2 * z)
+
     def support(self) -> Indices:
         """Return the qubits that some string acts on."""
         used = np.bitwise_or.reduce(self.x | self.z, axis=0, keepdims=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,10 @@ class GroupingContext:
         """Return the context of an operator on no particular device."""
         return cls(tuple(range(num_qubits)), Connectivity(num_qubits))
 
+    def restricted(self, columns: Sequence[int] | Indices) -> GroupingContext:
+        """Return the context of the operator with only these of its qubits kept."""
+        return replace(self, qubits=tuple(self.qubits[column] for column in columns))
+
     @property
     def coupling_map(self) -> CouplingMap | None:
         """The edges among the operator's own qubits, in its numbering; ``None`` for all pairs."""
@@ -75,9 +79,18 @@ class BuiltInStrategy:
     def __call__(
         self, operator: SparsePauliOp, context: GroupingContext | None = None
     ) -> list[SparsePauliOp]:
-        """Return the groups of a Hermitian operator that holds no identity term."""
+        """Return the groups of a Hermitian operator; an identity term joins the first."""
         terms = Terms.from_operator(operator)
-        labels = self.assign(terms, context or GroupingContext.plain(terms.num_qubits))
+        context = context or GroupingContext.plain(terms.num_qubits)
+        first, strings = terms.distinct()
+        merged = replace(terms[first], coeffs=np.bincount(strings, terms.coeffs))
+        acting = (merged.x | merged.z).any(axis=1)
+        labels = np.zeros(len(merged), dtype=np.intp)
+        if acting.any():
+            support = merged.support()
+            found = self.assign(merged[acting].restricted(support), context.restricted(support))
+            labels[acting] = found - found.min()
+        labels = labels[strings]
         order, bounds = sort_by_label(labels)
         return [operator[index] for index in np.split(order, bounds[1:-1])]
 
