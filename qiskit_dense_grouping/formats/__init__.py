@@ -1,0 +1,5 @@
+"""Reading operators from files."""
+
+from .reader import read_operator
+
+__all__ = ["read_operator"]

@@ -1,0 +1,7 @@
+"""The sizes above which a file is refused, so that none can exhaust memory."""
+
+MAX_TEXT_BYTES = 64 * 2**20
+MAX_MATRIX_QUBITS = 12
+MAX_QUBITS = 10_000
+MAX_LETTERS = 2**27  # Terms times qubits; only explicit indices get there from a small file.
+MAX_DIGITS = 200  # In one run. It bounds the backtracking of every pattern for a number.

@@ -1,0 +1,159 @@
+"""A matrix as text or CSV: plain rows, a table with names, or a printed array in brackets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..algebra.terms import Terms
+from .decimal_commas import with_decimal_points
+from .errors import FormatError, shown
+from .hermitian import first_mismatch, matrix_terms
+from .lines import Line, check_brackets, fields
+from .numerals import UNSIGNED, is_number, join_fortran_pairs, parse_number
+
+_CELL = re.compile(r"""[^ ,;"'()]+""")
+_LOOSE_SIGN = re.compile(rf"(?<=[0-9.]) ?([+-]) (?={UNSIGNED}[ijIJ])")
+_LOOSE_IMAGINARY = re.compile(rf"(?<=[0-9.]) (?=[+-]{UNSIGNED}[ijIJ])")
+_ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
+_BRACKET = re.compile(r"[\[\]{}]")
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_matrix_text(titles: list[Line], lines: list[Line]) -> Terms:
+    """Return the terms of the matrix in the data; the last title may name the columns."""
+    check_brackets(lines)
+    names = fields(titles[-1].text.lower()) if titles else []
+    texts = [
+        _tightened(line) for line in _row_texts(with_decimal_points(lines, one_cell_rows=False))
+    ]
+    try:
+        matrix, numbers = _matrix(texts, names)
+    except FormatError:
+        # "0 -1j" is two entries in a typed row, but one as NumPy pads it. Only one reading is square.
+        joined = [Line(number, _LOOSE_IMAGINARY.sub("", text)) for number, text in texts]
+        if joined == texts:
+            raise
+        matrix, numbers = _matrix(joined, names)
+    return matrix_terms(matrix, numbers)
+
+
+def _row_texts(lines: list[Line]) -> Iterator[Line]:
+    """Yield the rows: lines, or MATLAB's parts between semicolons, or what inner brackets hold."""
+    num_brackets = sum(text.count("[") + text.count("{") for _, text in lines)
+    if num_brackets < 2:
+        for number, text in lines:
+            for part in _BRACKET.sub(" ", text).split(";") if num_brackets else [text]:
+                yield Line(number, part)
+        return
+    start = 0
+    pieces: list[str] = []
+    for number, text in lines:
+        for at, piece in enumerate(_BRACKET.split(text)):
+            if at and pieces:
+                yield Line(start, " ".join(pieces))
+                pieces = []
+            if _CELL.search(piece):
+                start = start if pieces else number
+                pieces.append(piece.strip())
+    yield Line(start, " ".join(pieces))
+
+
+def _tightened(line: Line) -> Line:
+    """Write each complex entry without spaces, where they cannot separate two entries."""
+    number, text = line
+    if "(" in text:
+        if found := _ACCOUNTING.search(text):
+            raise FormatError(
+                f"{shown(found[0])} may be a spreadsheet's negative number. Write it without "
+                "parentheses, with its sign.",
+                number,
+            )
+        text = join_fortran_pairs(text)
+    return Line(number, _LOOSE_SIGN.sub(r"\1", text))
+
+
+def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int]]:
+    """Return the square matrix and the line of each row."""
+    rows = [_Row(number, cells) for number, text in texts if (cells := _CELL.findall(text))]
+    if not rows:
+        raise FormatError("The file holds no numbers. Give a matrix, or labels with coefficients.")
+    rows = _without_margins(rows, bool(names))
+    width = len(rows[0].cells)
+    entries = []
+    for line, cells in rows:
+        entries.append(np.array([parse_number(cell, line) for cell in cells]))
+        if len(cells) != width:
+            raise FormatError(
+                f"This row has {len(cells)} entries, but the one on line {rows[0].line} has "
+                f"{width}. Give every entry, zeros too, and start any other line with #.",
+                line,
+            )
+    matrix = np.array(entries)
+    matrix = matrix if matrix.imag.any() else matrix.real
+    numbers = [row.line for row in rows]
+    if width == 2 * len(rows) > 2 and not np.iscomplexobj(matrix):
+        return _from_parts(matrix, names, numbers[0]), numbers
+    if width != len(rows):
+        raise FormatError(
+            f"The matrix is not square: it has {len(rows)} rows of {width} entries. Give all 2^m "
+            "rows of 2^m entries, or a label beside each coefficient.",
+            numbers[-1],
+        )
+    return matrix, numbers
+
+
+def _without_margins(rows: list[_Row], has_header: bool) -> list[_Row]:
+    """Drop a row of column numbers and a column of row numbers or names, as pandas writes them."""
+    top, size = rows[0].cells, len(rows) - 1
+    corner = top[:1] if len(top) == size + 1 and not is_number(top[0]) else []
+    if size >= 2 and len(top) - len(corner) == size and _is_count(top[len(corner) :]):
+        rows, has_header = rows[1:], True
+    side = [row.cells[0] for row in rows]
+    if len(rows) < 2 or len(rows[0].cells) - 1 not in (len(rows), 2 * len(rows)):
+        return rows
+    # Without a header, two rows that start with 0 and 1 may be a sparse list of (row, column, value).
+    is_counted = _is_count(side) and (has_header or len(rows) > 2)
+    if is_counted or not any(map(is_number, side)):
+        return [_Row(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _is_count(cells: list[str]) -> bool:
+    """Return whether the cells count from 0, from 1, or in bit strings."""
+    size = len(cells)
+    bits = (size - 1).bit_length()
+    return (
+        all(cell == str(at) for at, cell in enumerate(cells))
+        or all(cell == str(at) for at, cell in enumerate(cells, 1))
+        or all(cell == f"{at:0{bits}b}" for at, cell in enumerate(cells))
+    )
+
+
+def _from_parts(table: NDArray[Any], names: list[str], line: int) -> NDArray[Any]:
+    """Return the complex matrix of n rows of 2n reals: in pairs, or in halves if a header says so."""
+    size = len(table)
+    paired = table[:, ::2] + 1j * table[:, 1::2]
+    halved = table[:, :size] + 1j * table[:, size:]
+    parts = "".join("i" if "im" in name else "r" if "re" in name else "" for name in names)
+    if parts == "ri" * size:
+        return paired
+    if parts == "r" * size + "i" * size:
+        return halved
+    # The upper half of a real matrix has this shape too, so the numbers must leave no doubt.
+    if paired.imag.any() and not first_mismatch(paired) and first_mismatch(halved):
+        return paired
+    raise FormatError(
+        f"The matrix is not square: it has {size} rows of {2 * size} numbers. Add the missing "
+        "rows, or if these are real and imaginary parts, name the columns in a header like "
+        "'re0 im0 re1 im1'.",
+        line,
+    )

@@ -1,0 +1,45 @@
+"""Numbers as Python, NumPy, MATLAB, Fortran and spreadsheets write them."""
+
+from __future__ import annotations
+
+import cmath
+import re
+
+from .errors import FormatError, shown
+
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+# A complex number without its leading sign. A capital I after a lone number is a label.
+MAGNITUDE = rf"{UNSIGNED}(?: ?[+-] ?{UNSIGNED}[ijJ](?![A-Za-z])|[ijJ](?![A-Za-z]))?"
+FORTRAN_PAIR = re.compile(rf"\( ?([+-]?{UNSIGNED}) ?, ?([+-]?{UNSIGNED}) ?\)")
+
+_NUMBER = re.compile(rf"[+-]?{UNSIGNED}(?:(?:[+-]{UNSIGNED})?[ijIJ])?")
+_TO_PYTHON = str.maketrans("dDiI", "eejj")
+
+
+def is_number(text: str) -> bool:
+    """Return whether the text is one real or complex number, without spaces."""
+    return _NUMBER.fullmatch(text) is not None
+
+
+def parse_number(text: str, line: int | None) -> complex:
+    """Return the finite number that the text spells, perhaps in parentheses."""
+    bare = text.replace(" ", "")
+    if bare.startswith("(") and bare.endswith(")"):
+        bare = bare[1:-1]
+    if not _NUMBER.fullmatch(bare):
+        raise FormatError(
+            f"{shown(text)} is not a finite number. Write one like -1.5e-3 or 1+2j, or start the "
+            "line with # if it is a comment.",
+            line,
+        )
+    value = complex(bare.translate(_TO_PYTHON))
+    if not cmath.isfinite(value):
+        raise FormatError(f"{shown(text)} is too large for a float. Rescale the operator.", line)
+    return value
+
+
+def join_fortran_pairs(text: str) -> str:
+    """Rewrite each (re, im) as re+imj."""
+    return FORTRAN_PAIR.sub(
+        lambda pair: f" {pair[1]}+{pair[2]}j ".replace("+-", "-").replace("++", "+"), text
+    )

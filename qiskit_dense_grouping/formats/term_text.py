@@ -1,0 +1,227 @@
+"""Terms as text or CSV: a table, a sum, alternating lines, or what Python and Qiskit print."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..algebra.terms import Terms
+from .decimal_commas import with_decimal_points
+from .errors import FormatError, shown
+from .hermitian import Term, labelled_terms
+from .json_terms import repeated_key
+from .lines import Line, check_brackets, fields
+from .numerals import MAGNITUDE, is_number, join_fortran_pairs, parse_number
+
+_MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")
+_TOKEN = re.compile(
+    rf"(?P<number>(?<![\w.])[+-]?{MAGNITUDE}(?![0-9.])|\( ?[+-]?{MAGNITUDE} ?\))"
+    r"|(?P<label>(?:(?<![\w.])[+-])?[IXYZixyz]+(?![\w.]))"
+    r"|(?P<sign>[+-])|(?P<star>\*)|(?P<bracket>[(\[{])"
+    r"""|(?P<gap>[ ,;:=|"')\]}]+|\bcoeffs=)|(?P<other>[^ ,;:|"'()\[\]{}*]+)"""
+)
+_INDEX_NAMES = ("index", "idx", "id", "i", "n", "no", "no.", "nr", "row", "term", "unnamed")
+_WAY_OUT = "Give each term as a label and a coefficient, like 'XZI 0.5' or '- 0.5 * XZI'."
+
+
+class _Item(NamedTuple):
+    """A label or a number, and what stands before it."""
+
+    text: str
+    is_label: bool
+    line: int
+    after_minus: bool
+    after_star: bool
+
+
+def is_term_text(lines: list[Line]) -> bool:
+    """Return whether the data starts with labels."""
+    return any(_MARK.search(text) for _, text in lines[:4])
+
+
+def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
+    """Return the terms of the data; the last title may name the columns."""
+    check_brackets(lines)
+    rows = list(_rows(with_decimal_points(lines, one_cell_rows=True)))
+    if not rows:
+        raise FormatError(f"The file holds no terms. {_WAY_OUT}", lines[0].number)
+    items = [item for row in rows for item in row]
+    num_labels = sum(item.is_label for item in items)
+    is_printed = any("coeffs=" in text for _, text in lines)
+    if is_printed or (len(rows) == 2 and all(i.is_label for i in rows[0]) and len(rows[0]) > 1):
+        if 2 * num_labels != len(items) or not all(i.is_label for i in items[:num_labels]):
+            raise FormatError(
+                f"There are {num_labels} labels and {len(items) - num_labels} coefficients. List "
+                "all the labels, then one coefficient for each.",
+                lines[0].number,
+            )
+        found = list(map(_term, items[:num_labels], items[num_labels:]))
+    elif len(rows[0]) in (3, 4) and sum(item.is_label for item in rows[0]) == 1:
+        found = list(_table(rows, fields(titles[-1].text.lower()) if titles else []))
+    else:
+        found = list(_pairs(rows))
+    if lines[0].text.startswith("{"):
+        _check_keys(found)
+    terms = labelled_terms(found)
+    _check_titles(titles, terms.num_qubits)
+    return terms
+
+
+def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
+    """Yield each line's labels and numbers. A sign that stands alone carries over a line end."""
+    sign, star = "", False
+    for number, text in lines:
+        row = []
+        spelled = join_fortran_pairs(text) if "(" in text else text
+        for token in _TOKEN.finditer(spelled):
+            kind, word = token.lastgroup, token[0]
+            if kind == "number" and word[0] == "(" and "*" not in text and word[1].isdigit():
+                _check_not_accounting(word, number)
+            if kind in ("number", "label"):
+                row.append(_Item(word, kind == "label", number, sign == "-", star))
+                sign, star = "", False
+            elif kind == "other":
+                raise FormatError(
+                    f"{shown(word)} is neither a finite number nor a label of I, X, Y and Z. "
+                    f"{_WAY_OUT} Start a comment with #; put indexed factors in brackets, [X0 Z2].",
+                    number,
+                )
+            elif kind != "gap":
+                # A sign or factor before a bracket would apply to every term inside it.
+                is_trailing = (
+                    kind == "sign" and spelled[: token.start()][-1:].isdigit()
+                    if token.end() == len(spelled)
+                    else False
+                )
+                if star or is_trailing or (sign and (kind, sign) != ("sign", "+")):
+                    raise FormatError(
+                        f"The signs and factors in {shown(text)} do not belong to single terms. "
+                        f"{_WAY_OUT}",
+                        number,
+                    )
+                sign, star = word if kind == "sign" else "", kind == "star"
+        if row:
+            yield row
+    if sign or star:
+        raise FormatError(
+            f"The text ends in '{sign or '*'}', so it seems cut short. Add what is missing, or "
+            "remove that sign.",
+            lines[-1].number,
+        )
+
+
+def _check_not_accounting(word: str, line: int) -> None:
+    if word.rstrip(" )")[-1] not in "ijJ":
+        raise FormatError(
+            f"{shown(word)} may be a spreadsheet's negative number. Write it without parentheses, "
+            "with its sign.",
+            line,
+        )
+
+
+def _term(first: _Item, second: _Item) -> Term:
+    if first.is_label == second.is_label:
+        raise _unpaired(first)
+    label, number = (first, second) if first.is_label else (second, first)
+    is_dash = second.after_minus or (label.after_minus and not second.after_star)
+    if is_dash or first.after_star:
+        raise FormatError(
+            f"The '{'-' if is_dash else '*'}' beside {shown(label.text)} may or may not belong to "
+            f"its coefficient. {_WAY_OUT}",
+            label.line,
+        )
+    coeff = parse_number(number.text, number.line)
+    if first.after_minus != label.text.startswith("-"):
+        coeff = -coeff
+    return Term(label.text.lstrip("+-"), coeff, label.line)
+
+
+def _unpaired(item: _Item) -> FormatError:
+    missing = "coefficient" if item.is_label else "label"
+    return FormatError(f"{shown(item.text)} has no {missing}. {_WAY_OUT}", item.line)
+
+
+def _pairs(rows: list[list[_Item]]) -> Iterator[Term]:
+    """Yield terms from lines that hold whole terms, or else half a term each."""
+    if len(rows[0]) > 1:
+        for row in rows:
+            yield from map(_term, row[::2], row[1::2])
+            if len(row) % 2:
+                raise _unpaired(row[-1])
+        return
+    for at, row in enumerate(rows):
+        if len(row) > 1 or row[0].is_label != (rows[0][0].is_label != bool(at % 2)):
+            raise _unpaired(rows[at - 1][0] if at % 2 else row[0])
+        if at % 2:
+            yield _term(rows[at - 1][0], row[0])
+    if len(rows) % 2:
+        raise _unpaired(rows[-1][0])
+
+
+def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
+    """Yield terms from rows that also have a running index, an imaginary part, or both."""
+    layout = [item.is_label for item in rows[0]]
+    imaginary = [at for at, name in enumerate(names) if name.startswith("im")]
+    real = [at for at, name in enumerate(names) if name.startswith("re")]
+    is_swapped = bool(imaginary and real) and imaginary[0] < real[0]
+    is_indexed = (
+        bool(names)
+        and (len(names) == len(layout) - 1 or names[0] in _INDEX_NAMES)
+        and all(row[0].text.isdigit() for row in rows)
+        and len({row[0].text for row in rows}) == len(rows)
+        and (len(layout) == 4 or not imaginary)
+        # Two words of title above "1 0 XX" look like a header without a name for the index.
+        and (layout[1] or len(layout) == 4 or any(row[1].text.strip("+-0.") for row in rows))
+    )
+    for row in rows:
+        line = row[0].line
+        if [item.is_label for item in row] != layout:
+            raise FormatError(
+                f"The columns differ from those of line {rows[0][0].line}. {_WAY_OUT}", line
+            )
+        cells = row[is_indexed:]
+        if len(cells) == 2:
+            yield _term(*cells)
+            continue
+        if len(cells) > 3 or cells[1].is_label or any(c.after_minus or c.after_star for c in cells):
+            raise FormatError(
+                "The label has too many numbers. Give a coefficient, or its real and imaginary "
+                "parts side by side. A column of row numbers needs a header line.",
+                line,
+            )
+        label, *parts = cells if cells[0].is_label else (cells[2], *cells[:2])
+        if parts[1].text.partition(".")[0] == "000":
+            raise FormatError(
+                f"'{parts[0].text}' and '{parts[1].text}' may be one number. Write it without a "
+                "thousands separator.",
+                line,
+            )
+        first, second = (parse_number(part.text, line) for part in parts)
+        coeff = second + 1j * first if is_swapped else first + 1j * second
+        yield Term(label.text.lstrip("+-"), -coeff if label.text[0] == "-" else coeff, line)
+
+
+def _check_keys(found: list[Term]) -> None:
+    seen = set()
+    for label, _, line in found:
+        if label in seen:
+            raise repeated_key(label, line)
+        seen.add(label)
+
+
+def _check_titles(titles: list[Line], width: int) -> None:
+    """Refuse a title that may be a first term with a slip in its label or its coefficient."""
+    for number, text in titles:
+        parts = [part.lstrip("+-") for part in fields(text)]
+        has_number = any(map(is_number, parts))
+        for word in {parts[0], parts[-1]}:
+            letters = sum(letter in "IXYZixyz" for letter in word)
+            is_label = letters == len(word) == width and (word.isupper() or len(parts) == 2)
+            is_near = abs(len(word) - width) <= 1 and (word.isupper() or 2 * letters >= len(word))
+            if is_label or (is_near and has_number and len(parts) <= 3):
+                raise FormatError(
+                    f"{shown(text)} may be a title or a mistyped term. Mend it, or start the line "
+                    "with # if it is a title.",
+                    number,
+                )
