@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.bits import Indices, Words, distinct_rows, unpack, weight
 from ..algebra.terms import Terms
@@ -54,15 +53,15 @@ def find_blocks(terms: Terms, max_qubits: int) -> tuple[list[Indices], Indices]:
     return [_qubits(blocks[k], terms) for k in kept[1:]], owner[support_of] - 1
 
 
-def _inside(supports: Words, block: Words) -> np.ndarray:
-    return ~(supports & ~block).any(axis=1)
+def _inside(supports: Words, block: Words) -> NDArray[np.bool_]:
+    return np.bitwise_or.reduce(supports & ~block, axis=1) == 0
 
 
 def _qubits(block: Words, terms: Terms) -> Indices:
     return np.flatnonzero(unpack(block[None], terms.num_qubits))
 
 
-def _small_connected_parts(pieces: Iterable[Words], max_qubits: int) -> list[Words]:
+def _small_connected_parts(pieces: list[Words] | Words, max_qubits: int) -> list[Words]:
     """Return the unions of overlapping sets of qubits that stay within ``max_qubits``."""
     rows = np.array(pieces, dtype=np.uint64)
     if not len(rows):

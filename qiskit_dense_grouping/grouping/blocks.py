@@ -33,7 +33,7 @@ def _assign(terms: Terms, context: GroupingContext) -> Indices:
     order, bounds = sort_by_label(owner + 1)
     members = np.split(order, bounds[1:-1])[-len(found) :]
     by_dense, by_real = [], []
-    for block in track(range(len(found)), "grouping blocks"):
+    for block in track(range(len(found)), "Grouping blocks"):
         part = terms[members[block]].restricted(found[block])
         local = context.restricted(found[block])
         by_dense.append(dense.assign(part, local))

@@ -93,7 +93,7 @@ def _check_sum(name: str, everything: Terms, given: int, first: Indices, strings
     """Compare the first ``given`` terms, the operator, with the others, string by string."""
 
     def total(part: slice, values: Floats) -> Floats:
-        return np.bincount(strings[part], values[part], minlength=len(first))
+        return np.bincount(strings[part], values[part], minlength=len(first)).astype(np.float64)
 
     wanted = total(slice(given), everything.coeffs)
     found = total(slice(given, None), everything.coeffs)
@@ -113,7 +113,7 @@ def _merge(pieces: Terms, group_of: Indices, strings: Indices) -> tuple[Terms, I
     """Add up equal strings within each group, and drop zero and identity terms."""
     keys = group_of * (strings.max(initial=0) + 1) + strings
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    merged = replace(pieces[first], coeffs=np.bincount(inverse, pieces.coeffs))
+    merged = replace(pieces[first], coeffs=np.bincount(inverse, pieces.coeffs).astype(np.float64))
     kept = np.flatnonzero((merged.coeffs != 0) & (merged.x | merged.z).any(axis=1))
     kept = kept[np.argsort(first[kept])]
     return merged[kept], group_of[first[kept]]

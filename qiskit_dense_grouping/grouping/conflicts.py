@@ -66,7 +66,7 @@ class Conflicts:
         columns = [_sparse_or_whole(column) for column in self.features.T]
         step = max(_FEWEST_WORDS_A_ROW, _WORDS_A_PASS // count)
         degrees = np.zeros(count, dtype=np.intp)
-        for start in track(range(0, clashes.shape[1], step), "counting conflicts"):
+        for start in track(range(0, clashes.shape[1], step), "Counting conflicts"):
             sets = clashes[:, start : start + step]
             found = np.zeros((count, sets.shape[1]), dtype=np.uint64)
             table = np.zeros((256, sets.shape[1]), dtype=np.uint64)

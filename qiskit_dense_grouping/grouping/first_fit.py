@@ -34,14 +34,14 @@ def first_fit(terms: Terms, order: Indices, *, qubit_wise: bool = False) -> Indi
         fill = (_qubit_wise_filler if qubit_wise else _filler)(conflicts, terms.num_qubits)
         free, left = (1 << count) - 1, count
         while left > (count // 2 if count > _REBUILD_ABOVE else 0):
-            report("grouping", len(terms) - left, len(terms))
+            report("Grouping terms", len(terms) - left, len(terms))
             members, group = fill(free)
             labels[waiting[members]] = label
             free ^= group
             left -= len(members)
             label += 1
         waiting = waiting[labels[waiting] < 0]
-    report("grouping", len(terms), len(terms))
+    report("Grouping terms", len(terms), len(terms))
     return labels
 
 

@@ -83,10 +83,11 @@ class BuiltInStrategy:
         terms = Terms.from_operator(operator)
         context = context or GroupingContext.plain(terms.num_qubits)
         first, strings = terms.distinct()
-        merged = replace(terms[first], coeffs=np.bincount(strings, terms.coeffs))
-        acting = (merged.x | merged.z).any(axis=1)
+        sums = np.bincount(strings, terms.coeffs).astype(np.float64)
+        merged = replace(terms[first], coeffs=sums)
+        acting = np.flatnonzero((merged.x | merged.z).any(axis=1))
         labels = np.zeros(len(merged), dtype=np.intp)
-        if acting.any():
+        if len(acting):
             support = merged.support()
             found = self.assign(merged[acting].restricted(support), context.restricted(support))
             labels[acting] = found - found.min()
