@@ -6,7 +6,7 @@ import codecs
 import re
 
 from .errors import FormatError
-from .limits import MAX_DIGITS, MAX_TEXT_BYTES
+from .limits import MAX_DIGITS, MAX_LINES, MAX_TEXT_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +32,7 @@ _TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("\u201c\u201d\u201e", '"'),
         **dict.fromkeys("\u00b7\u00d7\u22c5", "*"),
         **dict.fromkeys("\u2026\u22ee\u22ef\u22f1", "..."),
+        **{chr(code): chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)},  # Full-width numbers.
         **dict.fromkeys("\r\x85\u2028\u2029", "\n"),
     }
 )
@@ -55,6 +56,11 @@ def decode(data: bytes) -> str:
         raise FormatError(
             f"The file is binary, not text: it holds the byte {ord(found[0]):#04x}. {_WAY_OUT}",
             text.count("\n", 0, found.start()) + 1,
+        )
+    if text.count("\n") > MAX_LINES:
+        raise FormatError(
+            f"The file is over the limit of {MAX_LINES:,} lines. Split the terms over several "
+            "files and add the operators."
         )
     if found := _ENDLESS_NUMBER.search(text):
         raise FormatError(

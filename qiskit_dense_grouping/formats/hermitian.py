@@ -13,7 +13,7 @@ from ..algebra.bits import pack
 from ..algebra.matrices import terms_of_matrix
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
-from .limits import MAX_MATRIX_QUBITS, MAX_QUBITS
+from .limits import MAX_MATRIX_QUBITS, MAX_QUBITS, MAX_TERMS
 
 # A mismatch is rounding if it is below the first share of its own entry (the seventh printed
 # digit), or the second share of the largest entry (arithmetic in double precision).
@@ -28,6 +28,15 @@ class Term(NamedTuple):
     label: str
     coeff: complex
     line: int | None
+
+
+def check_count(num_terms: int, line: int | None) -> None:
+    """Refuse to read on past the limit on terms."""
+    if num_terms > MAX_TERMS:
+        raise FormatError(
+            f"The file is over the limit of {MAX_TERMS:,} terms. Split it and add the operators.",
+            line,
+        )
 
 
 def labelled_terms(found: Sequence[Term]) -> Terms:

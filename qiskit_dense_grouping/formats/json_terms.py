@@ -8,7 +8,7 @@ from typing import Any
 
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
-from .hermitian import Term, labelled_terms
+from .hermitian import Term, check_count, labelled_terms
 from .numerals import is_number, parse_number
 
 _STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*"?)|,(?=\s*[\]}])')
@@ -75,6 +75,7 @@ def _terms(document: Any, finder: _LineFinder) -> Terms:
         entries = [list(pair) for pair in entries.items()]
     if not isinstance(entries, list):
         raise FormatError(f"{shown(entries)} is not a list of terms. {_SHAPES}", 1)
+    check_count(len(entries), None)
     terms = labelled_terms([_term(entry, at, finder) for at, entry in enumerate(entries, 1)])
     if num_qubits not in (None, terms.num_qubits):
         raise FormatError(
@@ -90,23 +91,27 @@ def _lowered(members: dict[str, Any]) -> dict[str, Any]:
     return lowered if len(lowered) == len(members) else dict(members)
 
 
-def _check_remarks(members: dict[str, Any], finder: _LineFinder) -> None:
+def _check_remarks(members: dict[Any, Any], finder: _LineFinder) -> None:
+    """Let unknown keys pass only where they hold words, which cannot change the operator."""
     for key, value in members.items():
         is_text = isinstance(value, str) and not is_number(value)
         if not (is_text or value is None or key == "metadata"):
             raise FormatError(
-                f'The key {shown(key)} beside "paulis" may change the operator. Make it a term, '
+                f"The key {shown(key)} may change the operator. Work it into the terms, "
                 'or move it under "metadata".',
                 finder.next(key),
             )
 
 
 def _term(entry: Any, position: int, finder: _LineFinder) -> Term:
+    value: Any
     match _lowered(entry) if isinstance(entry, dict) else entry:
-        case {"label": str(label), "coeff": value, **rest} if not rest:
-            pass
-        case {"label": str(label), "coefficient": value, **rest} if not rest:
-            pass
+        case {"label": str(label), "coeff": value, **rest} | {
+            "label": str(label),
+            "coefficient": value,
+            **rest,
+        }:
+            _check_remarks(rest, finder)
         case {"label": str(label), **value} if "real" in value:
             pass
         case [str(label), value] if not is_number(label):

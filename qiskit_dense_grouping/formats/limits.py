@@ -1,6 +1,9 @@
 """The sizes above which a file is refused, so that none can exhaust memory."""
 
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_LINES = 2**22
+MAX_TERMS = 2**21
+MAX_DEPTH = 100  # Of brackets.
 MAX_MATRIX_QUBITS = 12
 MAX_QUBITS = 10_000
 MAX_LETTERS = 2**27  # Terms times qubits; only explicit indices get there from a small file.

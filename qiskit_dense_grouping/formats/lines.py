@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from .errors import FormatError, shown
+from .limits import MAX_DEPTH
 from .numerals import is_number
 
 
@@ -16,13 +17,19 @@ class Line(NamedTuple):
     text: str
 
 
-_COMMENT = re.compile(r"""^["']? ?(?:#|%|!|//)|#|(?<=[ ,;])(?:%(?= ?[^ ,;"])|!|//)""")
+_COMMENT = re.compile(r"""^["']? ?(?:#|%|!|//|```)|#|(?<=[ ,;])(?:%(?= ?[^ ,;"])|!|//)""")
 _FAILED_CELL = re.compile(r"#(?:N/A|NV|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|#{3,}[,;] ?[IXYZ]+$")
 _DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}|[0-9]{1,2}(?::[0-9]{2}){1,2}")
 _FIELD = re.compile(r"""[^ ,;:|"'()\[\]{}*=]+""")
 _LABEL = re.compile(r"[+-]?[IXYZixyz]+")
 _CONSTANT = re.compile(r"const|offset|identity|shift|repulsion|scale|factor", re.IGNORECASE)
-_BRACKETED_DATA = re.compile(r"\[ ?(?:[IXYZixyz]?[0-9]+[ \]^]|\])|[(\[{]$")
+_LIKE_DATA = re.compile(
+    r"^[\[{]|[(\[{]$|coeffs="  # the start of a printed list
+    r"|\[ ?(?:[IXYZixyz]?[0-9]+[ \]^]|\])"  # OpenFermion's factors, or a row in brackets
+    r"|[0-9.)] ?\*? ?[IXYZ]+(?![A-Za-z])|\* ?[ixyz]+(?![A-Za-z])"  # a term in a sum
+    r"|^[Hh]\w* ?= ?[-+(0-9.]|[0-9.)] ?[+*-]$"  # the start of a sum
+    r"|^[^ ,;]+ ?[,;] ?[0-9]+[,;]*$|^[0-9]+ ?[,;] ?[^ ,;]+$"  # two cells, one an integer
+)
 _ASSIGNMENT = re.compile(r"^[A-Za-z_]\w* ?= ?")
 _REAL_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:float64|float32|int64|str_)\(([^()]*)\)")
 _PRINTED_NAME = re.compile(
@@ -52,7 +59,7 @@ def content_lines(text: str) -> list[Line]:
 def split_titles(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     """Return the leading titles and headers, and the data without Python's names around it."""
     start = next((at for at, line in enumerate(lines) if not _is_title(line.text)), len(lines))
-    data = []
+    data: list[Line] = []
     for number, text in lines[start:]:
         if "..." in text:
             raise FormatError(
@@ -78,6 +85,8 @@ def check_brackets(lines: list[Line]) -> None:
         for bracket in re.findall(r"[()\[\]{}]", text):
             if bracket in "([{":
                 opened.append((bracket, number))
+                if len(opened) > MAX_DEPTH:
+                    raise FormatError("The brackets are nested too deeply. Pair them up.", number)
             elif not opened or opened.pop()[0] + bracket not in ("()", "[]", "{}"):
                 raise FormatError(f"'{bracket}' closes nothing. Pair up the brackets.", number)
     if opened:
@@ -89,12 +98,13 @@ def check_brackets(lines: list[Line]) -> None:
 
 
 def _is_rule(text: str) -> bool:
-    return len(text) >= 3 and not text.strip("-=_|:+ ") and ("---" in text or "===" in text)
+    """Return whether a line is drawn under a header, or has only dashes in its cells."""
+    return not text.strip("-=_|:+,; ") and any(mark in text for mark in ("--", "==", ",", ";"))
 
 
 def _is_title(text: str) -> bool:
     """Return whether a line is prose or column names, and cannot be a mistyped line of data."""
-    if _BRACKETED_DATA.search(text) or text[0] in "[{":
+    if _LIKE_DATA.search(text):
         return False
     parts = fields(_DATE.sub(" ", _PRINTED_NAME.sub("", text)))
     kinds = "".join(map(_kind, parts))
@@ -104,8 +114,8 @@ def _is_title(text: str) -> bool:
         return True
     if kinds.count("n") > kinds.count("w") or _CONSTANT.search(text):
         return False
-    # A name beside a fraction may be a term, but "g = 0.8" is a remark.
-    ends = parts[:1] if "=" in text else [parts[0], parts[-1]]
+    # A name beside a fraction may be a term, but "Femtouniverse, g = 0.8" is a remark.
+    ends = parts[:1] if "=" in text and len(parts) > 2 else [parts[0], parts[-1]]
     return not any(is_number(part) and not part.isdigit() for part in ends)
 
 

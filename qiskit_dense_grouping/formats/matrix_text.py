@@ -38,7 +38,7 @@ def read_matrix_text(titles: list[Line], lines: list[Line]) -> Terms:
     try:
         matrix, numbers = _matrix(texts, names)
     except FormatError:
-        # "0 -1j" is two entries in a typed row, but one as NumPy pads it. Only one reading is square.
+        # "0 -1j" is two typed entries, or one that NumPy padded. Only one reading is square.
         joined = [Line(number, _LOOSE_IMAGINARY.sub("", text)) for number, text in texts]
         if joined == texts:
             raise
@@ -120,7 +120,7 @@ def _without_margins(rows: list[_Row], has_header: bool) -> list[_Row]:
     side = [row.cells[0] for row in rows]
     if len(rows) < 2 or len(rows[0].cells) - 1 not in (len(rows), 2 * len(rows)):
         return rows
-    # Without a header, two rows that start with 0 and 1 may be a sparse list of (row, column, value).
+    # Without a header, two rows that start with 0 and 1 may be (row, column, value) triples.
     is_counted = _is_count(side) and (has_header or len(rows) > 2)
     if is_counted or not any(map(is_number, side)):
         return [_Row(line, cells[1:]) for line, cells in rows]
@@ -139,7 +139,7 @@ def _is_count(cells: list[str]) -> bool:
 
 
 def _from_parts(table: NDArray[Any], names: list[str], line: int) -> NDArray[Any]:
-    """Return the complex matrix of n rows of 2n reals: in pairs, or in halves if a header says so."""
+    """Return the complex matrix in n rows of 2n reals: in pairs, or halves if a header says so."""
     size = len(table)
     paired = table[:, ::2] + 1j * table[:, 1::2]
     halved = table[:, :size] + 1j * table[:, size:]

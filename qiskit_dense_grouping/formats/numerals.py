@@ -13,6 +13,7 @@ MAGNITUDE = rf"{UNSIGNED}(?: ?[+-] ?{UNSIGNED}[ijJ](?![A-Za-z])|[ijJ](?![A-Za-z]
 FORTRAN_PAIR = re.compile(rf"\( ?([+-]?{UNSIGNED}) ?, ?([+-]?{UNSIGNED}) ?\)")
 
 _NUMBER = re.compile(rf"[+-]?{UNSIGNED}(?:(?:[+-]{UNSIGNED})?[ijIJ])?")
+_IDLE_SPACE = re.compile(r"(?<=[(+-]) | (?=[)+-])")
 _TO_PYTHON = str.maketrans("dDiI", "eejj")
 
 
@@ -23,7 +24,7 @@ def is_number(text: str) -> bool:
 
 def parse_number(text: str, line: int | None) -> complex:
     """Return the finite number that the text spells, perhaps in parentheses."""
-    bare = text.replace(" ", "")
+    bare = _IDLE_SPACE.sub("", " ".join(text.split())) if " " in text else text
     if bare.startswith("(") and bare.endswith(")"):
         bare = bare[1:-1]
     if not _NUMBER.fullmatch(bare):

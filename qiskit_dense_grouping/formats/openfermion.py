@@ -6,7 +6,7 @@ import re
 
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
-from .hermitian import Term, labelled_terms
+from .hermitian import Term, check_count, labelled_terms
 from .limits import MAX_LETTERS, MAX_QUBITS
 from .lines import Line
 from .numerals import MAGNITUDE, parse_number
@@ -40,6 +40,7 @@ def read_openfermion(lines: list[Line]) -> Terms:
                 )
             coeff = parse_number(term["coeff"], number) * (-1 if term["sign"] == "-" else 1)
             found.append((_factors(term["factors"], number), coeff, number))
+            check_count(len(found), number)
             position, more = term.end(), bool(term["more"])
     if more:
         raise FormatError(

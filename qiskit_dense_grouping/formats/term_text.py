@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from ..algebra.terms import Terms
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, shown
-from .hermitian import Term, labelled_terms
+from .hermitian import Term, check_count, labelled_terms
 from .json_terms import repeated_key
 from .lines import Line, check_brackets, fields
 from .numerals import MAGNITUDE, is_number, join_fortran_pairs, parse_number
@@ -22,6 +23,8 @@ _TOKEN = re.compile(
     r"""|(?P<gap>[ ,;:=|"')\]}]+|\bcoeffs=)|(?P<other>[^ ,;:|"'()\[\]{}*]+)"""
 )
 _INDEX_NAMES = ("index", "idx", "id", "i", "n", "no", "no.", "nr", "row", "term", "unnamed")
+_REMARKS = re.compile(r"""([,;]) ?"?(?:remark|note|comment|description)s?"?$""", re.IGNORECASE)
+_LOOSE_DASH = re.compile(r"[0-9,;|]-$|[,;|] -$")
 _WAY_OUT = "Give each term as a label and a coefficient, like 'XZI 0.5' or '- 0.5 * XZI'."
 
 
@@ -42,6 +45,10 @@ def is_term_text(lines: list[Line]) -> bool:
 
 def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
     """Return the terms of the data; the last title may name the columns."""
+    header = titles[-1].text if titles else ""
+    if remarks := _REMARKS.search(header):
+        header = header[: remarks.start()]
+        lines = [_first_cells(line, remarks[1], header.count(remarks[1]) + 1) for line in lines]
     check_brackets(lines)
     rows = list(_rows(with_decimal_points(lines, one_cell_rows=True)))
     if not rows:
@@ -58,7 +65,7 @@ def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
             )
         found = list(map(_term, items[:num_labels], items[num_labels:]))
     elif len(rows[0]) in (3, 4) and sum(item.is_label for item in rows[0]) == 1:
-        found = list(_table(rows, fields(titles[-1].text.lower()) if titles else []))
+        found = list(_table(rows, fields(header.lower())))
     else:
         found = list(_pairs(rows))
     if lines[0].text.startswith("{"):
@@ -68,19 +75,35 @@ def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
     return terms
 
 
+def _first_cells(line: Line, delimiter: str, count: int) -> Line:
+    """Return a row without its last column, which the header calls remarks."""
+    try:
+        cells = next(csv.reader([line.text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return line
+    # A number there may be the rest of a coefficient with a comma in it.
+    if len(cells) != count + 1 or is_number(cells[-1].strip()):
+        return line
+    return Line(line.number, delimiter.join(f'"{cell}"' for cell in cells[:count]))
+
+
 def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
     """Yield each line's labels and numbers. A sign that stands alone carries over a line end."""
-    sign, star = "", False
+    sign, star, count = "", False, 0
     for number, text in lines:
         row = []
+        is_sum = "*" in text
+        if text.endswith("-") and _LOOSE_DASH.search(text):
+            raise _loose_signs(text, number)
         spelled = join_fortran_pairs(text) if "(" in text else text
         for token in _TOKEN.finditer(spelled):
             kind, word = token.lastgroup, token[0]
-            if kind == "number" and word[0] == "(" and "*" not in text and word[1].isdigit():
+            if kind == "number" and word[0] == "(" and not is_sum and word[1].isdigit():
                 _check_not_accounting(word, number)
             if kind in ("number", "label"):
                 row.append(_Item(word, kind == "label", number, sign == "-", star))
-                sign, star = "", False
+                sign, star, count = "", False, count + 1
+                check_count(count // 2, number)
             elif kind == "other":
                 raise FormatError(
                     f"{shown(word)} is neither a finite number nor a label of I, X, Y and Z. "
@@ -89,17 +112,8 @@ def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
                 )
             elif kind != "gap":
                 # A sign or factor before a bracket would apply to every term inside it.
-                is_trailing = (
-                    kind == "sign" and spelled[: token.start()][-1:].isdigit()
-                    if token.end() == len(spelled)
-                    else False
-                )
-                if star or is_trailing or (sign and (kind, sign) != ("sign", "+")):
-                    raise FormatError(
-                        f"The signs and factors in {shown(text)} do not belong to single terms. "
-                        f"{_WAY_OUT}",
-                        number,
-                    )
+                if star or (sign and (kind, sign) != ("sign", "+")):
+                    raise _loose_signs(text, number)
                 sign, star = word if kind == "sign" else "", kind == "star"
         if row:
             yield row
@@ -109,6 +123,12 @@ def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
             "remove that sign.",
             lines[-1].number,
         )
+
+
+def _loose_signs(text: str, line: int) -> FormatError:
+    return FormatError(
+        f"The signs and factors in {shown(text)} do not belong to single terms. {_WAY_OUT}", line
+    )
 
 
 def _check_not_accounting(word: str, line: int) -> None:
@@ -139,7 +159,9 @@ def _term(first: _Item, second: _Item) -> Term:
 
 def _unpaired(item: _Item) -> FormatError:
     missing = "coefficient" if item.is_label else "label"
-    return FormatError(f"{shown(item.text)} has no {missing}. {_WAY_OUT}", item.line)
+    return FormatError(
+        f"{shown(item.text)} has no {missing}. {_WAY_OUT} Start any other line with #.", item.line
+    )
 
 
 def _pairs(rows: list[list[_Item]]) -> Iterator[Term]:

@@ -32,7 +32,8 @@ def random_dense(
         raise type(error)(
             f"seed must be a non-negative integer, a NumPy Generator or None, not {seed!r}."
         ) from None
-    x, z = np.divmod(np.arange(4**num_qubits, dtype=np.uint64)[:, None], np.uint64(2**num_qubits))
+    index = np.arange(4**num_qubits, dtype=np.uint64)[:, None]
+    x, z = index >> np.uint64(num_qubits), index & np.uint64(2**num_qubits - 1)
     if real:
         even = parity(x & z) == 0
         x, z = x[even], z[even]
