@@ -1,0 +1,123 @@
+"""Fitting an uneven split to a primitive that takes one shot count a job."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..algebra.bits import Floats, Indices
+from .allocation import MIN_SHOTS
+
+Counts = NDArray[np.int64]
+
+# How much variance the fit may add before it repeats circuits to come closer.
+_TOLERANCE = 1.05
+_BINS = 96
+
+
+@dataclass(frozen=True)
+class ShotRule:
+    """The shot counts that a primitive runs as they are asked for.
+
+    Attributes:
+        levels: How many different counts a round may use; ``None`` for any number.
+        step: Counts are multiples of this.
+        passes: How many times the primitive runs each circuit, as ZNE does for its noise factors.
+    """
+
+    levels: int | None = None
+    step: int = 1
+    passes: int = 1
+
+    @property
+    def least(self) -> int:
+        """The fewest shots that a circuit can be given."""
+        return max(MIN_SHOTS, self.step)
+
+    def rounded_down(self, shots: Floats | Counts) -> Counts:
+        """Return the nearest counts at or below these, but never below the least."""
+        return np.maximum(self.least, (shots // self.step).astype(np.int64) * self.step)
+
+
+def fit_levels(splits: Sequence[Counts], rule: ShotRule) -> list[tuple[Counts, Counts]]:
+    """Bring several splits onto a few common shot counts, none over its own total.
+
+    Shots are clustered into levels. Where that costs too much variance, the largest circuits are
+    run several times at a lower level, until it does not.
+
+    Returns:
+        For each split, every circuit's shots and how many times it is run.
+    """
+    wanted = np.concatenate(splits)
+    distinct = np.unique(wanted)
+    if (rule.levels is None or len(distinct) <= rule.levels) and not (distinct % rule.step).any():
+        return [(split, np.ones_like(split)) for split in splits]
+    owner = np.repeat(np.arange(len(splits)), [len(split) for split in splits])
+    totals = np.bincount(owner, wanted)
+    best = (np.inf, wanted, wanted)
+    top = float(wanted.max())
+    while True:
+        repeats = np.maximum(1, np.round(wanted / top)).astype(np.int64)
+        shots = _levelled(wanted / repeats, repeats, owner, totals.astype(np.float64), rule)
+        repeats = _topped_up(wanted, shots, repeats, owner) if top < wanted.max() else repeats
+        # With shots in proportion to deviations, this is the variance over the ideal one.
+        loss = (np.bincount(owner, wanted.astype(float) ** 2 / (shots * repeats)) / totals).max()
+        if loss < best[0] and (np.bincount(owner, shots * repeats) <= totals).all():
+            best = (loss, shots, repeats)
+        top /= 1.5
+        if best[0] <= _TOLERANCE or top < rule.least:
+            break
+    cuts = np.cumsum([len(split) for split in splits])[:-1]
+    return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))
+
+
+def _levelled(
+    pieces: Floats, repeats: Counts, owner: Indices, totals: Floats, rule: ShotRule
+) -> Counts:
+    cluster = _clusters(pieces, repeats / totals[owner], rule.levels or _BINS)
+    weights = repeats / totals[owner]
+    levels = np.sqrt(np.bincount(cluster, weights * pieces**2) / np.bincount(cluster, weights))
+    uses = np.zeros((len(totals), len(levels)))
+    np.add.at(uses, (owner, cluster), repeats)
+    low, high = 0.0, 2.0
+    for _ in range(48):
+        middle = (low + high) / 2
+        if (uses @ rule.rounded_down(levels * middle) <= totals).all():
+            low = middle
+        else:
+            high = middle
+    return rule.rounded_down(levels * low)[cluster]
+
+
+def _clusters(pieces: Floats, weights: Floats, count: int) -> Indices:
+    """Cut the range of sizes where it minimises the sum over clusters of sqrt(W sum w d^2)."""
+    logs = np.log(pieces)
+    bins = ((logs - logs.min()) / (np.ptp(logs) + 1e-9) * _BINS).astype(np.intp)
+    bins = np.unique(bins, return_inverse=True)[1]
+    mass = np.append(0, np.cumsum(np.bincount(bins, weights)))
+    power = np.append(0, np.cumsum(np.bincount(bins, weights * pieces**2)))
+    cost = np.sqrt((mass - mass[:, None]) * (power - power[:, None]))
+    cost[np.tril_indices(len(mass), -1)] = np.inf
+    best, choices = cost[0], []
+    for _ in range(min(count, len(mass) - 1) - 1):
+        options = best[:, None] + cost
+        choices.append(options.argmin(axis=0))
+        best = options.min(axis=0)
+    cuts = [len(mass) - 1]
+    for choice in reversed(choices):
+        cuts.append(int(choice[cuts[-1]]))
+    return np.unique(np.searchsorted(sorted(cuts), bins, side="right"), return_inverse=True)[1]
+
+
+def _topped_up(wanted: Counts, shots: Counts, repeats: Counts, owner: Indices) -> Counts:
+    """Spend what a split has left on one more run of the circuits that are furthest behind."""
+    spare = np.bincount(owner, wanted - shots * repeats)
+    repeats = repeats.copy()
+    for index in np.argsort(shots * repeats / wanted, kind="stable").tolist():
+        if shots[index] <= spare[owner[index]]:
+            spare[owner[index]] -= shots[index]
+            repeats[index] += 1
+    return repeats

@@ -1,0 +1,62 @@
+"""What a wrapped estimator's result says about its own shots and mitigation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def twirled_shots(shots: int, twirling: Mapping[str, Any]) -> tuple[int, int]:
+    """Return the randomizations and the shots of each that Runtime makes of a request."""
+    if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
+        return 1, shots
+    count, each = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
+    if not isinstance(each, int):
+        each = (
+            math.ceil(shots / count) if isinstance(count, int) else max(64, math.ceil(shots / 32))
+        )
+    return (count if isinstance(count, int) else math.ceil(shots / each)), each
+
+
+def zne_settings(zne: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Return Runtime's ZNE options with their defaults filled in, as its plots read them."""
+    factors = zne.get("noise_factors")
+    factors = [1, 3, 5] if factors is None or isinstance(factors, str) else factors
+    points = zne.get("extrapolated_noise_factors")
+    points = [0, *factors] if points is None or isinstance(points, str) else points
+    models = zne.get("extrapolator") or ("exponential", "linear")
+    return {
+        "noise_factors": [float(factor) for factor in factors],
+        "extrapolated_noise_factors": [float(point) for point in points],
+        "extrapolators": [models] if isinstance(models, str) else list(models),
+    }
+
+
+def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the facts that error bars depend on, from a pub's and its job's metadata.
+
+    The keys are ``shots`` (``None`` if none are reported), ``precision``, ``trex_shots`` (0 without
+    TREX), ``pec`` and ``zne`` (its settings, or ``None``).
+    """
+    # The client-side estimator reports under "options", the server-side one at the top level.
+    options = job.get("options") or job
+    resilience = options.get("resilience") or {}
+    shots, randomizations = pub.get("shots"), pub.get("num_randomizations")
+    if shots is None and job.get("shots"):
+        randomizations, each = twirled_shots(int(job["shots"]), options.get("twirling") or {})
+        shots = randomizations * each
+    trex_shots = 0
+    if resilience.get("measure_mitigation") and shots:
+        learning = (resilience.get("measure_noise_learning") or {}).get("num_randomizations")
+        own = isinstance(learning, int) and randomizations
+        trex_shots = int(shots * learning / randomizations) if own else int(shots)
+    precision = pub.get("target_precision", job.get("target_precision"))
+    zne = resilience.get("zne") or {}
+    return {
+        "shots": None if shots is None else int(shots),
+        "precision": None if precision is None else float(precision),
+        "trex_shots": trex_shots,
+        "pec": bool(resilience.get("pec_mitigation")),
+        "zne": zne_settings(zne) if resilience.get("zne_mitigation") else None,
+    }

@@ -1,0 +1,95 @@
+"""Undoing readout errors in the weights, and what the calibration's own noise does to the result.
+
+Both corrections give each outcome's corrected value, and the estimate's *response*: its change for
+one standard deviation of each independent error in the calibration. Groups that share a calibration
+add their responses before squaring them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..algebra.bits import Floats, Words, unpack
+from .outcomes import BLOCK, string_signs, weight_table
+
+Corrected = tuple[Floats, dict[Hashable, Floats]]
+
+# A readout that keeps less of the signal than this cannot be inverted in any useful way.
+_LEAST_CONTRAST = 0.05
+
+
+def correct_each_qubit(
+    masks: Words,
+    coeffs: Floats,
+    qubits: Sequence[int],
+    outcomes: Words,
+    frequencies: Floats,
+    counts: Floats,
+) -> Corrected:
+    """Correct for independent errors; ``counts[q, prepared, read]`` calibrates the q-th qubit.
+
+    With e0 and e1 the chances to misread 0 and 1, a reading z = 1 or -1 stands for
+    (z - e1 + e0) / (1 - e0 - e1), and a string for the product of that over its qubits.
+    """
+    shots = counts.sum(axis=2)
+    errors = counts[:, [0, 1], [1, 0]] / shots
+    contrast, tilt = 1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]
+    if contrast.min() < _LEAST_CONTRAST:
+        worst = int(contrast.argmin())
+        raise ValueError(
+            f"Qubit {qubits[worst]} misreads 0 in {errors[worst, 0]:.0%} of shots and 1 in "
+            f"{errors[worst, 1]:.0%}, so its readout cannot be corrected. Lay the circuit out on "
+            "other qubits, or calibrate with more shots."
+        )
+    log_zero, log_one = np.log((1 - tilt) / contrast), np.log((1 + tilt) / contrast)
+    uses = unpack(masks, len(qubits)).astype(np.float64)
+    values = np.empty((len(coeffs), len(outcomes)))
+    means = np.zeros(len(masks))
+    where_one = np.zeros(uses.shape)
+    step = max(1, BLOCK // len(masks))
+    for start in range(0, len(outcomes), step):
+        block = slice(start, start + step)
+        bits = unpack(outcomes[block], len(qubits))
+        sizes = np.exp(uses @ np.where(bits, log_one, log_zero).T)
+        strings = string_signs(masks, outcomes[block]) * sizes
+        values[:, block] = coeffs @ strings
+        means += strings @ frequencies[block]
+        where_one += strings @ (frequencies[block, None] * bits)
+    by_log_one = coeffs @ (uses * where_one)
+    by_log_zero = coeffs @ (uses * means[:, None]) - by_log_one
+    by_contrast = (by_log_zero + by_log_one) / contrast
+    by_tilt = by_log_one / (1 + tilt) - by_log_zero / (1 - tilt)
+    responses = np.stack([by_contrast - by_tilt, by_contrast + by_tilt], axis=-1)
+    responses *= np.sqrt(errors * (1 - errors) / shots)
+    return values, {("readout", qubit): responses[:, q] for q, qubit in enumerate(qubits)}
+
+
+def correct_fully(
+    masks: Words,
+    coeffs: Floats,
+    qubits: Sequence[int],
+    outcomes: Words,
+    frequencies: Floats,
+    counts: Floats,
+) -> Corrected:
+    """Correct for any errors among the qubits; ``counts[prepared, read]`` calibrates them.
+
+    With M the chances of each reading for each state, the weights c become M^-1 c.
+    """
+    shots = counts.sum(axis=1, keepdims=True)
+    chances = counts / shots
+    if np.linalg.svd(chances, compute_uv=False)[-1] < _LEAST_CONTRAST**2:
+        raise ValueError(
+            f"The readout of qubits {list(qubits)} confuses some states beyond correction. Lay "
+            "the circuit out on other qubits, or calibrate with more shots."
+        )
+    ideal = weight_table(masks, coeffs, len(qubits))
+    weights = np.linalg.solve(chances, ideal.T).T
+    read = np.bincount(outcomes[:, 0].astype(np.intp), frequencies, len(chances))
+    prepared = np.linalg.solve(chances.T, read)
+    responses = (
+        (ideal[:, :, None] - weights[:, None]) * prepared[:, None] * np.sqrt(chances / shots)
+    )
+    return weights[:, outcomes[:, 0]], {("readout", *qubits): responses.reshape(len(coeffs), -1)}
