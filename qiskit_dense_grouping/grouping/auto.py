@@ -1,0 +1,134 @@
+"""``auto``: the built-in strategy that needs the fewest shots for the same predicted error.
+
+The search is best-first. A candidate's cost is known first as a bound, then from its groups, and
+last with its rotations' cap and noise. Only one that might still lead is taken a step further.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from ..algebra.table import GroupedTable, TermTable
+from ..algebra.terms import Terms
+from .blocks import blocks
+from .bounds import fewest_commuting_groups, fewest_qubit_wise_groups
+from .dense import dense
+from .goal import Goal
+from .largest_first import largest_first
+from .qubit_wise import qubit_wise
+from .real import real
+from .scheme import Scheme, Setting, group_table, make_scheme
+from .sorted_insertion import sorted_insertion
+from .strategy import BuiltInStrategy, GroupingContext, NotApplicableError
+from .x_pattern import x_pattern
+
+# In order of preference between equals. ``naive`` never beats ``qubit_wise``.
+CANDIDATES = (qubit_wise, dense, real, x_pattern, blocks, sorted_insertion, largest_first)
+
+# Up to this many terms, trying a candidate is cheaper than arguing about it.
+_FEW_TERMS = 64
+# The greedy strategies take quadratic time, and lose to ``dense`` above a fifth of all strings.
+_MANY_TERMS = 5000
+_EQUAL = 1 + 1e-9
+
+
+def leading_schemes(table: TermTable, setting: Setting, goal: Goal, count: int = 1) -> list[Scheme]:
+    """Return up to ``count`` different schemes, the cheapest first."""
+    context = setting.context(table)
+    queue: list[tuple[float, int, GroupedTable | None]] = [
+        (bound, CANDIDATES.index(strategy), None)
+        for strategy, bound in _bounds(table, setting, goal).items()
+    ]
+    heapq.heapify(queue)
+    found: list[tuple[float, int, Scheme]] = []
+    refusals = []
+    while queue:
+        bound, number, grouped = heapq.heappop(queue)
+        strategy = CANDIDATES[number]
+        if len(found) >= count:
+            to_beat = found[count - 1][0]
+            may_tie = (
+                grouped is not None or strategy is qubit_wise or len(table.terms) <= _FEW_TERMS
+            )
+            if bound > to_beat * _EQUAL or (bound * _EQUAL >= to_beat and not may_tie):
+                continue
+        if grouped is None:
+            try:
+                rough = replace(context, short_rotations=False)
+                grouped = group_table(strategy.name, strategy, table, rough)
+            except NotApplicableError as refusal:
+                refusals.append(str(refusal))
+                continue
+            bound = goal.variance(Scheme(strategy.name, grouped, setting))
+            heapq.heappush(queue, (bound / _EQUAL**0.5, number, grouped))
+            continue
+        if context.short_rotations and strategy in (dense, blocks):
+            grouped = group_table(strategy.name, strategy, table, context)
+        scheme = make_scheme(strategy.name, grouped, setting)
+        if not any(_same_groups(scheme, other) for _, _, other in found):
+            found.append((goal.cost(scheme), number, scheme))
+            found.sort(key=lambda entry: entry[:2])
+    if not found:
+        raise NotApplicableError("No strategy can group this operator. " + " ".join(refusals))
+    tied = sorted(
+        (entry for entry in found if entry[0] <= found[0][0] * _EQUAL), key=lambda e: e[1]
+    )
+    best = tied[0][2]
+    if len(tied) > 1 and best.strategy != qubit_wise.name and setting.synthesis != "direct":
+        best = min((scheme for _, _, scheme in tied), key=lambda scheme: scheme.two_qubit_gates)
+    return [best, *(scheme for _, _, scheme in found if scheme is not best)][:count]
+
+
+def _bounds(table: TermTable, setting: Setting, goal: Goal) -> dict[BuiltInStrategy, float]:
+    """Return the candidates worth trying, with a cost that each cannot get below."""
+    terms = table.terms
+    if setting.cap == 0 or not setting.connectivity.connects(table.qubits):
+        return {qubit_wise: 0.0}
+    candidates = [qubit_wise, dense] if setting.synthesis == "rotations" else list(CANDIDATES)
+    strings = 4**terms.num_qubits
+    skipped: tuple[BuiltInStrategy, ...] = ()
+    if len(terms) > _MANY_TERMS and 4 * len(terms) > strings:
+        skipped = (blocks, sorted_insertion, largest_first)
+    elif terms.num_qubits > 12 and len(terms) ** 2 < strings:
+        # With fewer terms than families, a fixed partition leaves nearly every term on its own.
+        skipped = (dense, real)
+    bounds = dict.fromkeys((strategy for strategy in candidates if strategy not in skipped), 0.0)
+    if goal.allocation == "uniform":
+        unit = float((terms.coeffs**2).sum())
+        bounds = dict.fromkeys(bounds, unit * fewest_commuting_groups(terms))
+        bounds[qubit_wise] = unit * fewest_qubit_wise_groups(terms)
+    elif setting.reference is None or len(terms) > _MANY_TERMS:
+        bounds[qubit_wise] = _full_weight_cost(terms)
+    return bounds
+
+
+def _full_weight_cost(terms: Terms) -> float:
+    """Return the cost of the strings without any I, no two of which commute qubit-wise."""
+    full = np.bitwise_count(terms.x | terms.z).sum(axis=1) == terms.num_qubits
+    return float(np.abs(terms.coeffs[full]).sum() ** 2)
+
+
+def _same_groups(one: Scheme, other: Scheme) -> bool:
+    if len(one) != len(other):
+        return False
+    leaders = []
+    for grouped in (one.grouped, other.grouped):
+        leader = np.empty_like(grouped.source)
+        first = np.minimum.reduceat(grouped.source, grouped.bounds[:-1])
+        leader[grouped.source] = np.repeat(first, np.diff(grouped.bounds))
+        leaders.append(leader)
+    return np.array_equal(leaders[0], leaders[1])
+
+
+def auto(operator: SparsePauliOp, context: GroupingContext | None = None) -> list[SparsePauliOp]:
+    """Return the groups of the built-in strategy that needs the fewest circuits."""
+    context = context or GroupingContext.plain(operator.num_qubits)
+    connectivity = context.connectivity
+    table = TermTable(Terms.from_operator(operator), context.qubits, connectivity.num_qubits)
+    setting = Setting(connectivity, "auto" if context.short_rotations else "direct")
+    grouped = leading_schemes(table, setting, Goal())[0].grouped
+    return [grouped[group].to_operator() for group in range(len(grouped))]
