@@ -1,0 +1,50 @@
+"""The note in a circuit's metadata that tells the transpiler pass which rotation to append.
+
+A tag holds only strings, numbers and lists, so it survives QPY and Runtime's encoding.
+"""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from ..synthesis.gates import Rotation
+
+TAG = "dense_grouping"
+"""The tag's key in the metadata. Its ``"rotation"`` is removed once it has been appended."""
+
+
+def tagged(circuit: QuantumCircuit, rotation: Rotation, **notes: Any) -> QuantumCircuit:
+    """Return a copy of a circuit that asks for a rotation, and forgets any earlier layout."""
+    result = QuantumCircuit(
+        circuit.qubits,
+        circuit.clbits,
+        *circuit.qregs,
+        *circuit.cregs,
+        name=circuit.name,
+        inputs=circuit.iter_input_vars(),
+    )
+    result.compose(circuit, inplace=True)
+    gates = [[name, list(qubits)] for name, qubits in rotation]
+    tag = {"rotation": gates, "num_qubits": circuit.num_qubits, **notes}
+    result.metadata = {**copy.deepcopy(circuit.metadata), TAG: tag}
+    return result
+
+
+def without_final_measurements(circuit: QuantumCircuit, stacklevel: int) -> QuantumCircuit:
+    """Return a copy that a rotation can follow, with a warning if measurements had to go."""
+    measurements = circuit.count_ops().get("measure", 0)
+    if measurements:
+        stripped = circuit.remove_final_measurements(inplace=False)
+        if stripped.count_ops().get("measure", 0) < measurements:
+            warnings.warn(
+                f"The final measurements of circuit {circuit.name!r} were removed: they would "
+                "collapse the state before the observable is measured. Call "
+                "circuit.remove_final_measurements() to silence this.",
+                stacklevel=stacklevel + 1,
+            )
+            return stripped
+    return circuit.copy()
