@@ -1,1 +1,29 @@
 """Measure observables with fewer circuits, shorter rotations and fewer shots."""
+
+from . import models
+from .algebra.partition import DensePartition
+from .estimator import DenseEstimator
+from .grouping.discovery import available_strategies
+from .grouping.group_paulis import group_paulis
+from .grouping.strategy import GroupingContext, NotApplicableError
+from .job import DenseJob, IncompleteJobError
+from .plan import MeasurementGroup, MeasurementPlan, plan_measurements
+from .progress import report_progress
+from .transpiler import AppendRotation
+
+__all__ = [
+    "AppendRotation",
+    "DenseEstimator",
+    "DenseJob",
+    "DensePartition",
+    "GroupingContext",
+    "IncompleteJobError",
+    "MeasurementGroup",
+    "MeasurementPlan",
+    "NotApplicableError",
+    "available_strategies",
+    "group_paulis",
+    "models",
+    "plan_measurements",
+    "report_progress",
+]

@@ -1,0 +1,1 @@
+"""Turning schemes into circuits for a primitive, and its results into estimates."""

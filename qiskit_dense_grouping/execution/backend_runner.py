@@ -1,0 +1,88 @@
+"""Running straight on a backend, whose counts are much cheaper to read than single shots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from ..algebra.bits import Floats, Words
+from ..algebra.states import branches
+from ..statistics.tally import Estimate
+from .counts import estimate_from_counts
+from .runner import Runner
+from .tasks import Batch, Task
+
+
+class BackendRunner(Runner):
+    """One bound, measured circuit for each group and parameter set."""
+
+    kind = "backend"
+    measures = True
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._simulator = hasattr(self.primitive.options, "seed_simulator")
+        self._branches: dict[Batch, bool] = {}
+        self._bound: dict[tuple[Batch, int], QuantumCircuit] = {}
+
+    def max_circuits(self, batch: Batch) -> int | None:
+        # Aer simulates a branching circuit shot by shot, and the seeds that it gives the shots of
+        # one circuit overlap those of the next one in the job.
+        if batch not in self._branches:
+            self._branches[batch] = self._simulator and branches(batch.circuit)
+        return 1 if self._branches[batch] else self.traits.max_circuits
+
+    def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[QuantumCircuit]:
+        circuits = []
+        for task in tasks:
+            batch = batches[task.batch]
+            for row in range(task.start, task.stop):
+                if (batch, row) not in self._bound:
+                    self._bound[batch, row] = batch.circuit.assign_parameters(batch.values[row])
+                circuits.append(self.circuit(task, self._bound[batch, row]))
+        return circuits
+
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
+        options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
+        return self.primitive.run(self.pubs(tasks, batches), shots=tasks[0].shots, **options)
+
+    @staticmethod
+    def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[dict[str, Any]]:
+        if not result.success:
+            raise QiskitError(f"The backend reports: {result.status}")
+        if len(result.results) != sum(task.num_sets for task in tasks):
+            raise ValueError(f"The backend returned {len(result.results)} circuits' results.")
+        numbers = iter(range(len(result.results)))
+        found = []
+        for task in tasks:
+            rows = [_histogram(result, next(numbers), task) for _ in range(task.num_sets)]
+            outcomes, counts = (list(part) for part in zip(*rows, strict=True))
+            found.append({"outcomes": outcomes, "counts": counts, "shots": int(counts[0].sum())})
+        return found
+
+    @staticmethod
+    def histograms(data: dict[str, Any]) -> list[tuple[Words, Floats]]:
+        """Return each parameter set's outcomes and their counts."""
+        return list(zip(data["outcomes"], data["counts"], strict=True))
+
+    @staticmethod
+    def estimate(task: Task, data: dict[str, Any], calibration: Any) -> Estimate:
+        return estimate_from_counts(task.measurement, BackendRunner.histograms(data), calibration)
+
+
+def _histogram(result: Any, number: int, task: Task) -> tuple[Words, Floats]:
+    """Return one circuit's outcomes on the group's classical bits, and their counts."""
+    counts = result.data(number)["counts"]
+    size = 8 * -(-len(task.measurement.qubits) // 64)
+    # Sorting makes sums repeatable, whatever order the backend's table has.
+    pairs = sorted(
+        (int(key, 16) if key.startswith("0x") else int(key.replace(" ", ""), 2), count)
+        for key, count in counts.items()
+    )
+    octets = b"".join((key >> task.other_bits).to_bytes(size, "little") for key, _ in pairs)
+    outcomes = np.frombuffer(octets, dtype="<u8").reshape(len(pairs), -1)
+    return outcomes, np.array([count for _, count in pairs], dtype=np.float64)

@@ -1,0 +1,64 @@
+"""Making a user's circuit one that the wrapped primitive gets right. Most need nothing."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorEstimator, StatevectorSampler
+
+from ..algebra.states import branches
+from ..transpiler.basis import in_basis
+from ..transpiler.deferral import NotDeferrableError, compacted, deferred
+from .runner import Runner
+from .runtime import option
+from .wrapped import backend_of, is_gaussian
+
+# Idle qubits are worth taking out of a state vector above this width, and none is larger than that.
+_WIDE = 16
+_MAX_VECTOR_QUBITS = 28
+
+
+def fitted(
+    circuit: QuantumCircuit, support: Sequence[int], runner: Runner, on_device: bool
+) -> tuple[QuantumCircuit, dict[int, int] | None]:
+    """Return the circuit to run, and where its qubits went if they moved."""
+    primitive, place = runner.primitive, None
+    vector = isinstance(primitive, StatevectorEstimator | StatevectorSampler)
+    if vector or is_gaussian(primitive):
+        try:
+            if branches(circuit):
+                circuit = _unbranched(
+                    circuit, runner.traits.one_state and (vector or not on_device)
+                )
+        except NotDeferrableError as reason:
+            message = (
+                f"{type(primitive).__name__} follows single runs of circuit {circuit.name!r}, "
+                f"which branches ({reason})."
+            )
+            way_out = "Use DenseEstimator() or wrap a sampler with shots, such as Aer's."
+            if vector:
+                raise ValueError(f"{message} Its value would be wrong. {way_out}") from None
+            warnings.warn(f"{message} Their noise is not in stds. {way_out}", stacklevel=5)
+        wide = circuit.num_qubits > _WIDE and not on_device
+        if vector and (wide or circuit.num_clbits):
+            circuit, place = compacted(circuit, support if wide else range(circuit.num_qubits))
+    backend = backend_of(primitive)
+    if runner.traits.safe_gates is not None:
+        circuit = runner.made_safe(circuit)
+    elif not on_device and hasattr(option(backend, "options"), "noise_model"):
+        # An ideal simulator knows most gates, but not whole library circuits.
+        ideal = backend.options.noise_model is None
+        if ideal and option(primitive, "options.run_options.noise_model") is None:
+            circuit = in_basis(circuit, backend.target.operation_names)
+    return circuit, place
+
+
+def _unbranched(circuit: QuantumCircuit, possible: bool) -> QuantumCircuit:
+    if not possible:
+        raise NotDeferrableError("a reset, a measurement or control flow")
+    unitary = deferred(circuit)
+    if compacted(unitary, ())[0].num_qubits > _MAX_VECTOR_QUBITS:
+        raise NotDeferrableError("too often to hold every branch")
+    return unitary

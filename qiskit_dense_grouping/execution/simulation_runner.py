@@ -1,0 +1,179 @@
+"""The built-in simulation: noiseless shots drawn locally."""
+
+from __future__ import annotations
+
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future
+from contextvars import copy_context
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from qiskit.providers import JobStatus
+
+from ..algebra.bits import Floats
+from ..algebra.states import LightCone, flattened, light_cone
+from ..grouping.scheme import Scheme
+from ..plan.parameters import values_for
+from ..progress import report
+from ..statistics.levels import ShotRule
+from ..statistics.moments import state_moments
+from ..statistics.tally import Estimate
+from ..transpiler.basis import in_basis
+from .backend_runner import BackendRunner
+from .runner import Runner, Traits
+from .tasks import Batch, Measurement, Task
+
+MAX_DIRECT_QUBITS = 20
+"""Beyond this many qubits in the support's light cone, circuits go to Aer."""
+
+# Beyond this many qubits in use, Aer holds a matrix product state instead of a state vector.
+_MAX_VECTOR_QUBITS = 26
+_CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
+
+Data = list[dict[str, Any]]
+
+
+class SimulationJob:
+    """A simulation in a thread of its own, which can be stopped between steps."""
+
+    def __init__(self, work: Callable[[threading.Event], Data]) -> None:
+        self._id = f"simulation-{uuid.uuid4()}"
+        self._stop = threading.Event()
+        self._future: Future[Data] = Future()
+        threading.Thread(target=copy_context().run, args=(self._run, work), daemon=True).start()
+
+    def _run(self, work: Callable[[threading.Event], Data]) -> None:
+        try:
+            self._future.set_result(work(self._stop))
+        except BaseException as error:
+            self._future.set_exception(error)
+
+    def job_id(self) -> str:
+        """Return the job's name."""
+        return self._id
+
+    def result(self) -> Data:
+        """Wait for each task's data."""
+        return self._future.result()
+
+    def status(self) -> JobStatus:
+        """Return how far the job is."""
+        if not self._future.done():
+            return JobStatus.RUNNING
+        error = self._future.exception()
+        if error is None:
+            return JobStatus.DONE
+        return JobStatus.CANCELLED if isinstance(error, CancelledError) else JobStatus.ERROR
+
+    def cancel(self) -> None:
+        """Stop at the next step."""
+        self._stop.set()
+
+
+class SimulationRunner(Runner):
+    """Simulates each parameter set's state once, and draws every group's outcomes from it."""
+
+    kind = "simulation"
+
+    def measurements(self, scheme: Scheme) -> list[Measurement]:
+        parts = scheme.grouped.parts
+        cuts = np.searchsorted(parts.group, np.arange(len(scheme) + 1)).tolist()
+        return [Measurement(parts.observable[cuts[g] : cuts[g + 1]]) for g in range(len(scheme))]
+
+    def pieces(self, task: Task, batch: Batch) -> Any:
+        return (task,)
+
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> SimulationJob:
+        def work(stop: threading.Event) -> Data:
+            found = []
+            total = sum(task.num_sets for task in tasks)
+            done = 0
+
+            def advance(circuits: int) -> None:
+                nonlocal done
+                if stop.is_set():
+                    raise CancelledError
+                done += circuits
+                report("Simulating", done, total)
+
+            for (number, scheme), run in groupby(tasks, lambda task: (task.batch, task.scheme)):
+                assert scheme is not None
+                batch, own = batches[number], list(run)
+                cone = light_cone(batch.circuit, scheme.grouped.table.qubits)
+                if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS:
+                    found += self._from_state(scheme, cone, batch, own, advance)
+                else:
+                    found += self._on_aer(scheme, batch, own, advance)
+            return found
+
+        return SimulationJob(work)
+
+    def _from_state(
+        self,
+        scheme: Scheme,
+        cone: LightCone,
+        batch: Batch,
+        tasks: list[Task],
+        advance: Callable[[int], None],
+    ) -> Data:
+        shots = np.array([task.shots for task in tasks])
+        parts = scheme.grouped.parts
+
+        def draw(groups: range, probabilities: Floats) -> Floats:
+            advance(len(groups))
+            own = shots[groups.start : groups.stop]
+            return self.rng.multinomial(own, probabilities) / own[:, None]
+
+        means, variances = np.stack(
+            [
+                state_moments(scheme.grouped, scheme.eigenbases, cone.state(values), draw)
+                for values in batch.values
+            ],
+            axis=1,
+        )
+        taken = shots[parts.group]
+        variances = np.where(taken > 1, variances / np.maximum(taken - 1, 1), parts.squared_norms)
+        cuts = np.searchsorted(parts.group, np.arange(len(tasks) + 1)).tolist()
+        return [
+            {"evs": means[:, a:b], "variances": variances[:, a:b], "shots": task.shots}
+            for task, a, b in zip(tasks, cuts, cuts[1:], strict=False)
+        ]
+
+    def _on_aer(
+        self, scheme: Scheme, batch: Batch, tasks: list[Task], advance: Callable[[int], None]
+    ) -> Data:
+        from qiskit_aer import AerSimulator
+
+        steps = flattened(batch.circuit)
+        used = {q for _, qubits, _ in steps for q in qubits} | set(scheme.grouped.table.qubits)
+        method = "automatic" if len(used) <= _MAX_VECTOR_QUBITS else "matrix_product_state"
+        clifford = all(operation.name in _CLIFFORD for operation, _, _ in steps)
+        simulator = AerSimulator(method="stabilizer" if clifford else method)
+        circuit = in_basis(batch.circuit, simulator.target.operation_names)
+        names = [parameter.name for parameter in batch.circuit.parameters]
+        own = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
+        runner = BackendRunner(simulator, None, Traits(ShotRule(levels=1)), self.rng)
+        found = []
+        for task in tasks:
+            whole = replace(task, batch=0, measurement=Measurement.of(scheme, task.group))
+            estimates = []
+            for job in runner.jobs(list(runner.pieces(whole, own)), [own]):
+                data = runner.extract(runner.submit(job, [own]).result(), job, "")
+                estimates += [runner.estimate(*pair, None) for pair in zip(job, data, strict=True)]
+                advance(sum(piece.num_sets for piece in job))
+            means = np.concatenate([estimate.values["evs"] for estimate in estimates])
+            variances = np.concatenate([estimate.variances["stds"] for estimate in estimates])
+            found.append({"evs": means, "variances": variances, "shots": task.shots})
+        return found
+
+    @staticmethod
+    def extract(result: Any, tasks: Sequence[Task], job_id: str) -> Data:
+        return list(result)
+
+    @staticmethod
+    def estimate(task: Task, data: dict[str, Any], calibration: Any) -> Estimate:
+        return Estimate({"evs": data["evs"]}, {"stds": data["variances"]}, "sample")

@@ -1,0 +1,130 @@
+"""One batch's way through its budget: a pilot if it needs one, the main shots, and any top-up.
+
+Pilot shots steer the later ones and are then left out of the estimate, which keeps it unbiased.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..grouping.goal import DEFAULT_SHOTS
+from ..grouping.scheme import Scheme
+from ..statistics.allocation import split_shots
+from ..statistics.levels import Counts, ShotRule
+from .budget import Budget
+from .learning import Lesson
+from .workload import Work
+
+# The pilot's share of the shots, and the fewest and most that are worth giving one of its circuits.
+_PILOT_SHARE = 0.08
+_PILOT_LEAST = 16
+_PILOT_MOST = 400
+# Under ``target_error`` the whole cost is only a guess, which may be far too high.
+_RACE_MOST = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Wish:
+    """Shots for each circuit of a scheme; ``None`` stands for the precision, as it was given."""
+
+    scheme: int
+    shots: Counts | None
+
+
+class Spending:
+    """The state of one batch's budget. Shots are counted for one parameter set and one pass."""
+
+    def __init__(self, work: Work, budget: Budget, rule: ShotRule, lesson: Lesson | None) -> None:
+        self.work = work
+        self.rule = rule
+        self.lesson = lesson
+        self.winner = lesson.winner if lesson else 0
+        self.variances: Floats | None = lesson.variances[None] if lesson else None
+        self.main = 0
+        self._margin = 1.1
+        self._goal = goal = work.goal
+        self.plain = not budget.needs_shots
+        if budget.overall:
+            self.allowed = (budget.total_shots or budget.max_shots) // rule.passes
+        else:
+            shots = max(work.shots or DEFAULT_SHOTS, rule.least)
+            self.allowed = shots * len(work.contenders.schemes[0])
+        self.left = self.allowed
+        self.learns = goal.allocation == "adaptive" or goal.target_error is not None
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme in use."""
+        return self.work.contenders.schemes[self.winner]
+
+    @property
+    def least(self) -> int:
+        """The fewest shots that the scheme in use can be run with."""
+        return len(self.scheme) * self.rule.least
+
+    def pilot(self) -> list[Wish]:
+        """Return the pilot's circuits: of as many schemes as the budget can try, or of none."""
+        schemes = self.work.contenders.schemes
+        if not self.learns or (self.lesson and not (self.lesson.stale and len(schemes) > 1)):
+            return []
+        error = self._goal.target_error
+        expected = self.left
+        if error is not None:
+            expected = int(min(self.left, self._goal.variance(self.scheme) / error**2))
+        field = [self.winner, *(number for number in range(len(schemes)) if number != self.winner)]
+        least = self.rule.step * math.ceil(_PILOT_LEAST / self.rule.step)
+        while (
+            len(field) > 1 and least * sum(len(schemes[n]) for n in field) > _PILOT_SHARE * expected
+        ):
+            field.pop()
+        circuits = sum(len(schemes[number]) for number in field)
+        most = _RACE_MOST if error is not None and len(field) > 1 else _PILOT_MOST
+        shots = min(_PILOT_SHARE * expected / circuits, most) // self.rule.step * self.rule.step
+        if (shots < least or self.lesson) and len(field) == 1:
+            return []
+        return [Wish(number, np.full(len(schemes[number]), int(shots))) for number in field]
+
+    def learn(self, moments: dict[int, tuple[Floats, Floats]], shots: int) -> None:
+        """Choose among the piloted schemes by their parts' means and variances."""
+        schemes = self.work.contenders.schemes
+
+        def cost(number: int) -> float:
+            means, variances = moments[number]
+            return self._goal.cost(schemes[number], (means.mean(axis=0), variances.mean(axis=0)))
+
+        self.winner = min(moments, key=cost)
+        self.variances = moments[self.winner][1]
+        # Aim high enough that the pilot's own error seldom calls for another round.
+        self._margin = 1.04 + 2 * math.sqrt(2 / (shots * len(self.scheme)))
+
+    def main_shots(self) -> Wish:
+        """Return the shots that make the estimate."""
+        if self.plain:
+            return Wish(self.winner, None)
+        error = self._goal.target_error
+        if error is None:
+            return self.split(self.left)
+        parts = self.scheme.grouped.parts
+        variances = self.scheme.expected[1][None] if self.variances is None else self.variances
+        shares = variances / self._fractions()[parts.group]
+        worst = max(np.bincount(parts.observable, row).max() for row in shares)
+        # Too few shots a circuit would leave the reported error itself in doubt.
+        return self.split(max(self._margin * worst / error**2, _PILOT_LEAST * len(self.scheme)))
+
+    def split(self, total: float) -> Wish:
+        """Return about this many shots for the scheme in use, as far as the budget goes."""
+        total = int(max(self.least, min(total, self.left)))
+        if self._goal.allocation == "uniform":
+            shots = self.rule.rounded_down(np.full(len(self.scheme), total // len(self.scheme)))
+        else:
+            shots = split_shots(total, self._fractions(), self.rule.least)
+        return Wish(self.winner, shots)
+
+    def _fractions(self) -> Floats:
+        if self._goal.allocation != "adaptive" or self.variances is None:
+            return self.scheme.fractions(self._goal.allocation)
+        return self.scheme.fractions("adaptive", self.variances.mean(axis=0))

@@ -1,0 +1,69 @@
+"""What a job raises when it has no result to give."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING
+
+from qiskit.providers import JobError, JobTimeoutError
+
+from ..execution.ledger import Ledger, Submission
+from ..execution.tasks import CALIBRATION, PILOT
+
+if TYPE_CHECKING:
+    from .dense_job import DenseJob
+
+
+class _Plain(JobError):
+    """Shows its message as it is, where Qiskit's errors show it in quotes."""
+
+    def __str__(self) -> str:
+        return str(self.message)
+
+
+class JobCancelledError(_Plain, CancelledError):
+    """The job was cancelled."""
+
+
+class ResultTimeoutError(_Plain, JobTimeoutError, TimeoutError):
+    """The result did not come in time. The job goes on."""
+
+    def __init__(self, message: str) -> None:
+        self.message = message
+
+
+class IncompleteJobError(_Plain):
+    """Some inner jobs failed, or could not be submitted. ``job`` holds all that has finished."""
+
+    def __init__(self, job: DenseJob, ledger: Ledger) -> None:
+        failed = [s for s in ledger.submissions if s.error is not None and not s.collected]
+        lines = [_describe(submission, ledger) for submission in failed[:10]]
+        if len(failed) > len(lines):
+            lines.append(f"{len(failed) - len(lines)} more inner jobs are missing too.")
+        lines.append(
+            "Finished results are kept in this error's .job: estimator.resume(job) runs only what "
+            "is missing, and job.save(path) keeps the rest for later."
+        )
+        super().__init__("\n".join(lines))
+        self.job = job
+
+
+def _describe(submission: Submission, ledger: Ledger) -> str:
+    groups: dict[str, set[int]] = defaultdict(set)
+    for task in submission.tasks:
+        what = {CALIBRATION: "calibration states", PILOT: "pilot groups"}.get(task.role, "groups")
+        groups[f"pub {ledger.batches[task.batch].pub}, {what}"].add(task.group)
+    held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())
+    held = held if len(held) <= 400 else held[:400] + " and more"
+    cause = f"{type(submission.error).__name__}: {submission.error}"
+    if submission.job_id is None:
+        return f"The inner job for {held} was not submitted. {cause}"
+    return f"Inner job {submission.job_id} ({held}) gave no result. {cause}"
+
+
+def _ranges(numbers: list[int]) -> str:
+    known = set(numbers)
+    starts = [number for number in numbers if number - 1 not in known]
+    stops = [number for number in numbers if number + 1 not in known]
+    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, stops, strict=True))
