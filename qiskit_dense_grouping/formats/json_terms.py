@@ -9,7 +9,7 @@ from typing import Any
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
 from .hermitian import Term, check_count, labelled_terms
-from .numerals import is_number, parse_number
+from .numerals import from_parts, is_number, parse_number
 
 _STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*"?)|,(?=\s*[\]}])')
 _SHAPES = (
@@ -142,5 +142,5 @@ def _coefficient(value: Any, line: int | None) -> complex | None:
         case {"real": float() | str() as first, **rest} if set(rest) <= {"imag"}:
             parts = _coefficient(first, line), _coefficient(rest.get("imag", 0.0), line)
             if parts[0] is not None and parts[1] is not None:
-                return parts[0] + 1j * parts[1]
+                return from_parts(parts[0], parts[1], line)
     return None

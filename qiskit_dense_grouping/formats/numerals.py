@@ -39,6 +39,17 @@ def parse_number(text: str, line: int | None) -> complex:
     return value
 
 
+def from_parts(real: complex, imag: complex, line: int | None) -> complex:
+    """Return the number with these parts, which must both be real."""
+    if real.imag or imag.imag:
+        raise FormatError(
+            f"The real and imaginary parts {real} and {imag} are not both real. Write one number "
+            "like 1+2j, or two without j.",
+            line,
+        )
+    return complex(real.real, imag.real)
+
+
 def join_fortran_pairs(text: str) -> str:
     """Rewrite each (re, im) as re+imj."""
     return FORTRAN_PAIR.sub(

@@ -13,7 +13,7 @@ from .errors import FormatError, shown
 from .hermitian import Term, check_count, labelled_terms
 from .json_terms import repeated_key
 from .lines import Line, check_brackets, fields
-from .numerals import MAGNITUDE, is_number, join_fortran_pairs, parse_number
+from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
 
 _MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")
 _TOKEN = re.compile(
@@ -64,7 +64,7 @@ def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
                 lines[0].number,
             )
         found = list(map(_term, items[:num_labels], items[num_labels:]))
-    elif len(rows[0]) in (3, 4) and sum(item.is_label for item in rows[0]) == 1:
+    elif _is_table_row(rows[0]):
         found = list(_table(rows, fields(header.lower())))
     else:
         found = list(_pairs(rows))
@@ -181,6 +181,11 @@ def _pairs(rows: list[list[_Item]]) -> Iterator[Term]:
         raise _unpaired(rows[-1][0])
 
 
+def _is_table_row(row: list[_Item]) -> bool:
+    is_product = any(item.after_star for item in row)
+    return len(row) in (3, 4) and sum(item.is_label for item in row) == 1 and not is_product
+
+
 def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
     """Yield terms from rows that also have a running index, an imaginary part, or both."""
     layout = [item.is_label for item in rows[0]]
@@ -220,7 +225,7 @@ def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
                 line,
             )
         first, second = (parse_number(part.text, line) for part in parts)
-        coeff = second + 1j * first if is_swapped else first + 1j * second
+        coeff = from_parts(second, first, line) if is_swapped else from_parts(first, second, line)
         yield Term(label.text.lstrip("+-"), -coeff if label.text[0] == "-" else coeff, line)
 
 

@@ -89,6 +89,8 @@ def test_the_label_i_is_not_the_imaginary_unit(read):
         ("XZ 1e308\nXZ 1e308", 1, "not finite"),
         ("XZ 1\nZZ 1+0.1j", 2, "not Hermitian"),
         ("XZ 1e-20j", 1, "not Hermitian"),
+        ("XZ 1 2j", 1, "not both real"),
+        ("0.5 * XZ + 0.3", 1, "'0.3' has no label"),
         ("iXZ 1", 1, "put any phase"),
         ("XZ 1\nZZ,", 2, "'ZZ' has no coefficient"),
         ("XZ\n1\nZZ\nXX\n2", 3, "'ZZ' has no coefficient"),
