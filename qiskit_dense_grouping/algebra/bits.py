@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,10 +11,15 @@ Words = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+# From this many rows on, narrow rows are cut out of one stream of bits instead of being padded.
+_MANY_ROWS = 4096
+
 
 def pack(bits: NDArray[np.bool_]) -> Words:
     """Pack an (n, m) array of bits into (n, ceil(m / 64)) words; there is always one word."""
     count, width = bits.shape
+    if count >= _MANY_ROWS and 0 < width <= 57:
+        return _pack_from_stream(bits)
     used = -(-width // 8)
     # NumPy packs a flat array many times faster than it packs short rows.
     padded = np.zeros((count, 8 * used), dtype=np.bool_)
@@ -20,6 +27,23 @@ def pack(bits: NDArray[np.bool_]) -> Words:
     octets = np.zeros((count, 8 * max(1, -(-width // 64))), dtype=np.uint8)
     octets[:, :used] = np.packbits(padded.reshape(-1), bitorder="little").reshape(count, used)
     return octets.view("<u8")
+
+
+def _pack_from_stream(bits: NDArray[np.bool_]) -> Words:
+    """Pack rows that fit in a word even when they begin at the last bit of a byte.
+
+    Eight rows fill ``width`` bytes, so every eighth row lies at the same place in its bytes.
+    """
+    count, width = bits.shape
+    stream = np.packbits(bits.reshape(-1), bitorder="little")
+    stream = np.concatenate([stream, np.zeros(8 + width, dtype=np.uint8)])
+    words = np.empty((-(-count // 8), 8), dtype=np.uint64)
+    for row in range(8):
+        byte, bit = divmod(row * width, 8)
+        windows: Words = np.ndarray(len(words), "<u8", stream, byte, (width,))
+        np.right_shift(windows, np.uint64(bit), out=words[:, row])
+    words &= np.uint64((1 << width) - 1)
+    return words.reshape(-1, 1)[:count]
 
 
 def unpack(words: Words, width: int) -> NDArray[np.bool_]:
@@ -55,8 +79,7 @@ def distinct_rows(words: Words) -> tuple[Indices, Indices]:
         Where each distinct row first appears, and the number of every row.
     """
     keys = row_keys(words)
-    ordered = np.sort(keys)
-    if not (ordered[1:] == ordered[:-1]).any():
+    if _all_different(keys):
         every = np.arange(len(keys))
         return every, every
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
@@ -64,3 +87,13 @@ def distinct_rows(words: Words) -> tuple[Indices, Indices]:
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     return first[order], rank[inverse]
+
+
+def _all_different(keys: NDArray[Any]) -> bool:
+    # The keys of a dense operator are small enough to tick off in a table, which beats sorting.
+    if keys.dtype.kind == "u" and (top := int(keys.max(initial=0))) < 16 * len(keys):
+        seen = np.zeros(top + 1, dtype=np.bool_)
+        seen[keys.astype(np.intp)] = True
+        return int(np.count_nonzero(seen)) == len(keys)
+    ordered = np.sort(keys)
+    return not (ordered[1:] == ordered[:-1]).any()

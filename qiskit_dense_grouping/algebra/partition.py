@@ -18,7 +18,7 @@ from .companion import generating_matrix
 
 MAX_QUBITS = 24
 
-_STRINGS_A_CHUNK = 1 << 14
+_STRINGS_A_CHUNK = 1 << 15
 
 
 @dataclass(frozen=True)

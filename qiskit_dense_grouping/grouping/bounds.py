@@ -24,9 +24,9 @@ def fewest_commuting_groups(terms: Terms) -> int:
     fewest = -(-len(terms) // ((1 << terms.num_qubits) - 1))
     if fewest > 1 << (terms.num_qubits - 1):
         return fewest
-    supports = terms.x | terms.z
+    supports = _supports(terms)
     for support in _common_supports(supports):
-        inside = _count_zero_rows(supports & ~support)
+        inside = _count_zeros(supports & ~support[:, None])
         fewest = max(fewest, -(-inside // ((1 << int(weight(support))) - 1)))
     if fewest == 1 and parity(terms.x & terms.z[0] ^ terms.z & terms.x[0]).any():
         return 2
@@ -41,28 +41,31 @@ def fewest_qubit_wise_groups(terms: Terms) -> int:
     """
     if not len(terms):
         return 0
-    supports = terms.x | terms.z
-    fewest = _count_zero_rows(supports ^ np.bitwise_or.reduce(supports, axis=0))
+    supports = _supports(terms)
+    fewest = _count_zeros(supports ^ np.bitwise_or.reduce(supports, axis=1, keepdims=True))
     if fewest >= 3 ** (terms.num_qubits - 1):
         return fewest
     for support in _common_supports(supports):
-        fewest = max(fewest, _count_zero_rows(supports ^ support))
+        fewest = max(fewest, _count_zeros(supports ^ support[:, None]))
     if fewest == 1 and (terms.x & terms.z[0] ^ terms.z & terms.x[0]).any():
         return 2
     return fewest
 
 
+def _supports(terms: Terms) -> Words:
+    """Return one column for each term, because NumPy is slow along short rows."""
+    return np.bitwise_or(terms.x.T, terms.z.T, order="C")
+
+
 def _common_supports(supports: Words) -> Words:
     # An odd stride does not fall into step with terms that are listed in counting order.
-    sample = supports[:: len(supports) // _SAMPLE | 1]
+    sample = supports.T[:: supports.shape[1] // _SAMPLE | 1]
     # Two supports that share a hash can only weaken the bound.
     hashes = sample @ _MIXER ** np.arange(sample.shape[1], dtype=np.uint64)
     _, first, counts = np.unique(hashes, return_index=True, return_counts=True)
     return sample[first[np.argsort(-counts, kind="stable")[:_SUPPORTS_TRIED]]]
 
 
-def _count_zero_rows(words: Words) -> int:
-    folded = words[:, 0]
-    for column in words.T[1:]:
-        folded = folded | column
-    return len(words) - int(np.count_nonzero(folded))
+def _count_zeros(columns: Words) -> int:
+    folded = columns[0] if len(columns) == 1 else np.bitwise_or.reduce(columns, axis=0)
+    return len(folded) - int(np.count_nonzero(folded))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -93,11 +94,13 @@ class BuiltInStrategy:
             labels[acting] = found - found.min()
         labels = labels[strings]
         order, bounds = sort_by_label(labels)
-        return [operator[index] for index in np.split(order, bounds[1:-1])]
+        return [operator[order[start:stop]] for start, stop in pairwise(bounds)]
 
 
 def sort_by_label(labels: Indices) -> tuple[Indices, Indices]:
     """Return the stable order that brings equal labels together, and the runs' boundaries."""
+    if not len(labels):
+        return labels, np.zeros(1, dtype=np.intp)
     # NumPy sorts 16-bit keys by radix, in linear time.
     keys = labels.astype(np.uint16) if labels.max() < 1 << 16 else labels
     order = np.argsort(keys, kind="stable")

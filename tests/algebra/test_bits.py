@@ -22,3 +22,19 @@ def test_distinct_rows_keep_the_order_of_first_appearance(words):
     first, numbers = distinct_rows(rows)
     assert first.tolist() == [0, 1, 3]
     assert numbers.tolist() == [0, 1, 0, 2, 1]
+
+
+@pytest.mark.parametrize("width", [1, 7, 10, 55, 57, 58])
+@pytest.mark.parametrize("order", "CF")
+def test_packing_many_rows(width, order):
+    bits = np.asarray(np.random.default_rng(width).random((5003, width)) < 0.5, order=order)
+    assert np.array_equal(pack(bits), bits @ (1 << np.arange(width, dtype=np.uint64))[:, None])
+
+
+@pytest.mark.parametrize("scale", [1, 1 << 40])
+@pytest.mark.parametrize(
+    ("values", "first"), [([3, 0, 2], [0, 1, 2]), ([3, 3, 0], [0, 2]), ([], [])]
+)
+def test_distinct_rows_with_small_and_large_values(values, first, scale):
+    rows = scale * np.array(values, dtype=np.uint64).reshape(-1, 1)
+    assert distinct_rows(rows)[0].tolist() == first

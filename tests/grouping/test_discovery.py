@@ -11,16 +11,24 @@ import pytest
 from qiskit_dense_grouping.grouping.dense import dense
 from qiskit_dense_grouping.grouping.discovery import available_strategies, find_strategy
 
-BUILT_IN = (
-    "auto blocks dense largest_first naive qubit_wise real sorted_insertion x_pattern".split()
-)
+BUILT_IN = [
+    "auto",
+    "blocks",
+    "dense",
+    "largest_first",
+    "naive",
+    "qubit_wise",
+    "real",
+    "sorted_insertion",
+    "x_pattern",
+]
 
 # Runs in a new interpreter, which has already looked for strategies when pip installs more.
 SCRIPT = """
 import json, subprocess, sys, warnings
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_dense_grouping.grouping.discovery import available_strategies, find_strategy
-from qiskit_dense_grouping.grouping.group_paulis import group_paulis
+from qiskit_dense_grouping import group_paulis
 
 def error_of(name):
     try:
