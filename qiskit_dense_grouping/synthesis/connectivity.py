@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +36,43 @@ class Connectivity:
             found[a].add(b)
             found[b].add(a)
         return tuple(tuple(sorted(near)) for near in found)
+
+    @cached_property
+    def layer_error(self) -> float:
+        """What a layer of depth is taken to cost: the median of the known error rates, or 1."""
+        known = sorted(error for error in self.errors.values() if error > 0)
+        return known[(len(known) - 1) // 2] if known else 1.0
+
+    @cached_property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        """The joined pairs ``(a, b)`` with a < b, in rising order."""
+        return tuple((a, b) for a, near in enumerate(self.neighbours) for b in near if a < b)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every pair is joined in some direction."""
+        size = self.num_qubits
+        return self.edges is None or 2 * len(self.pairs) == size * (size - 1)
+
+    def pair_error(self, a: int, b: int) -> float:
+        """Return the error rate of a joined pair in its better direction."""
+        forward = self.errors.get((a, b))
+        if forward is None:
+            return self.errors.get((b, a), 0.0)
+        return min(forward, self.errors.get((b, a), forward))
+
+    def induced(self, qubits: Sequence[int]) -> Connectivity:
+        """Return the graph among these qubits, renumbered in this order, without directions."""
+        if self.edges is None:
+            return Connectivity(len(qubits))
+        position = {qubit: index for index, qubit in enumerate(qubits)}
+        edges = (
+            (position[a], position[b], self.pair_error(a, b))
+            for a in qubits
+            for b in self.neighbours[a]
+            if b in position
+        )
+        return Connectivity(len(qubits), tuple(sorted(edges)))
 
     def connects(self, qubits: Iterable[int]) -> bool:
         """Return whether paths join all of these qubits."""

@@ -50,8 +50,8 @@ def diagonalize(
         those qubits of the register, in rising order.
     """
     # One Python integer holds a qubit's bit for every term, so a gate is a few operations.
-    x = dict(zip(qubits, _columns(unpack(terms.x, terms.num_qubits)), strict=True))
-    z = dict(zip(qubits, _columns(unpack(terms.z, terms.num_qubits)), strict=True))
+    x = dict(zip(qubits, bit_columns(unpack(terms.x, terms.num_qubits)), strict=True))
+    z = dict(zip(qubits, bit_columns(unpack(terms.z, terms.num_qubits)), strict=True))
     flipped = 0
     for name, wires in rotation:
         a, b = wires[0], wires[-1]
@@ -85,7 +85,8 @@ def diagonalize(
     return Terms(np.zeros_like(masks), masks, coeffs, len(measured)), measured
 
 
-def _columns(bits: NDArray[np.bool_]) -> list[int]:
+def bit_columns(bits: NDArray[np.bool_]) -> list[int]:
+    """Return each column of an array of bits as one integer, with row i in bit i."""
     packed = np.packbits(bits.T, axis=1, bitorder="little")
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
 

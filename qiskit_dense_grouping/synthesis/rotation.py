@@ -2,67 +2,71 @@
 
 from __future__ import annotations
 
-from ..algebra.bits import unpack
 from ..algebra.terms import Terms
+from ..cache import BoundedCache, digest
 from .connectivity import Connectivity
-from .gates import Gate, Rotation, _columns
+from .gates import Rotation
+from .moves import to_gates
+from .regions import separable_parts
+from .routing import routed
+from .search import shortest_moves
+from .square_root import square_root_rotation
+from .tableau import Tableau
+from .textbook import textbook_moves
+
+METHODS = ("auto", "rotations", "direct")
+
+# An entry weighs its gates, and this many more for its key.
+_KEY_WEIGHT = 8
+_rotations: BoundedCache[Rotation] = BoundedCache(1_000_000)
 
 
 def synthesize(
     terms: Terms, qubits: tuple[int, ...], connectivity: Connectivity, method: str = "auto"
 ) -> Rotation:
-    """Return gates on the register that make every term a Z string."""
-    x = _columns(unpack(terms.x, terms.num_qubits))
-    z = _columns(unpack(terms.z, terms.num_qubits))
-    gates: list[Gate] = []
+    """Return gates on the register that make every term a Z string, up to its sign.
 
-    def turn(q: int, bit: int) -> None:
-        if x[q] & bit and z[q] & bit:
-            gates.append(("sx", (q,)))
-            x[q] ^= z[q]
-        elif x[q] & bit:
-            gates.append(("h", (q,)))
-            x[q], z[q] = z[q], x[q]
+    Every two-qubit gate is on an edge, in an allowed direction. Qubits outside ``qubits`` may serve
+    as bridges, whatever their state, and the Z strings may end up on them.
 
-    while live := [q for q in range(len(x)) if x[q] and z[q] and x[q] != z[q]]:
-        bit = x[live[0]] & -x[live[0]]
-        root, *others = [q for q in live if (x[q] | z[q]) & bit]
-        turn(root, bit)
-        for q in others:
-            turn(q, bit)
-            gates.append(("cx", (q, root)))
-            x[root] ^= x[q]
-            z[q] ^= z[root]
-    for q in range(len(x)):
-        turn(q, x[q] & -x[q])
-    place = list(qubits)
-    routed: list[Gate] = []
+    Args:
+        terms: Commuting terms, whose qubit i is the register's ``qubits[i]``.
+        qubits: The support of the operator that the terms are a group of.
+        connectivity: The register's coupling graph.
+        method: ``"auto"`` for the fewest two-qubit gates, ``"rotations"`` for the paper's circuit,
+            or ``"direct"`` for the textbook circuit, which takes no search.
 
-    def cx(a: int, b: int) -> None:
-        if connectivity.edges is None or (a, b) in connectivity.errors:
-            routed.append(("cx", (a, b)))
-        else:
-            both: list[Gate] = [("h", (a,)), ("h", (b,))]
-            routed.extend([*both, ("cx", (b, a)), *both])
+    Raises:
+        ValueError: If the graph does not join qubits that have to be entangled, or if the method
+            does not apply to the terms.
+    """
+    key = (digest(terms.x, terms.z), qubits, connectivity, method)
+    rotation = _rotations.get(key)
+    if rotation is None:
+        rotation = _make(terms, qubits, connectivity, method)
+        _rotations.put(key, rotation, len(rotation) + _KEY_WEIGHT)
+    return rotation
 
-    for name, wires in gates:
-        a, b = place[wires[0]], place[wires[-1]]
-        if name != "cx":
-            routed.append((name, (a,)))
-            continue
-        if not connectivity.connects((a, b)):
-            raise ValueError(f"The coupling map has no path between qubits {a} and {b}.")
-        towards, queue = {b: b}, [b]
-        for q in queue:
-            for near in connectivity.neighbours[q]:
-                if near not in towards:
-                    towards[near] = q
-                    queue.append(near)
-        while (step := towards[a]) != b:
-            cx(a, step)
-            cx(step, a)
-            cx(a, step)
-            place = [{a: step, step: a}.get(q, q) for q in place]
-            a = step
-        cx(a, b)
-    return tuple(routed)
+
+def _make(terms: Terms, qubits: tuple[int, ...], graph: Connectivity, method: str) -> Rotation:
+    if method not in METHODS:
+        raise ValueError(f"The synthesis method {method!r} is unknown. Choose one of {METHODS}.")
+    if graph.edges is not None and max(qubits, default=-1) >= graph.num_qubits:
+        raise ValueError(
+            f"The observable acts on qubit {max(qubits)}, but the coupling map has only "
+            f"{graph.num_qubits} qubits. Pass a coupling map that covers the observable."
+        )
+    if method == "rotations":
+        return square_root_rotation(terms, qubits, graph)
+    tableau = Tableau.from_terms(terms, qubits)
+    active = tableau.active()
+    if not tableau.commutes_on(active):
+        raise ValueError(
+            f"No rotation can diagonalise a group whose strings anticommute, on qubits {active}. "
+            "Split the group into commuting ones."
+        )
+    if method == "auto":
+        return to_gates(shortest_moves(tableau, qubits, graph), tableau, graph)
+    parts = separable_parts(tableau, active, graph)
+    moves = [move for part in parts for move in textbook_moves(tableau, part)]
+    return to_gates(list(routed(moves, graph)), tableau, graph)
