@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from .cache import BoundedCache, digest
+from .cache import BoundedCache
 from .execution.budget import DEFAULT_PRECISION, Budget, checked_precision
 from .execution.calibration import Calibration, check_readout_option
 from .execution.campaign import Campaign
@@ -21,12 +20,12 @@ from .execution.learning import Lesson
 from .execution.ledger import Ledger, PubRecord
 from .execution.pubs import Pub, read_pubs
 from .execution.runner import Runner
+from .execution.seeding import checked_seed, generator_for
 from .execution.workload import PLAN_CACHE_TERMS, Contenders, Workshop
 from .execution.wrapped import (
     checked_primitive,
     is_gaussian,
     make_runner,
-    own_seed,
     target_of,
     traits_of,
 )
@@ -95,10 +94,7 @@ class DenseEstimator(BaseEstimatorV2):
                 "none. Wrap a sampler or a backend, or nothing for the built-in simulation."
             )
         self._calibration = _new_calibration(readout_mitigation, primitive)
-        valid = isinstance(seed, Integral) and not isinstance(seed, bool) and int(seed) >= 0
-        if not (valid or seed is None or isinstance(seed, np.random.Generator)):
-            raise ValueError(f"seed={seed!r} must be a whole number from 0 up, or a Generator.")
-        self._seed = seed
+        self._seed = checked_seed(seed)
         self._plans: BoundedCache[Contenders] = BoundedCache(PLAN_CACHE_TERMS)
         self._lessons: BoundedCache[Lesson] = BoundedCache(PLAN_CACHE_TERMS)
 
@@ -209,12 +205,7 @@ class DenseEstimator(BaseEstimatorV2):
         return make_runner(self._primitive, self.target, traits, rng, exact)
 
     def _rng(self, *content: object) -> np.random.Generator:
-        seed = own_seed(self._primitive) if self._seed is None else self._seed
-        if isinstance(seed, np.random.Generator):
-            return np.random.default_rng(seed.integers(1 << 63))
-        if seed is None:
-            return np.random.default_rng()
-        return np.random.default_rng([abs(int(seed)), int(digest(*content), 16)])
+        return generator_for(self._seed, self._primitive, *content)
 
 
 def _new_calibration(option: bool | str, primitive: Any) -> Calibration | None:

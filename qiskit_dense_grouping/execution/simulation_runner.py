@@ -143,9 +143,8 @@ class SimulationRunner(Runner):
             for task, a, b in zip(tasks, cuts, cuts[1:], strict=False)
         ]
 
-    def _on_aer(
-        self, scheme: Scheme, batch: Batch, tasks: list[Task], advance: Callable[[int], None]
-    ) -> Data:
+    def stand_in(self, scheme: Scheme, batch: Batch) -> tuple[BackendRunner, Batch]:
+        """Return a runner on Aer for a batch that has no one state, and the batch in its gates."""
         from qiskit_aer import AerSimulator
 
         steps = flattened(batch.circuit)
@@ -156,7 +155,12 @@ class SimulationRunner(Runner):
         circuit = in_basis(batch.circuit, simulator.target.operation_names)
         names = [parameter.name for parameter in batch.circuit.parameters]
         own = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
-        runner = BackendRunner(simulator, None, Traits(ShotRule(levels=1)), self.rng)
+        return BackendRunner(simulator, None, Traits(ShotRule(levels=1)), self.rng), own
+
+    def _on_aer(
+        self, scheme: Scheme, batch: Batch, tasks: list[Task], advance: Callable[[int], None]
+    ) -> Data:
+        runner, own = self.stand_in(scheme, batch)
         found = []
         for task in tasks:
             whole = replace(task, batch=0, measurement=Measurement.of(scheme, task.group))

@@ -67,6 +67,24 @@ class Planner:
         name, strategy = find_strategy(self.strategy)
         return CANDIDATES[0].name if strategy is auto else name
 
+    def setting(
+        self, table: TermTable, supports: Mapping[int, Sequence[int]] | None = None
+    ) -> Setting:
+        """Return what shapes a table's schemes, whatever their strategy.
+
+        ``supports`` gives the table's qubits for each width that the reference state may have.
+        """
+        check_fits(self.target, self.edges, table.num_qubits)
+        state = self.reference_state
+        supports = supports or {table.num_qubits: table.qubits}
+        return Setting(
+            connectivity_for(self.edges, table.num_qubits, table.qubits),
+            self.synthesis,
+            self.cap,
+            None if state is None else Reference.on_support(state, supports),
+            state,
+        )
+
     def schemes(
         self,
         table: TermTable,
@@ -74,20 +92,8 @@ class Planner:
         count: int = 1,
         supports: Mapping[int, Sequence[int]] | None = None,
     ) -> list[Scheme]:
-        """Return the scheme for a table, or under ``auto`` up to ``count`` leading ones.
-
-        ``supports`` gives the table's qubits for each width that the reference state may have.
-        """
-        check_fits(self.target, self.edges, table.num_qubits)
-        state = self.reference_state
-        supports = supports or {table.num_qubits: table.qubits}
-        setting = Setting(
-            connectivity_for(self.edges, table.num_qubits, table.qubits),
-            self.synthesis,
-            self.cap,
-            None if state is None else Reference.on_support(state, supports),
-            state,
-        )
+        """Return the scheme for a table, or under ``auto`` up to ``count`` leading ones."""
+        setting = self.setting(table, supports)
         name, strategy = find_strategy(self.strategy)
         if strategy is auto:
             return leading_schemes(table, setting, goal, count)
