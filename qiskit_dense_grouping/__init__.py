@@ -3,12 +3,14 @@
 from . import models
 from .algebra.partition import DensePartition
 from .estimator import DenseEstimator
+from .formats import read_operator
 from .grouping.discovery import available_strategies
 from .grouping.group_paulis import group_paulis
 from .grouping.strategy import GroupingContext, NotApplicableError
 from .job import DenseJob, IncompleteJobError
 from .plan import MeasurementGroup, MeasurementPlan, plan_measurements
 from .progress import report_progress
+from .tomography import estimate_density_matrix
 from .transpiler import AppendRotation
 
 __all__ = [
@@ -22,8 +24,10 @@ __all__ = [
     "MeasurementPlan",
     "NotApplicableError",
     "available_strategies",
+    "estimate_density_matrix",
     "group_paulis",
     "models",
     "plan_measurements",
+    "read_operator",
     "report_progress",
 ]
