@@ -1,0 +1,5 @@
+"""The command ``dense-grouping``."""
+
+from .program import main
+
+__all__ = ["main"]

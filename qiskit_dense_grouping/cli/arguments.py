@@ -1,0 +1,201 @@
+"""The commands' options and help."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from ..limits import MAX_SHOTS
+from ..statistics.allocation import ALLOCATIONS
+from . import compare, estimate, families
+from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
+
+PROGRAM = "dense-grouping"
+
+_EXAMPLES = f"""examples:
+  {PROGRAM} compare hamiltonian.npy --error 0.001
+  {PROGRAM} estimate random:4
+  {PROGRAM} estimate femtouniverse:3 --state ground --backend oslo
+  {PROGRAM} families 2
+
+'{PROGRAM} COMMAND --help' lists a command's options."""
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser. Its ``command`` is a module with ``run``, ``text`` and ``draw``."""
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Measure a Hamiltonian with fewer circuits, shorter rotations and fewer shots.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {version('qiskit-dense-grouping')}"
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module, add_options, summary in (
+        ("compare", compare, _compare, "each strategy's circuits, two-qubit gates and shots"),
+        ("estimate", estimate, _estimate, "an expectation value and its error, by simulation"),
+        ("families", families, _families, "the 2^M + 1 commuting families on M qubits"),
+    ):
+        command = commands.add_parser(name, help=summary, description=f"Print {summary}.")
+        command.set_defaults(command=module)
+        add_options(command)
+        output = command.add_argument_group("output")
+        output.add_argument("--json", action="store_true", help="print JSON instead of a table")
+        output.add_argument("--plot", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
+    return parser
+
+
+def _operator(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "operator",
+        metavar="OPERATOR",
+        help="a file with a matrix (.npy, text, CSV) or terms (text, CSV, JSON, OpenFermion), or "
+        "the model random:M or femtouniverse:M on M qubits",
+    )
+    command.add_argument(
+        "--qubit-order",
+        choices=("qiskit", "reversed"),
+        help="whether a file has qubit 0 last (qiskit, the default) or first (reversed)",
+    )
+    command.add_argument(
+        "--reference-state",
+        metavar="STATE",
+        help="a state close to the measured one, by which shots are split: ground, a bit string "
+        "or a circuit file",
+    )
+    command.add_argument(
+        "--seed", type=_whole(0), metavar="N", help="makes all that is random repeatable"
+    )
+
+
+def _compare(command: argparse.ArgumentParser) -> None:
+    _operator(command)
+    command.add_argument(
+        "--error",
+        type=_positive,
+        default=0.01,
+        metavar="E",
+        help="the standard error to predict shots for, in the operator's units (default: 0.01)",
+    )
+    command.add_argument(
+        "--allocation",
+        choices=compare.ALLOCATIONS,
+        help="show only equal shots (uniform) or only a weighted split (default: both)",
+    )
+    command.add_argument(
+        "--time-limit",
+        type=_number(float, lambda value: value >= 0, "a number from 0 up, or inf"),
+        default=1.0,
+        metavar="SECONDS",
+        help="after this long on one strategy's rotations, estimate its gates from those made so "
+        "far; inf counts all (default: 1)",
+    )
+    device = command.add_argument_group("device (default: every pair of qubits is coupled)")
+    either = device.add_mutually_exclusive_group()
+    either.add_argument("--backend", metavar="NAME", help="aer, or a fake backend such as oslo")
+    either.add_argument("--line", action="store_true", help="couple only neighbours on a line")
+
+
+def _estimate(command: argparse.ArgumentParser) -> None:
+    _operator(command)
+    command.epilog = f"The exact value is given for up to {MAX_EXACT_QUBITS} qubits."
+    state = command.add_argument_group("state").add_mutually_exclusive_group()
+    state.add_argument(
+        "--state",
+        help="random: an ansatz with random angles (default); ground: the ground state, for up to "
+        f"{MAX_GROUND_QUBITS} qubits; or a bit string with qubit 0 last",
+    )
+    state.add_argument(
+        "--circuit", metavar="FILE", help="OpenQASM 2, OpenQASM 3 or QPY, transpiled or not"
+    )
+    method = command.add_argument_group("measurement")
+    method.add_argument(
+        "--backend",
+        metavar="NAME",
+        help="aer, or a noisy fake backend such as oslo (default: the built-in simulation)",
+    )
+    method.add_argument(
+        "--strategy",
+        default="auto",
+        metavar="NAME",
+        help="one of those that compare lists (default: auto)",
+    )
+    method.add_argument(
+        "--max-two-qubit-gates",
+        type=_whole(0),
+        metavar="N",
+        help="split groups until each rotation has at most this many",
+    )
+    method.add_argument(
+        "--readout-mitigation",
+        action="store_true",
+        help="calibrate each qubit's readout and correct for it; needs --backend",
+    )
+    budget = command.add_argument_group("budget")
+    size = budget.add_mutually_exclusive_group()
+    size.add_argument(
+        "--precision",
+        type=_positive,
+        metavar="P",
+        help="1/P^2 shots a circuit (default: 1/64, which is 4,096 shots)",
+    )
+    shots = _whole(1, MAX_SHOTS)
+    size.add_argument("--total-shots", type=shots, metavar="N", help="shots over all circuits")
+    size.add_argument(
+        "--target-error", type=_positive, metavar="E", help="go on until the error is this small"
+    )
+    budget.add_argument(
+        "--max-shots", type=shots, metavar="N", help="where --target-error gives up (default: 1e7)"
+    )
+    budget.add_argument(
+        "--allocation",
+        choices=ALLOCATIONS,
+        help="how shots are split (default: uniform, weighted and adaptive for the three budgets "
+        "in turn)",
+    )
+
+
+def _families(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "num_qubits",
+        type=_whole(1, families.MAX_QUBITS),
+        metavar="M",
+        help=f"the number of qubits, from 1 to {families.MAX_QUBITS}",
+    )
+
+
+def _number(
+    read: Callable[[str], Any], accept: Callable[[Any], bool], wanted: str
+) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            if accept(value := read(text)):
+                return value
+        except (ValueError, ArithmeticError):
+            pass
+        raise argparse.ArgumentTypeError(f"must be {wanted}, not {text!r}")
+
+    return convert
+
+
+def _whole(least: int, most: float = math.inf) -> Callable[[str], Any]:
+    span = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
+    return _number(_read_whole, lambda value: least <= value <= most, f"a whole number {span}")
+
+
+def _read_whole(text: str) -> int:
+    """Read an integer, which may be written as 1e6."""
+    return int(text if text.isdecimal() or not float(text).is_integer() else float(text))
+
+
+def _read_fraction(text: str) -> float:
+    above, slash, below = text.partition("/")
+    return float(above) / (float(below) if slash else 1)
+
+
+_positive = _number(_read_fraction, lambda value: 0 < value < math.inf, "a positive number")

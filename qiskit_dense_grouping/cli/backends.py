@@ -1,0 +1,42 @@
+"""Simulators by name. Nothing here contacts a service."""
+
+from __future__ import annotations
+
+import difflib
+import re
+
+from qiskit.providers import BackendV2
+
+
+def find_backend(name: str) -> BackendV2:
+    """Return Aer, or the fake backend called oslo, fake_oslo, FakeOslo, ibm_oslo or the like."""
+    key = _key(name)
+    if key in ("aer", "aersimulator"):
+        from qiskit_aer import AerSimulator
+
+        return AerSimulator()
+    try:
+        from qiskit_ibm_runtime import fake_provider
+    except ImportError as error:
+        raise ImportError(
+            f"Backend {name!r} is not aer, and fake backends need this package's extra 'ibm': "
+            "pip install qiskit-ibm-runtime"
+        ) from error
+    fakes = {
+        _key(label): kind
+        for label, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and issubclass(kind, BackendV2) and label.startswith("Fake")
+    }
+    fakes.pop("backend", None)
+    if key not in fakes:
+        close = difflib.get_close_matches(key, [*fakes, "aer"], n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(
+            f"There is no backend {name!r}.{hint} The backends are aer and these fakes: "
+            f"{', '.join(sorted(fakes))}."
+        )
+    return fakes[key]()
+
+
+def _key(name: str) -> str:
+    return re.sub(r"^(fake|ibmq?_|ibmq?-)|v2$|[^a-z0-9]", "", name.lower())

@@ -1,0 +1,89 @@
+"""Notes, warnings and a line of progress, all on standard error."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from ..progress import report_progress
+
+DELAY = 0.5
+"""Seconds of work before any progress is shown."""
+
+_INTERVAL = 0.1
+_BAR = 20
+
+
+class Console:
+    """Writes messages to a stream, and on a terminal keeps a line of progress below them."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._lock = threading.Lock()
+        self._shown = 0
+        self._task = "Working"
+        self._step: tuple[str, int, int] | None = None
+
+    def say(self, message: str) -> None:
+        """Write a line."""
+        with self._lock:
+            self._show("")
+            print(message, file=self._stream, flush=True)
+
+    def note(self, message: str) -> None:
+        """Write something that the user should know, though nothing is wrong."""
+        self.say(f"note: {message}")
+
+    def start(self, task: str) -> None:
+        """Name the work that follows."""
+        self._task, self._step = task, None
+
+    @contextmanager
+    def progress(self) -> Iterator[None]:
+        """On a terminal, show the task, its progress and the time taken until the block ends."""
+        if not self._stream.isatty():
+            yield
+            return
+        stop = threading.Event()
+        ticker = threading.Thread(target=self._tick, args=(stop,), daemon=True)
+        ticker.start()
+        try:
+            with report_progress(self._listen):
+                yield
+        finally:
+            stop.set()
+            ticker.join()
+            with self._lock:
+                self._show("")
+
+    def _listen(self, stage: str, done: int, total: int) -> None:
+        self._step = (stage, done, total) if done < total else None
+
+    def _tick(self, stop: threading.Event) -> None:
+        started, pause = time.monotonic(), DELAY
+        while not stop.wait(pause):
+            line, pause = f"{time.monotonic() - started:.0f} s  {self._task}", _INTERVAL
+            if step := self._step:
+                stage, done, total = step
+                bar = "#" * (_BAR * done // total)
+                line += f": {stage.lower()} {done:,}/{total:,} [{bar:{_BAR}}]"
+            with self._lock:
+                self._show(line[: self._width() - 1])
+
+    def _width(self) -> int:
+        try:
+            return os.get_terminal_size(self._stream.fileno()).columns or 80
+        except OSError:
+            return 80
+
+    def _show(self, line: str) -> None:
+        if line or self._shown:
+            # Two more columns cover the ^C that a terminal echoes.
+            cover = min(self._shown + 2, self._width() - 1)
+            self._stream.write(f"\r{line:{cover}}\r")
+            self._stream.flush()
+        self._shown = len(line)

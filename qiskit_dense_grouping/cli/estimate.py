@@ -1,0 +1,186 @@
+"""``dense-grouping estimate``: one expectation value."""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from ..algebra.observables import read_observable
+from ..estimator import DenseEstimator
+from ..execution.placement import fits, original_qubits, placed
+from ..plan.devices import target_edges
+from .backends import find_backend
+from .circuits import read_circuit
+from .console import Console
+from .exact import MAX_EXACT_QUBITS, exact_value
+from .operators import load_operator, operator_rows
+from .plots import title_of
+from .states import States
+from .tables import counted, labelled
+
+# Up to this many qubits, 3^m is written out.
+_COUNTED_QUBITS = 30
+_STATES = {"random": "an ansatz with random angles", "ground": "the ground state"}
+
+
+def run(options: Namespace, console: Console) -> dict[str, Any]:
+    """Return the report."""
+    _check_together(options)
+    backend = None if options.backend is None else find_backend(options.backend)
+    operator, observable, report = load_operator(options, console)
+    states, seed = States(observable, console), report["seed"]
+    estimator = DenseEstimator(
+        backend,
+        strategy=options.strategy,
+        max_two_qubit_gates=options.max_two_qubit_gates,
+        default_precision=options.precision,
+        total_shots=options.total_shots,
+        target_error=options.target_error,
+        allocation=options.allocation,
+        reference_state=states.reference(options.reference_state),
+        readout_mitigation=options.readout_mitigation,
+        seed=seed,
+        **({} if options.max_shots is None else {"max_shots": options.max_shots}),
+    )
+    state = options.circuit
+    if state is None:
+        state = "random" if options.state is None else options.state
+        circuit = states.circuit(state, seed)
+    else:
+        circuit = read_circuit(state, console)
+        operator = _on_circuit(operator, circuit, console)
+        observable = read_observable(operator)
+    runnable, target = circuit, estimator.target
+    kept = options.circuit is not None and target and fits(circuit, observable.qubits, target)
+    if target_edges(target) is not None and not kept:
+        console.start("Transpiling")
+        runnable = placed(circuit, observable.qubits, target)
+        operator = operator.apply_layout(runnable.layout)
+
+    console.start("Estimating")
+    job = estimator.run([(runnable, operator)])
+    try:
+        (result,) = job.result()
+    except KeyboardInterrupt:
+        job.cancel()
+        raise
+    console.start("Computing the exact value")
+    width = len(observable.qubits)
+    return {
+        **report,
+        "state": state,
+        "backend": None if backend is None else backend.name,
+        "estimate": float(result.data.evs),
+        "error": float(result.data.stds),
+        "exact": exact_value(observable, circuit),
+        "strategy": result.metadata["strategy"],
+        "num_circuits": int(result.metadata["num_circuits"]),
+        "num_active_qubits": width,
+        "num_pauli_bases": 3**width if width <= _COUNTED_QUBITS else None,
+        "total_shots": int(result.metadata["total_shots"]),
+        "calibration_shots": int(result.metadata["calibration_shots"]),
+    }
+
+
+def _check_together(options: Namespace) -> None:
+    if options.readout_mitigation and options.backend is None:
+        raise ValueError(
+            "--readout-mitigation needs a noisy --backend, such as oslo. The built-in simulation "
+            "has no readout errors."
+        )
+    if options.max_shots is not None and options.target_error is None:
+        raise ValueError(
+            "--max-shots is where --target-error gives up. For a fixed budget, use --total-shots."
+        )
+    sized = options.total_shots or options.target_error
+    uniform = options.allocation == "uniform" or (options.allocation is None and not sized)
+    if options.reference_state is not None and uniform:
+        raise ValueError(
+            "--reference-state steers the split of shots, and here every circuit gets the same. "
+            "Add --allocation weighted."
+        )
+
+
+def _on_circuit(operator: SparsePauliOp, circuit: QuantumCircuit, console: Console) -> Any:
+    """Return the operator on a circuit's qubits, which it follows through a layout."""
+    ends = original_qubits(circuit)
+    if ends is not None and len(ends) == operator.num_qubits:
+        console.note(f"the circuit is transpiled, so the operator is placed on its qubits {ends}.")
+        return operator.apply_layout(ends, circuit.num_qubits)
+    if circuit.num_qubits == operator.num_qubits:
+        return operator
+    hint = f", laid out from {len(ends)}." if ends else ". Only QPY keeps a transpiled layout."
+    raise ValueError(
+        f"The operator has {operator.num_qubits} qubits and the circuit has "
+        f"{circuit.num_qubits}{hint}"
+    )
+
+
+def text(report: dict[str, Any]) -> str:
+    """Return the estimate beside the exact value, and what it cost."""
+    value, error, exact = report["estimate"], report["error"], report["exact"]
+    # An error that is only rounding would ask for digits that mean nothing.
+    spread = error > 1e-12 * abs(value)
+    found = f"{_rounded(value, error * spread)} +/- {_rounded(error, error) if spread else 0}"
+    if exact is None:
+        known = f"not computed: it takes a state vector of at most {MAX_EXACT_QUBITS} qubits"
+    else:
+        known = _rounded(exact, error * spread)
+        if spread:
+            known += f" (the estimate is {abs(value - exact) / error:.1f} standard errors away)"
+    bases = f"3^{report['num_active_qubits']}"
+    if report["num_pauli_bases"] is not None:
+        bases += f" = {report['num_pauli_bases']:,}"
+    shots = f"{report['total_shots']:,}"
+    if report["calibration_shots"]:
+        shots += f", and {report['calibration_shots']:,} to calibrate the readout"
+    setting = [
+        *operator_rows(report),
+        ("state", _STATES.get(report["state"], report["state"])),
+        ("backend", report["backend"] or "built-in simulation"),
+        ("seed", str(report["seed"])),
+    ]
+    outcome = [
+        ("estimate", found),
+        ("exact", known),
+        ("strategy", report["strategy"]),
+        ("circuits", f"{report['num_circuits']:,} (there are {bases} Pauli bases)"),
+        ("shots", shots),
+    ]
+    return labelled([*setting, ("", ""), *outcome])
+
+
+def _rounded(value: float, error: float) -> str:
+    """Return a value up to the second digit of its error."""
+    if not error:
+        return f"{value:.10g}"
+    last = math.floor(math.log10(error)) - 1
+    if -10 <= last <= 6:
+        return f"{value:.{max(0, -last)}f}"
+    return f"{value:.{max(1, math.floor(math.log10(abs(value) or error)) - last)}e}"
+
+
+def draw(report: dict[str, Any], figure: Any) -> None:
+    """Draw the estimate with its error over the exact value, and the circuits beside 3^m."""
+    figure.set_size_inches(8, 3.6)
+    value, cost = figure.subplots(1, 2)
+    value.errorbar(0, report["estimate"], report["error"], fmt="o", capsize=6, label="estimate")
+    if report["exact"] is not None:
+        value.axhline(report["exact"], color="C1", linestyle="--", label="exact")
+    value.set(xticks=[], xlim=(-1, 1), ylabel="value, with one standard error")
+    value.margins(y=0.4)
+    value.ticklabel_format(axis="y", useOffset=False)
+    value.legend()
+    counts = {report["strategy"]: report["num_circuits"]}
+    if report["num_pauli_bases"] is not None:
+        counts["all Pauli bases"] = report["num_pauli_bases"]
+    bars = cost.bar(list(counts), list(counts.values()), color=["C0", "C7"])
+    cost.bar_label(bars, [f"{count:,}" for count in counts.values()])
+    cost.set_ylabel("circuits")
+    cost.margins(y=0.1)
+    where = report["backend"] or "the built-in simulation"
+    figure.suptitle(f"{title_of(report)}: {counted(report['total_shots'], 'shot')} on {where}")
