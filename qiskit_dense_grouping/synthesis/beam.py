@@ -30,9 +30,9 @@ from .tableau import Move, Tableau
 MAX_BEAM_QUBITS = 10
 MAX_BEAM_DIMENSION = 11
 
-# A string's score is divided by the first number for each qubit of its tree on a graph without
-# cycles, by the second on a complete graph, and by the third once more for each bridge in the tree.
-_TREE_DECAY, _COMPLETE_DECAY, _BRIDGE_DECAY = 1.6, 2.5, 1.4
+# A string's score is divided once for each qubit of its tree: by the first number on a line, rising
+# to the second where one qubit is joined to all. Each bridge in the tree divides by the third too.
+_LINE_DECAY, _HUB_DECAY, _BRIDGE_DECAY = 1.6, 2.5, 1.25
 
 
 def beam_moves(tableau: Tableau, graph: Connectivity, breadth: int) -> list[Move] | None:
@@ -85,10 +85,10 @@ def _scoring(
 ) -> tuple[Indices, Indices, Floats, Floats]:
     """Return the moves, their positions among the gains, each support's score and its toggles."""
     moves = move_table(pairs)
-    density = (len(pairs) - width + 1) / ((width - 1) * (width - 2) / 2)
+    degree = np.bincount(np.ravel(pairs)).max()
     sizes = _tree_sizes(width, pairs)
     bridges = sizes - np.bitwise_count(np.arange(1 << width))
-    decay = _TREE_DECAY + density * (_COMPLETE_DECAY - _TREE_DECAY)
+    decay = _LINE_DECAY + (_HUB_DECAY - _LINE_DECAY) * (degree - 2) / (width - 3)
     table = 2.0**40 / np.cumprod(np.full(width + 1, decay))[sizes]
     table /= np.cumprod(np.full(width + 1, _BRIDGE_DECAY))[bridges]
     # The noise in the low bits makes equal scores mean equal states, up to one-qubit Cliffords.

@@ -141,7 +141,8 @@ def _best_cover(letters: Letters) -> NDArray[np.bool_]:
         against = anticommuting(letters[active][:, alive]).reshape(-1, len(alive))
         alive = alive[~against[against.sum(axis=1).argmin()]]
     clashes = letters[active][:, alive]
-    counts = np.bincount(4 ** np.arange(len(active)) @ clashes, minlength=4 ** len(active))
+    codes = 4 ** np.arange(len(active)) @ clashes
+    counts = np.bincount(codes, minlength=4 ** len(active)).astype(np.float64)
     for done in range(len(active)):
         counts = _MEASURES @ counts.reshape(3**done, 4, -1)
     chosen = (counts.argmax() // 3 ** np.arange(len(active)) % 3 + 1)[:, None]

@@ -21,7 +21,8 @@ from .tableau import Move, Tableau
 # lightest of those. A move must shorten one of the first few strings of least weight.
 _ORDERS, _SUMMED, _POOL, _TARGETS = 3, 20, 128, 8
 
-# Above this many qubits, strings of weight two are taken as they come, many in a round.
+# Above this many qubits, strings of weight two are taken as they come, many in a round, and a move
+# is chosen among only this many qubits.
 _MANY_QUBITS = 32
 
 
@@ -80,7 +81,7 @@ def _light_strings(tableau: Tableau, active: list[int], source: random.Random) -
 
 def _shrink(letters: Letters, depth: Floats) -> list[Move]:
     """Return moves that bring one of the strings down to one qubit."""
-    moves = []
+    moves: list[Move] = []
     worth = (1 << 30 >> 2 * np.arange(len(letters) + 2).clip(max=16)).astype(np.float64)
     while True:
         weights = np.count_nonzero(letters, axis=0)
@@ -89,6 +90,10 @@ def _shrink(letters: Letters, depth: Floats) -> list[Move]:
             return moves
         targets = letters[:, np.flatnonzero(weights == least)[:_TARGETS]]
         qubits = np.flatnonzero(targets.any(axis=1))
+        if len(qubits) > _MANY_QUBITS:
+            targets = targets[:, :1]
+            qubits = np.flatnonzero(targets)
+            qubits = qubits[np.argsort(depth[qubits], kind="stable")[:_MANY_QUBITS]]
         part, size = letters[qubits], 3 * len(qubits)
         rank = weights - least + 1
         gain = gains(part, np.where(part, worth[rank - 1], worth[rank + 1]) - worth[rank])

@@ -18,9 +18,13 @@ from ..cache import BoundedCache
 from .classes import classes, distances
 from .connectivity import Connectivity
 from .scoring import FLIPS, span
-from .tableau import Move, Tableau
+from .tableau import Move, Tableau, Z
 
 _X_BITS = 0x555
+
+# [letter last used on a, the same on b, move]: using a letter again takes no one-qubit gate.
+_AGAIN = np.eye(4)[:, 1:]
+_PREFERENCE = (1 + _AGAIN[:, None, :, None] + _AGAIN[None, :, None, :]).reshape(4, 4, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +63,17 @@ def exact_moves(tableau: Tableau, graph: Connectivity) -> list[Move]:
     known, routes = classes(graph.num_qubits), _routes(graph)
     family = _cheapest_family(tableau, graph)
     current, busy = int(known.classify(family)), 0
-    moves = []
+    moves, last = [], [Z] * graph.num_qubits
     while current != known.product:
         start, stop = routes.starts[current : current + 2]
         step = start + routes.costs[start:stop, busy].argmin()
         edge, current = routes.edges[step], int(routes.ends[step])
         a, b = graph.pairs[edge]
         outcomes = _flips(a, b).take(family, axis=1) ^ family
-        choice = int((known.marks[outcomes].sum(axis=1) == known.keys[current]).argmax())
-        moves.append((a, choice // 3 + 1, b, choice % 3 + 1))
+        fits = known.marks[outcomes].sum(axis=1) == known.keys[current]
+        choice = int((fits * _PREFERENCE[last[a], last[b]]).argmax())
+        last[a], last[b] = choice // 3 + 1, choice % 3 + 1
+        moves.append((a, last[a], b, last[b]))
         family, busy = outcomes[choice], routes.following[edge, busy]
     return moves
 

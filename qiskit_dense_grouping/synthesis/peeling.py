@@ -37,13 +37,16 @@ def peeling_moves(tableau: Tableau, graph: Connectivity, until: int) -> list[Mov
     distance = rustworkx.distance_matrix(network, graph.num_qubits + 1).astype(np.intp)
     tableau = tableau.after(())
     moves: list[Move] = []
+    depth = np.zeros(len(distance), dtype=np.intp)
     while len(active := tableau.active()) > until:
         remoteness = distance[active].sum(axis=0)
         rim = _rim(np.array(active), distance, remoteness)
         pool = to_letters(_nearby_strings(tableau, np.array(active), rim, distance), len(distance))
         cost = _tree_costs(pool != 0, distance) + _INLAND_PENALTY * ~pool[rim].any(axis=0)
-        order = np.argsort(cost, kind="stable")
-        moves += _sweep(tableau, pool[:, order], cost[order], graph, remoteness.tolist())
+        order = np.lexsort((((pool != 0) * depth[:, None]).max(axis=0), cost))
+        for move in _sweep(tableau, pool[:, order], cost[order], graph, remoteness.tolist()):
+            depth[move[0]] = depth[move[2]] = max(depth[move[0]], depth[move[2]]) + 1
+            moves.append(move)
     return moves
 
 

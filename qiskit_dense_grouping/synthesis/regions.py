@@ -26,7 +26,7 @@ def separable_parts(
 
 
 def regions(tableau: Tableau, graph: Connectivity) -> list[list[int]]:
-    """Return disjoint connected sets of qubits, each with whole tensor factors and their bridges."""
+    """Return disjoint connected sets of qubits, each made of tensor factors and their bridges."""
     found: list[set[int]] = []
     for part in separable_parts(tableau, tableau.active(), graph):
         for factor in tableau.factors(part):

@@ -48,8 +48,8 @@ def to_letters(codes: Sequence[int], width: int) -> Letters:
     octets = np.frombuffer(b"".join([code.to_bytes(size, "little") for code in codes]), np.uint8)
     rows = octets.reshape(len(codes), size).T
     shifts = np.arange(0, 8, 2, dtype=np.uint8)[:, None]
-    letters: Letters = (rows[:, None] >> shifts & 3).reshape(4 * size, len(codes))[:width]
-    return np.ascontiguousarray(letters)
+    letters = (rows[:, None] >> shifts & 3).reshape(4 * size, len(codes))
+    return np.ascontiguousarray(letters[:width], dtype=np.uint8)
 
 
 def supports(letters: Letters) -> Indices:
