@@ -90,10 +90,10 @@ def _compare(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--time-limit",
         type=_number(float, lambda value: value >= 0, "a number from 0 up, or inf"),
-        default=1.0,
+        default=3.0,
         metavar="SECONDS",
         help="after this long on one strategy's rotations, estimate its gates from those made so "
-        "far; inf counts all (default: 1)",
+        "far; inf counts all (default: 3)",
     )
     device = command.add_argument_group("device (default: every pair of qubits is coupled)")
     either = device.add_mutually_exclusive_group()

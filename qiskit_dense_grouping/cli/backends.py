@@ -7,6 +7,8 @@ import re
 
 from qiskit.providers import BackendV2
 
+from .noisy_device import NoisyDevice
+
 
 def find_backend(name: str) -> BackendV2:
     """Return Aer, or the fake backend called oslo, fake_oslo, FakeOslo, ibm_oslo or the like."""
@@ -35,7 +37,8 @@ def find_backend(name: str) -> BackendV2:
             f"There is no backend {name!r}.{hint} The backends are aer and these fakes: "
             f"{', '.join(sorted(fakes))}."
         )
-    return fakes[key]()
+    fake = fakes[key]()
+    return NoisyDevice(fake.name, fake.target, fake.properties())
 
 
 def _key(name: str) -> str:

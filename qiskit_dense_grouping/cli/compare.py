@@ -151,7 +151,7 @@ def _short(number: int) -> str:
 
 
 def draw(report: dict[str, Any], figure: Any) -> None:
-    """Draw a panel of bars for each column of the table."""
+    """Draw each column of the table on a logarithmic axis."""
     rows = [row for row in report["strategies"] if not row["reason"]]
     panels = {
         "circuits": [row["num_circuits"] for row in rows],
@@ -164,11 +164,19 @@ def draw(report: dict[str, Any], figure: Any) -> None:
     axes = figure.subplots(1, len(panels), sharey=True)
     for axis, (label, values) in zip(axes, panels.items(), strict=True):
         colours = ["C1" if name == chosen.get(label) else "C0" for name in names]
-        bars = axis.barh(names, list(map(float, values)), color=colours)
-        rough = [label == "two-qubit gates" and bool(row["sampled_rotations"]) for row in rows]
-        texts = [f"{value:,}" if value < 10**6 else f"{value:.2e}" for value in values]
-        axis.bar_label(bars, ["~" * a + b for a, b in zip(rough, texts, strict=True)], padding=3)
-        axis.set(title=label, xticks=[], xlim=(0, 1.5 * max(values) or 1))
+        axis.scatter(list(map(float, values)), names, color=colours, zorder=2, clip_on=False)
+        for row, value in zip(rows, values, strict=True):
+            rough = label == "two-qubit gates" and bool(row["sampled_rotations"])
+            digits = "~" * rough + (f"{value:,}" if value < 10**6 else f"{value:.2e}")
+            place = (float(value), row["strategy"])
+            axis.annotate(digits, place, (6, 0), textcoords="offset points", va="center")
+        low, high = float(min(values)), float(max(*values, 2))
+        axis.set_xscale("log" if low else "symlog", **({} if low else {"linthresh": 1}))
+        axis.set(title=label, xlim=(low / 2, high * max(10, (high / (low or 0.1)) ** 0.6)))
+        axis.minorticks_off()
+        axis.locator_params(axis="x", numticks=5)
+        axis.grid(axis="x", color="0.9")
+    axes[0].margins(y=0.1)
     axes[0].invert_yaxis()
     figure.suptitle(
         f"{title_of(report)}, {counted(report['num_qubits'], 'qubit')}: shots are for an error "

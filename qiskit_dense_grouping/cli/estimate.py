@@ -12,6 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..algebra.observables import read_observable
 from ..estimator import DenseEstimator
 from ..execution.placement import fits, original_qubits, placed
+from ..execution.simulation_runner import MAX_DIRECT_QUBITS
 from ..plan.devices import target_edges
 from .backends import find_backend
 from .circuits import read_circuit
@@ -24,6 +25,7 @@ from .tables import counted, labelled
 
 # Up to this many qubits, 3^m is written out.
 _COUNTED_QUBITS = 30
+_QUICK_NOISY_QUBITS = 8
 _STATES = {"random": "an ansatz with random angles", "ground": "the ground state"}
 
 
@@ -56,11 +58,18 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         observable = read_observable(operator)
     runnable, target = circuit, estimator.target
     kept = options.circuit is not None and target and fits(circuit, observable.qubits, target)
-    if target_edges(target) is not None and not kept:
+    noisy = target_edges(target) is not None
+    if noisy and not kept:
         console.start("Transpiling")
         runnable = placed(circuit, observable.qubits, target)
         operator = operator.apply_layout(runnable.layout)
 
+    width = len(observable.qubits)
+    if width > (_QUICK_NOISY_QUBITS if noisy else MAX_DIRECT_QUBITS):
+        console.note(
+            f"simulating {width} {'noisy ' * noisy}qubits can take very long. The command compare "
+            "needs no simulation."
+        )
     console.start("Estimating")
     job = estimator.run([(runnable, operator)])
     try:
@@ -69,11 +78,11 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         job.cancel()
         raise
     console.start("Computing the exact value")
-    width = len(observable.qubits)
     return {
         **report,
         "state": state,
         "backend": None if backend is None else backend.name,
+        "noisy": noisy,
         "estimate": float(result.data.evs),
         "error": float(result.data.stds),
         "exact": exact_value(observable, circuit),
@@ -130,6 +139,8 @@ def text(report: dict[str, Any]) -> str:
         known = f"not computed: it takes a state vector of at most {MAX_EXACT_QUBITS} qubits"
     else:
         known = _rounded(exact, error * spread)
+        if report["noisy"]:
+            known += " without the device's noise"
         if spread:
             known += f" (the estimate is {abs(value - exact) / error:.1f} standard errors away)"
     bases = f"3^{report['num_active_qubits']}"

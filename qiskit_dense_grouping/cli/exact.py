@@ -62,6 +62,7 @@ def ground_state(observable: Observable) -> Amplitudes:
     # Column k of each block belongs to column k of the matrix.
     rows, entries = (np.vstack(part).T for part in zip(*_entries(observable.terms), strict=True))
     scaled = entries.ravel() / np.abs(entries).max()
+    scaled = scaled if scaled.imag.any() else scaled.real.copy()
     starts = np.arange(size + 1) * rows.shape[1]
     matrix = sparse.csc_array((scaled, rows.ravel(), starts), shape=(size, size))
     if size <= _SMALL:

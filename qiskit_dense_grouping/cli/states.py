@@ -15,6 +15,7 @@ from ..algebra.observables import Observable
 from .circuits import read_circuit
 from .console import Console
 from .exact import Amplitudes, ground_state
+from .preparation import add_preparation
 
 _ANSATZ_LAYERS = 3
 
@@ -34,7 +35,7 @@ class States:
             _add_ansatz(circuit, qubits, np.random.default_rng([seed, 1]))
         elif name == "ground":
             if qubits:
-                circuit.prepare_state(self._ground, qubits)
+                add_preparation(circuit, self._ground, qubits)
         elif self._is_bits(name):
             for qubit, bit in enumerate(reversed(name)):
                 if bit == "1":
