@@ -9,12 +9,12 @@ import numpy as np
 from ..algebra.bits import Floats, Indices, Words
 from ..statistics.moments import weighted_moments
 from ..statistics.outcomes import outcome_values
-from ..statistics.tally import SHOT_NUMBER, Estimate
+from ..statistics.tally import Estimate
 from .calibration import Calibration
 from .tasks import Measurement
 
 # Shots whose numbers agree modulo this share a slot when circuits are compared shot by shot.
-_SLOTS = 4096
+_SLOTS = 2048
 
 
 def estimate_from_counts(
@@ -32,6 +32,7 @@ def estimate_from_counts(
     masks, coeffs, width = measurement.masks, measurement.coeffs, len(measurement.qubits)
     means, variances = np.zeros((2, len(histograms), len(coeffs)))
     responses: dict[Hashable, list[Floats]] = {}
+    forward, backward = [], []
     for row, (outcomes, counts) in enumerate(histograms):
         shots = counts.sum()
         if calibration is None:
@@ -47,11 +48,13 @@ def estimate_from_counts(
         elif sequences is None:
             variances[row] = variance / (shots - 1)
         else:
-            slots = _slot_sums(values - means[row, :, None], sequences[row])
-            responses.setdefault(SHOT_NUMBER, []).append(slots)
+            deviations = values - means[row, :, None]
+            forward.append(_slot_sums(deviations, sequences[row]))
+            backward.append(_slot_sums(deviations, sequences[row][::-1]))
     method = "sample" if calibration is None else "sample+readout"
     stacked = {source: np.stack(rows) for source, rows in responses.items()}
-    return Estimate({"evs": means}, {"stds": variances}, method, stacked)
+    by_shot = (int(shots), np.stack(forward), np.stack(backward)) if forward else None
+    return Estimate({"evs": means}, {"stds": variances}, method, stacked, by_shot)
 
 
 def _slot_sums(deviations: Floats, sequence: Indices) -> Floats:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qiskit.primitives import BackendEstimatorV2, EstimatorPub
+from qiskit.primitives import BackendEstimatorV2
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from ..grouping.scheme import Scheme
 from ..plan.parameters import bindings_for

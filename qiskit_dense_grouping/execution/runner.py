@@ -114,10 +114,11 @@ class Runner(ABC):
         if safe is None:
             return circuit
         names = {"rz", "sx", "x", "measure", "reset", "delay"}
-        if self.target is not None and self.target.qargs is not None:
-            names |= safe & set(self.target.operation_names)
-        else:
-            names |= safe - {"rzz"}
+        native = safe if self.target is None else set(self.target.operation_names)
+        names |= safe & native
+        if self.target is None or None in self.target.get("rzz", ()):
+            # Gate twirling refuses it, so it is kept only where it is a device's own.
+            names.discard("rzz")
         return in_basis(circuit, names if names & {"cz", "ecr"} else names | {"cx"})
 
     def circuit(self, task: Task, start: QuantumCircuit) -> QuantumCircuit:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray, SamplerPub
+from qiskit.primitives import BitArray
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from ..algebra.bits import Floats, Indices, Words, row_keys
 from ..plan.parameters import bindings_for

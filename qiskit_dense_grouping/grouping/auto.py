@@ -33,11 +33,14 @@ CANDIDATES = (qubit_wise, dense, real, x_pattern, blocks, sorted_insertion, larg
 _FEW_TERMS = 64
 # The greedy strategies take quadratic time, and lose to ``dense`` above a fifth of all strings.
 _MANY_TERMS = 5000
+# Near a basis state, terms with one X part largely cancel, which their coefficients do not show.
+# So ``x_pattern`` comes second in a race unless it is predicted to cost this many times the best.
+_OUTSIDER = 4
 _EQUAL = 1 + 1e-9
 
 
 def leading_schemes(table: TermTable, setting: Setting, goal: Goal, count: int = 1) -> list[Scheme]:
-    """Return up to ``count`` different schemes, the cheapest first."""
+    """Return up to ``count`` different schemes to race, the cheapest first."""
     context = setting.context(table)
     queue: list[tuple[float, int, GroupedTable | None]] = [
         (bound, CANDIDATES.index(strategy), None)
@@ -51,6 +54,8 @@ def leading_schemes(table: TermTable, setting: Setting, goal: Goal, count: int =
         strategy = CANDIDATES[number]
         if len(found) >= count:
             to_beat = found[count - 1][0]
+            if count > 1 and strategy is x_pattern:
+                to_beat = max(to_beat, _OUTSIDER * found[0][0])
             may_tie = (
                 grouped is not None or strategy is qubit_wise or len(table.terms) <= _FEW_TERMS
             )
@@ -80,7 +85,9 @@ def leading_schemes(table: TermTable, setting: Setting, goal: Goal, count: int =
     best = tied[0][2]
     if len(tied) > 1 and best.strategy != qubit_wise.name and setting.synthesis != "direct":
         best = min((scheme for _, _, scheme in tied), key=lambda scheme: scheme.two_qubit_gates)
-    return [best, *(scheme for _, _, scheme in found if scheme is not best)][:count]
+    rest = [entry for entry in found if entry[2] is not best]
+    rest.sort(key=lambda e: e[2].strategy != x_pattern.name or e[0] > _OUTSIDER * found[0][0])
+    return [best, *(scheme for _, _, scheme in rest)][:count]
 
 
 def _bounds(table: TermTable, setting: Setting, goal: Goal) -> dict[BuiltInStrategy, float]:

@@ -13,8 +13,10 @@ from .allocation import MIN_SHOTS
 
 Counts = NDArray[np.int64]
 
-# How much variance the fit may add before it repeats circuits to come closer.
+# How much variance the fit may add before it repeats circuits to come closer, and how often
+# at most it runs the average circuit.
 _TOLERANCE = 1.05
+_MOST_RUNS = 32
 _BINS = 96
 
 
@@ -68,7 +70,7 @@ def fit_levels(splits: Sequence[Counts], rule: ShotRule) -> list[tuple[Counts, C
         if loss < best[0] and (np.bincount(owner, shots * repeats) <= totals).all():
             best = (loss, shots, repeats)
         top /= 1.5
-        if best[0] <= _TOLERANCE or top < rule.least:
+        if best[0] <= _TOLERANCE or top < rule.least or repeats.sum() > _MOST_RUNS * len(wanted):
             break
     cuts = np.cumsum([len(split) for split in splits])[:-1]
     return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import ControlFlowOp
+from qiskit.circuit import ControlFlowOp, Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
@@ -24,18 +24,19 @@ def operations(circuit: QuantumCircuit) -> Iterator[Any]:
 def in_basis(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
     """Return a circuit with the same state, on the same qubits, made of these operations alone.
 
-    Barriers, control flow and operations that have no definition pass as they are.
+    Barriers, control flow and a device's own instructions pass as they are.
     """
     if not circuit.has_control_flow_op() and all(name in names for name in circuit.count_ops()):
         return circuit
-    target = Target()
+    target = Target(num_qubits=None)
     for name in _STANDARD.keys() & set(names):
         target.add_instruction(_STANDARD[name])
     needed = False
     for operation in operations(circuit):
         if operation.name in target.operation_names or operation.name == "barrier":
             continue
-        opaque = getattr(operation, "definition", True) is None
+        opaque = operation.name not in _STANDARD and getattr(operation, "definition", True) is None
+        opaque &= not (isinstance(operation, Gate) and operation.params)
         if operation.name in names or isinstance(operation, ControlFlowOp) or opaque:
             target.add_instruction(type(operation), name=operation.name)
         else:

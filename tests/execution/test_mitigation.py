@@ -1,0 +1,116 @@
+"""Runtime's own mitigation, carried through. ``benchmarks/mitigation.py`` has more repeats."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+from qiskit_dense_grouping import DenseEstimator, DenseJob
+from tests.support import B, assert_close, bell, fake, seeded, spread_over_stds
+
+ibm = pytest.importorskip("qiskit_ibm_runtime")
+pytestmark = pytest.mark.filterwarnings("ignore:No noise found for tag")
+
+# Every term has the same sign on a Bell pair, so a fault moves them all together.
+ALIGNED = SparsePauliOp(["XX", "YY", "ZZ"], [1, -1, 1])
+
+
+def noisy(gate=0.0):
+    noise = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    if gate:
+        noise.add_all_qubit_quantum_error(depolarizing_error(gate, 2), "cx")
+    noise.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.09, 0.91]]))
+    return AerSimulator(noise_model=noise)
+
+
+def with_layer_noise(options, seed, pubs):
+    inner = ibm.EstimatorV2(noisy(), {**options, **seeded(seed)})
+    estimator = DenseEstimator(inner)
+    terms = [(letter, [qubit], 0.008) for qubit in range(2) for letter in "XYZ"]
+    noise = PauliLindbladMap.from_sparse_list(terms, 2)
+    model = [(layer, noise) for layer in estimator.find_unique_layers(pubs)]
+    inner.options.resilience.layer_noise_model = inner.options.simulator.layer_noise_model = model
+    return estimator
+
+
+def test_trex_has_true_errors_with_its_calibration():
+    results = [
+        DenseEstimator(ibm.EstimatorV2(noisy(), seeded(seed)))
+        .run([(bell(), ALIGNED)], precision=1 / 16)
+        .result()[0]
+        for seed in range(0, 10**8, 10**6)
+    ]
+    assert results[0].metadata["stds_method"] == "covariance+trex"
+    assert spread_over_stds(results) == pytest.approx(1, abs=0.2)
+    assert np.mean([result.data.evs for result in results]) == pytest.approx(3, abs=0.12)
+    assert all(r.data.ensemble_standard_error < r.data.stds for r in results)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("pec", {"resilience": {"pec_mitigation": True}}),
+        ("zne", {"resilience_level": 2, "resilience": {"zne": {"amplifier": "pea"}}}),
+    ],
+)
+def test_pec_and_pea_undo_the_noise_of_the_rotations_too(method, options):
+    circuit = bell()
+    circuit.rx(Parameter("t"), 0)
+    pubs = [(circuit, ALIGNED, np.zeros((24, 1)), 1 / 32)]
+    (result,) = with_layer_noise(options, 1, pubs).run(pubs).result()
+    assert result.metadata["stds_method"] == f"covariance+trex+{method}"
+    # Unmitigated, the two layers would leave 2.6.
+    assert result.data.evs.mean() == pytest.approx(3, abs=0.15)
+    assert 0.35 < spread_over_stds([result]) < 1.1
+
+
+def test_unique_layers_cover_the_rotations():
+    inner = ibm.EstimatorV2(noisy(), {"resilience": {"pec_mitigation": True}})
+    pubs = [(QuantumCircuit(2), B)]
+    assert inner.find_unique_layers(pubs) == []
+    assert len(DenseEstimator(inner).find_unique_layers(pubs)) == 1
+    with pytest.raises(TypeError, match="client-side"):
+        DenseEstimator(StatevectorEstimator()).find_unique_layers(pubs)
+
+
+def test_zne_fields_are_those_of_the_whole_observable(tmp_path):
+    pytest.importorskip("plotly")
+    inner = ibm.EstimatorV2(noisy(0.03), {"resilience_level": 2, **seeded(1)})
+    observables = [B + SparsePauliOp(["II", "XI"], [10, 0.1]), SparsePauliOp("II", 2)]
+    job = DenseEstimator(inner).run([(bell(), observables)])
+    result = job.result()[0]
+    data = result.data
+    assert_close(result, [13, 2], sigmas=3)
+    # Two gates, each folded, shrink every string of the Bell pair alike.
+    expected = 10 + 3 * 0.97 ** (2 * np.array([1, 3, 5]))
+    assert (abs(data.evs_noise_factors[0] - expected) < 4 * data.stds_noise_factors[0] + 0.1).all()
+    assert data.evs_noise_factors[1].tolist() == [2, 2, 2]
+    assert data.evs_extrapolated.shape == data.stds_extrapolated.shape == (2, 2, 4)
+    assert data.evs_extrapolated[0, 1, 1:] == pytest.approx(expected, abs=0.25)
+    assert data.stds[0] > data.ensemble_stds_noise_factors[0, 0] > 0
+    assert result.metadata["total_shots"] == 3 * 4096 * result.metadata["num_circuits"]
+    assert list(result.draw_zne_evs().data[0].y) == data.evs_noise_factors[0].tolist()
+    assert list(result.draw_zne_extrapolators().data[0].x) == [1, 3, 5]
+    job.save(tmp_path / "job.json")
+    loaded = DenseJob.load(tmp_path / "job.json").result()[0]
+    assert all(np.array_equal(loaded.data[name], data[name]) for name in data)
+
+
+def test_zne_counts_against_the_budget():
+    inner = ibm.EstimatorV2(noisy(0.03), {"resilience_level": 2, **seeded(1)})
+    job = DenseEstimator(inner, total_shots=2000).run([(bell(), B)])
+    assert job.result()[0].metadata["total_shots"] == 3 * 640
+
+
+def test_dynamical_decoupling_and_gate_twirling():
+    device = fake("FakeManilaV2")
+    options = {"dynamical_decoupling": {"enable": True}, "twirling": {"enable_gates": True}}
+    circuit = transpile(bell(), device, initial_layout=[0, 1])
+    estimator = DenseEstimator(ibm.EstimatorV2(device, {**options, **seeded(1)}), strategy="dense")
+    job = estimator.run([(circuit, ALIGNED.apply_layout(circuit.layout))], precision=1 / 32)
+    assert job.result()[0].data.evs == pytest.approx(3, abs=0.2)
+    assert "delay" in job.inner_jobs[0].inputs.items[0].circuit.count_ops()
