@@ -158,7 +158,7 @@ def tables(rows: list[Row]) -> Iterator[str]:
 
 
 def draw(rows: list[Row]) -> Figure:
-    figure, axes = figures.panels(len(PAPER_COUPLINGS), sharey=True)
+    figure, axes = figures.panels(len(PAPER_COUPLINGS))
     for panel, coupling in zip(axes, PAPER_COUPLINGS, strict=True):
         for number, (method, (*_, style)) in enumerate(METHODS.items()):
             own = where(rows, g=coupling, method=method)

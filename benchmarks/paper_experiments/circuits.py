@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from qiskit_dense_grouping import group_paulis
+from qiskit_dense_grouping import DenseEstimator, group_paulis
 from qiskit_dense_grouping.models import femtouniverse, random_dense
 
 from . import figures
-from .rows import Row, distinct, one, table, where
+from .rows import Row, column, distinct, one, table, where
 
 TITLE = "Circuits for one expectation value"
 
@@ -26,6 +27,12 @@ def qiskit_circuits(operator: SparsePauliOp) -> int:
     return len(PauliList(sorted(operator.paulis.to_labels())).group_commuting(qubit_wise=True))
 
 
+def our_circuits(operator: SparsePauliOp) -> int:
+    """Return the circuits that ``DenseEstimator`` runs with its default options."""
+    job = DenseEstimator(seed=0).run([(QuantumCircuit(operator.num_qubits), operator)])
+    return job.result()[0].metadata["num_circuits"]
+
+
 def measure(quick: bool) -> Iterator[Row]:
     for name, make in OPERATORS.items():
         for m in range(2, 5 if quick else 9):
@@ -35,13 +42,13 @@ def measure(quick: bool) -> Iterator[Row]:
                 "m": m,
                 "qiskit": qiskit_circuits(operator) if m <= QISKIT_MAX_QUBITS else None,
                 "qubit_wise": len(group_paulis(operator, "qubit_wise")),
-                "auto": len(group_paulis(operator, "auto")),
+                "ours": our_circuits(operator),
             }
 
 
 def tables(rows: list[Row]) -> Iterator[str]:
-    def cells(row: Row) -> tuple[str, str]:
-        return f"{row['qiskit'] or row['qubit_wise']:,}{'' if row['qiskit'] else '†'}", row["auto"]
+    def cells(row: Row) -> tuple[str, int]:
+        return f"{row['qiskit'] or row['qubit_wise']:,}{'' if row['qiskit'] else '†'}", row["ours"]
 
     yield table(
         "Circuits with default options (†: counted by this package's `qubit_wise` strategy):",
@@ -59,9 +66,9 @@ def draw(rows: list[Row]) -> Figure:
         own = where(rows, operator=name)
         sizes = [row["m"] for row in own]
         theirs = [row["qiskit"] or row["qubit_wise"] for row in own]
-        ours = [row["auto"] for row in own]
+        ours = [row["ours"] for row in own]
         for counts, label, style in (
-            (theirs, "Qiskit's estimator (qubit-wise groups)", figures.QUBIT_WISE),
+            (theirs, "Qiskit's estimator", figures.QUBIT_WISE),
             (ours, "DenseEstimator", figures.DENSE),
         ):
             panel.plot(sizes, counts, label=label, linewidth=2, **style)
@@ -74,10 +81,19 @@ def draw(rows: list[Row]) -> Figure:
                 fontweight="bold",
                 fontsize=11,
             )
-        panel.set_title(f"{name}: {theirs[-1] / ours[-1]:.1f} times fewer on {sizes[-1]} qubits")
+        panel.set_title(name)
+        if beyond := where(own, qiskit=None):
+            panel.plot(
+                column(beyond, "m"),
+                column(beyond, "qubit_wise"),
+                label="Qubit-wise groups, counted by this package",
+                linestyle="none",
+                markerfacecolor="white",
+                **figures.QUBIT_WISE,
+            )
         panel.set_xticks(sizes)
         panel.set_xlim(sizes[0] - 0.3, sizes[-1] + 1.1)
         figures.logarithmic(panel)
     axes[0].set_ylabel("Circuits for one expectation value")
-    axes[0].legend(frameon=False, loc="upper left")
+    figures.legend_below(figure, axes[0], 3)
     return figure

@@ -28,7 +28,7 @@ def panels(count: int, xlabel: str = QUBITS, **options: Any) -> tuple[Figure, li
     axes = list(figure.subplots(1, count, squeeze=False, **options)[0])
     for panel in axes:
         panel.set_xlabel(xlabel)
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#E8E8E8")
         panel.set_axisbelow(True)

@@ -88,7 +88,7 @@ def draw(rows: list[Row]) -> Figure:
         for method, (*_, style) in METHODS.items():
             sizes = column(rows, "m", method=method)
             panel.plot(sizes, column(rows, field, method=method), label=method, **style)
-        sizes, last = distinct(rows, "m")[-5:], rows[-1][field]
+        sizes, last = distinct(rows, "m")[-3:], rows[-1][field]
         slope = [last / 3 * 4.0 ** (m - sizes[-1]) for m in sizes]
         panel.plot(sizes, slope, label="Slope of $4^m$", **figures.GUIDE)
         panel.set(title=f"{title} to group all $4^m$ strings", ylabel=unit)

@@ -22,7 +22,7 @@ PAPER_A = {
     "quito": {2: "1.30", 3: "1.23", 4: "1.23", 5: "1.54"},
 }
 METHODS = {
-    "psfam": ("psfam", figures.PSFAM),
+    "psfam": ("psfam, the paper's code", figures.PSFAM),
     "rotations": ('synthesis="rotations"', figures.PAPER_ROTATIONS),
     "auto": ('synthesis="auto"', figures.DENSE),
 }
@@ -112,5 +112,5 @@ def draw(rows: list[Row]) -> Figure:
         panel.set_title(title)
     axes[0].set_ylim(bottom=0)
     axes[0].set_ylabel("Depth of the rotation on FakeOslo")
-    axes[0].legend(frameon=False)
+    axes[0].legend(frameon=False, loc="upper left")
     return figure

@@ -102,23 +102,20 @@ def tables(rows: list[Row]) -> Iterator[str]:
 
 
 def draw(rows: list[Row]) -> Figure:
-    figure, axes = figures.panels(2, "Depth of the transpiled ansatz (reps = 1 to 5)", sharey=True)
-    for panel, (delayed, delay) in zip(axes, delays(rows).items(), strict=True):
-        for m in distinct(rows, "m"):
-            first = m == rows[0]["m"]
-            for method, (label, style) in DENSE_METHODS.items():
+    sizes = distinct(rows, "m")
+    figure, axes = figures.panels(len(sizes), "Ansatz depth, reps = 1 to 5")
+    for panel, m in zip(axes, sizes, strict=True):
+        for method, (label, style) in DENSE_METHODS.items():
+            for delayed, delay in delays(rows).items():
                 panel.plot(
                     column(rows, "depth", m=m, method=method),
                     ratios(rows, m, method, delayed),
-                    label=label if first else None,
+                    label=f"{label}, delay: {delay}",
                     **style,
+                    **({} if delayed else {"linestyle": "--", "markerfacecolor": "white"}),
                 )
-            label = "Ideal, $3^m / (2^m + 1)$" if first else None
-            panel.axhline(ideal(m), label=label, **figures.GUIDE)
-            panel.text(0.02, ideal(m) + 0.1, f"m = {m}", transform=panel.get_yaxis_transform())
-        panel.set_title(f"Model of FakeQuitoV2; repetition delay: {delay}")
-        panel.set_xlim(left=0)
-        panel.margins(y=0.1)
+        panel.axhline(ideal(m), label="Ideal, $3^m / (2^m + 1)$", **figures.GUIDE)
+        panel.set_title(f"Model, m = {m}")
     axes[0].set_ylabel("Qubit-wise time / dense time")
     figures.legend_below(figure, axes[0], 3)
     return figure

@@ -7,6 +7,7 @@ from multiprocessing import get_context
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import BackendEstimatorV2
 from qiskit_aer import AerSimulator
@@ -99,5 +100,6 @@ def draw(rows: list[Row]) -> Figure:
         panel.plot(distinct(rows, "m"), seconds, label=method, **style)
     panel.set(title=f"{PAPER_ITERATIONS} VQE iterations on Aer", ylabel="CPU seconds")
     figures.logarithmic(panel)
+    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     panel.legend(frameon=False)
     return figure
