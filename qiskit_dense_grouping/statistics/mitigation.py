@@ -36,8 +36,8 @@ def zne_settings(zne: Mapping[str, Any]) -> dict[str, list[Any]]:
 def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, Any]:
     """Return the facts that error bars depend on, from a pub's and its job's metadata.
 
-    The keys are ``shots`` (``None`` if none are reported), ``precision``, ``trex_shots`` (0 without
-    TREX), ``pec`` and ``zne`` (its settings, or ``None``).
+    The keys are ``shots`` (``None`` if none are reported), ``precision``, ``pec``, and
+    ``trex`` and ``zne``: the size of the calibration and the settings, or ``None`` where unused.
     """
     # The client-side estimator reports under "options", the server-side one at the top level.
     options = job.get("options") or job
@@ -46,17 +46,18 @@ def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, An
     if shots is None and job.get("shots"):
         randomizations, each = twirled_shots(int(job["shots"]), options.get("twirling") or {})
         shots = randomizations * each
-    trex_shots = 0
+    trex = None
     if resilience.get("measure_mitigation") and shots:
         learning = (resilience.get("measure_noise_learning") or {}).get("num_randomizations")
-        own = isinstance(learning, int) and randomizations
-        trex_shots = int(shots * learning / randomizations) if own else int(shots)
+        randomizations = int(randomizations or twirled_shots(shots, {"enable_measure": True})[0])
+        own = learning if isinstance(learning, int) else randomizations
+        trex = {"shots": int(shots * own / randomizations), "randomizations": own}
     precision = pub.get("target_precision", job.get("target_precision"))
     zne = resilience.get("zne") or {}
     return {
         "shots": None if shots is None else int(shots),
         "precision": None if precision is None else float(precision),
-        "trex_shots": trex_shots,
+        "trex": trex,
         "pec": bool(resilience.get("pec_mitigation")),
         "zne": zne_settings(zne) if resilience.get("zne_mitigation") else None,
     }

@@ -6,7 +6,9 @@ and shows how far its mitigation has stretched each string's shots.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,80 +72,132 @@ def estimate_from_strings(
         facts: What :func:`describe_run` found.
         job: Names the job, whose pubs share one TREX calibration.
     """
-    count, shots = coeffs.shape[1], facts["shots"]
     values = {name: _combined(coeffs, arrays[name]) for name in _LINEAR if name in arrays}
     evs, stds = arrays["evs"], arrays["stds"]
-    if shots is None and (not stds.any() or (stds == facts["precision"]).all()):
+    if facts["shots"] is None and (not stds.any() or (stds == facts["precision"]).all()):
         noise = np.full(evs.shape, (facts["precision"] or 0.0) ** 2)
         method = "gaussian" if facts["precision"] else "exact"
         return Estimate(values, {"stds": _combined(coeffs**2, noise)}, method)
-
-    def variance(raw: Floats, errors: Floats) -> Floats:
-        unbiased = shots / (shots - 1) if shots and shots > 1 else 1
-        return group_variance(request, len(qubits), coeffs, raw, errors) * unbiased
-
-    def quadrature(errors: Floats) -> Floats:
-        return _combined(coeffs**2, errors**2)
-
-    def twirled(
-        means: Floats, ensemble: Floats, reported: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the stretch, the raw means, and the variance without and with twirling's own."""
-        stretch = np.sqrt(np.maximum(1, (shots or 0) * ensemble**2 + means**2))
-        raw = means / stretch
-        base, alone = variance(raw, ensemble), quadrature(ensemble)
-        excess = np.fmax(0, quadrature(reported) - alone)
-        if facts["pec"]:
-            # A randomization's sign and inserted errors move all of its strings together.
-            together = _ratio(_combined(coeffs, means) ** 2, quadrature(means))
-            return stretch, raw, base, np.maximum(base, alone) + excess * (1 + together)
-        return stretch, raw, base, base + excess * np.maximum(1, _ratio(base, alone))
-
-    variances: dict[str, Floats] = {}
-    if "evs_noise_factors" in arrays and facts["zne"]:
+    group = _Group(request, coeffs, len(qubits), facts["shots"])
+    if facts["zne"] and "evs_noise_factors" in arrays:
         names = ("evs_noise_factors", "ensemble_stds_noise_factors", "stds_noise_factors")
-        factors = [
-            twirled(*(arrays[name][..., k] for name in names))
+        runs = [
+            _Run(group, *(arrays[name][..., k] for name in names))
             for k in range(arrays[names[0]].shape[-1])
         ]
-        stretch = factors[0][0]
-        variances[names[1]] = np.stack([factor[2] for factor in factors], axis=-1)
-        variances[names[2]] = np.stack([factor[3] for factor in factors], axis=-1)
-        inputs = np.fmax(arrays[names[1]], arrays[names[2]])
-
-        def extrapolated(reported: Floats, model: str, point: float) -> Floats:
-            # A fit to three points reports its residual, which is often far below its noise.
-            least = np.sqrt(inputs**2 @ _fit_weights(facts["zne"], model, point) ** 2)
-            errors = np.where(np.isfinite(reported), np.maximum(reported, least), least)
-            return np.max([quadrature(errors), *(variance(f[1], errors) for f in factors)], axis=0)
-
-        models, points = facts["zne"]["extrapolators"], facts["zne"]["extrapolated_noise_factors"]
-        variances["stds"] = extrapolated(stds, models[0], 0.0)
-        if "stds_extrapolated" in arrays:
-            curves = arrays["stds_extrapolated"]
-            table = [
-                [extrapolated(curves[..., m, p], model, point) for p, point in enumerate(points)]
-                for m, model in enumerate(models)
-            ]
-            variances["stds_extrapolated"] = np.moveaxis(np.array(table), (0, 1), (2, 3))
+        variances = _zne_variances(group, runs, arrays, facts["zne"])
     else:
-        ensemble = arrays.get("ensemble_standard_error", stds)
-        stretch, _, base, variances["stds"] = twirled(evs, ensemble, stds)
+        runs = [_Run(group, evs, arrays.get("ensemble_standard_error", stds), stds)]
+        variances = {"stds": runs[0].variance(signed=facts["pec"])}
         if "ensemble_standard_error" in arrays:
-            variances["ensemble_standard_error"] = base
-
+            variances["ensemble_standard_error"] = runs[0].ensemble_variance
     responses: dict[Hashable, Floats] = {}
-    if facts["trex_shots"]:
-        # TREX divides a string by exp(-2 p) for each of its qubits, with p a measured flip rate.
-        uses = unpack(request.strings, len(qubits))
-        for single in np.flatnonzero(uses.sum(axis=1) == 1):
-            column = int(uses[single].argmax())
-            error = np.sqrt(2 * np.log(stretch[:, single]) / facts["trex_shots"])
-            moved = _combined(coeffs * uses[:count, column], evs) * error[:, None]
+    if facts["trex"]:
+        for column, moved in _trex_responses(group, runs[0], evs, facts["trex"]):
             responses["trex", job, qubits[column]] = moved[..., None]
-    applied = [name for name in ("trex_shots", "zne", "pec") if facts[name]]
-    method = "+".join(["covariance", *(name.removesuffix("_shots") for name in applied)])
-    return Estimate(values, variances, method + "+bound" * (len(request.core) < count), responses)
+    steps = ["covariance", *(name for name in ("trex", "zne", "pec") if facts[name])]
+    steps += ["bound"] * (len(request.core) < coeffs.shape[1])
+    return Estimate(values, variances, "+".join(steps), responses)
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    request: Request
+    coeffs: Floats
+    width: int
+    shots: int | None
+
+    def correlated(self, raw: Floats, errors: Floats) -> Floats:
+        """Return the variance for these errors of the strings, and these means of raw shots."""
+        unbiased = self.shots / (self.shots - 1) if self.shots and self.shots > 1 else 1
+        return group_variance(self.request, self.width, self.coeffs, raw, errors) * unbiased
+
+    def uncorrelated(self, errors: Floats) -> Floats:
+        """Return the variance that these errors would give if they were independent."""
+        return _combined(self.coeffs**2, errors**2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """The strings' means at one level of noise, with errors over shots and over randomizations."""
+
+    group: _Group
+    means: Floats
+    by_shot: Floats
+    by_randomization: Floats
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """What mitigation multiplied each string's shots by: their root mean square."""
+        return np.sqrt(np.maximum(1, (self.group.shots or 0) * self.by_shot**2 + self.means**2))
+
+    @property
+    def raw(self) -> Floats:
+        return self.means / self.stretch
+
+    @cached_property
+    def ensemble_variance(self) -> Floats:
+        return self.group.correlated(self.raw, self.by_shot)
+
+    def variance(self, signed: bool = False) -> Floats:
+        """Return the variance with twirling's own; PEC gives each randomization a sign."""
+        group, base = self.group, self.ensemble_variance
+        alone = group.uncorrelated(self.by_shot)
+        excess = np.fmax(0, group.uncorrelated(self.by_randomization) - alone)
+        if not signed:
+            return base + excess * np.maximum(1, _ratio(base, alone))
+        # A randomization's sign and inserted errors move all of its strings together.
+        together = _ratio(_combined(group.coeffs, self.means) ** 2, group.uncorrelated(self.means))
+        return np.maximum(base, alone) + excess * (1 + together)
+
+
+def _zne_variances(
+    group: _Group, runs: list[_Run], arrays: Mapping[str, Floats], zne: Mapping[str, Any]
+) -> dict[str, Floats]:
+    inputs = np.stack([np.fmax(run.by_shot, run.by_randomization) for run in runs], axis=-1)
+
+    def extrapolated(reported: Floats, model: str, point: float) -> Floats:
+        # A fit to three points reports its residual, which is often far below its noise.
+        least = np.sqrt(inputs**2 @ _fit_weights(zne, model, point) ** 2)
+        errors = np.where(np.isfinite(reported), np.maximum(reported, least), least)
+        correlated = [group.correlated(run.raw, errors) for run in runs]
+        return np.max([group.uncorrelated(errors), *correlated], axis=0)
+
+    models, points = zne["extrapolators"], zne["extrapolated_noise_factors"]
+    variances = {
+        "stds": extrapolated(arrays["stds"], models[0], 0.0),
+        "stds_noise_factors": np.stack([run.variance() for run in runs], axis=-1),
+        "ensemble_stds_noise_factors": np.stack([run.ensemble_variance for run in runs], axis=-1),
+    }
+    if "stds_extrapolated" in arrays:
+        curves = arrays["stds_extrapolated"]
+        table = [
+            [extrapolated(curves[..., m, p], model, point) for p, point in enumerate(points)]
+            for m, model in enumerate(models)
+        ]
+        variances["stds_extrapolated"] = np.moveaxis(np.array(table), (0, 1), (2, 3))
+    return variances
+
+
+def _trex_responses(
+    group: _Group, run: _Run, evs: Floats, trex: Mapping[str, int]
+) -> Iterator[tuple[int, Floats]]:
+    """Yield each measured qubit's column, and how far its calibration's error moves the value.
+
+    TREX multiplies a string by exp(2p) for each of its qubits, with p a measured flip rate. Beside
+    its shot noise, p varies between randomizations if 0 and 1 are misread unequally, by at most p.
+    """
+    uses = unpack(group.request.strings, group.width)
+    for single in np.flatnonzero(uses.sum(axis=1) == 1):
+        column = int(uses[single].argmax())
+        rate = np.log(run.stretch[:, single]) / 2
+        uneven = np.fmax(0, run.by_randomization[:, single] ** 2 - run.by_shot[:, single] ** 2)
+        uneven *= (group.shots or 0) / trex["shots"]
+        variance = 4 * rate / trex["shots"] + np.minimum(
+            uneven, 4 * rate**2 / trex["randomizations"]
+        )
+        touched = group.coeffs * uses[: group.coeffs.shape[1], column]
+        yield column, _combined(touched, evs) * np.sqrt(variance)[:, None]
 
 
 def _combined(coeffs: Floats, array: Floats) -> Floats:

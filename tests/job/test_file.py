@@ -55,7 +55,8 @@ from types import SimpleNamespace as Plain
 from qiskit_dense_grouping import DenseJob
 stored = pickle.load(open("service", "rb"))
 service = Plain(job=lambda name: Plain(result=lambda: stored[name]))
-print([(r.data.evs.tolist(), r.data.stds.tolist()) for r in DenseJob.load("job.json", service).result()])
+job = DenseJob.load("job.json", service)
+print([(r.data.evs.tolist(), r.data.stds.tolist()) for r in job.result()])
 """
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     for inner in job.inner_jobs:

@@ -74,7 +74,7 @@ def test_mistakes_are_refused():
     ours = manager(init_method="dense_grouping")
     circuits = ours.run(plan.tag(bell()))
     for wrong in ([bell()], plan.tag(bell()), manager().run(plan.tag(bell()))):
-        with pytest.raises(ValueError, match='AppendRotation.*init_method="dense_grouping"'):
+        with pytest.raises(ValueError, match=r'AppendRotation.*init_method="dense_grouping"'):
             plan.pubs(wrong)
     for wrong in (circuits[1:], circuits + circuits[:1], ours.run(other.tag(bell()))):
         with pytest.raises(ValueError, match="not one for each"):
