@@ -1,8 +1,9 @@
-"""Notes, warnings and a line of progress, all on standard error."""
+"""The terminal: notes, warnings and a line of progress on standard error, and Ctrl-C."""
 
 from __future__ import annotations
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -21,8 +22,8 @@ _BAR = 20
 class Console:
     """Writes messages to a stream, and on a terminal keeps a line of progress below them."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO, owns_process: bool) -> None:
+        self._stream, self._owns_process = stream, owns_process
         self._lock = threading.Lock()
         self._shown = 0
         self._task = "Working"
@@ -59,6 +60,19 @@ class Console:
             ticker.join()
             with self._lock:
                 self._show("")
+
+    @contextmanager
+    def killable(self) -> Iterator[None]:
+        """Let Ctrl-C end the process outright, during work that keeps Python from noticing it."""
+        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not (self._owns_process and usual):
+            yield
+            return
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _listen(self, stage: str, done: int, total: int) -> None:
         self._step = (stage, done, total) if done < total else None

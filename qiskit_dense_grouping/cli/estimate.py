@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from contextlib import nullcontext
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from ..algebra.observables import read_observable
+from ..algebra.states import branches
 from ..estimator import DenseEstimator
 from ..execution.placement import fits, original_qubits, placed
 from ..execution.simulation_runner import MAX_DIRECT_QUBITS
@@ -71,12 +73,15 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
             "needs no simulation."
         )
     console.start("Estimating")
-    job = estimator.run([(runnable, operator)])
-    try:
-        (result,) = job.result()
-    except KeyboardInterrupt:
-        job.cancel()
-        raise
+    # Aer holds the interpreter's lock for the whole of a job.
+    on_aer = backend is not None or circuit.num_qubits > MAX_DIRECT_QUBITS or branches(circuit)
+    with console.killable() if on_aer else nullcontext():
+        job = estimator.run([(runnable, operator)])
+        try:
+            (result,) = job.result()
+        except KeyboardInterrupt:
+            job.cancel()
+            raise
     console.start("Computing the exact value")
     return {
         **report,

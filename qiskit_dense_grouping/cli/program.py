@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
@@ -29,10 +30,10 @@ _ARGUMENT = re.compile(
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the process's own, and return its exit status."""
-    console = Console(sys.stderr)
+    console = Console(sys.stderr or io.StringIO(), owns_process=argv is None)
     try:
         status = _run(argv, console)
-        sys.stdout.flush()
+        print(end="", flush=True)
     except BrokenPipeError:
         # Python flushes again as it exits, and must find somewhere to write.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.say(f"{PROGRAM}: interrupted")
         if argv is None and threading.active_count() > 1:
-            # Aer cannot be stopped in mid-job, and Python would wait for its thread.
+            # Shutting Python down under a running simulation can hang or abort.
             os._exit(INTERRUPTED)
         return INTERRUPTED
     except (ValueError, OSError, ImportError, MemoryError, QiskitError) as error:

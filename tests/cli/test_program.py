@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from qiskit_dense_grouping.cli import main
+from qiskit_dense_grouping.cli.console import Console
 
 PROCESS = [sys.executable, "-m", "qiskit_dense_grouping"]
 
@@ -132,3 +133,15 @@ def test_a_terminal_shows_progress_until_it_is_interrupted(tmp_path):
     assert process.returncode == 130
     assert b"Traceback" not in shown
     assert b" \rdense-grouping: interrupted" in shown
+
+
+@posix
+@pytest.mark.parametrize("owns_process", [False, True])
+def test_only_the_command_itself_hands_ctrl_c_to_the_system(owns_process):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with Console(sys.stderr, owns_process).killable():
+            assert (signal.getsignal(signal.SIGINT) == signal.SIG_DFL) == owns_process
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
