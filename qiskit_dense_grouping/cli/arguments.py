@@ -198,4 +198,7 @@ def _read_fraction(text: str) -> float:
     return float(above) / (float(below) if slash else 1)
 
 
-_positive = _number(_read_fraction, lambda value: 0 < value < math.inf, "a positive number")
+# These are squared, and must stay finite.
+_positive = _number(
+    _read_fraction, lambda value: 1e-150 <= value <= 1e150, "a positive number from 1e-150 to 1e150"
+)

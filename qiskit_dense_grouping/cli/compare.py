@@ -33,8 +33,6 @@ _HEADERS = {"uniform": "shots, equal", "weighted": "shots, weighted"}
 
 def run(options: Namespace, console: Console) -> dict[str, Any]:
     """Return the report."""
-    if not 1e-150 < options.error < 1e150:
-        raise ValueError(f"--error {options.error:g} is out of range. Rescale the operator.")
     backend = None if options.backend is None else find_backend(options.backend)
     operator, observable, report = load_operator(options, console)
     if not observable.qubits:

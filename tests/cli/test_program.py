@@ -44,7 +44,7 @@ def test_version_and_help(command):
         ("compare random:2 --qubit-order reversed", "is for files"),
         ("compare random:2 --error 0", "positive number"),
         ("compare random:2 --error 1/0", "positive number"),
-        ("compare random:2 --error 1e-200", "out of range"),
+        ("estimate random:2 --precision 1e200", "from 1e-150 to 1e150"),
         ("compare random:2 --reference-state grund", "no file 'grund'"),
         ("estimate random:2 --strategy dnese", "Did you mean 'dense'"),
         ("estimate random:3 --strategy real", "even number"),
