@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import (
@@ -226,6 +226,19 @@ def test_the_built_in_simulation_hands_very_wide_circuits_to_aer():
     assert result.metadata["num_circuits"] == 5
 
 
+def test_a_support_that_is_entangled_with_many_more_qubits():
+    circuit = ansatz_state(9)
+    operator = models.random_dense(3, seed=0).apply_layout([8, 2, 5], 9)
+    result = DenseEstimator(seed=1).run([(circuit, operator)], precision=1e-4).result()[0]
+    assert_close(result, exact(circuit, operator))
+
+
+def test_a_circuit_on_physical_qubits_from_openqasm():
+    pytest.importorskip("qiskit_qasm3_import")
+    circuit = qasm3.loads('OPENQASM 3.0; include "stdgates.inc"; x $0; cx $0, $1;')
+    assert DenseEstimator().run([(circuit, "ZI")]).result()[0].data.evs == -1
+
+
 @pytest.mark.parametrize("primitive", [None, AerSimulator()])
 def test_seeds(primitive):
     pub = (ansatz_state(2), models.random_dense(2, seed=0))
@@ -250,6 +263,7 @@ def test_seeds(primitive):
         ({"max_two_qubit_gates": 1.5}, ValueError, "whole number"),
         ({"target": [(0, 1)]}, TypeError, "backend.target"),
         ({"default_precision": np.nan}, ValueError, "finite"),
+        ({"target_error": 1e200}, ValueError, "from 0 to 1e150"),
         ({"total_shots": 0}, ValueError, "total_shots=0"),
         ({"total_shots": 10.5}, ValueError, "whole number"),
         ({"total_shots": "many"}, TypeError, "whole number"),

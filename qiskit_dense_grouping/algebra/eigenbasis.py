@@ -58,13 +58,17 @@ class Eigenbases:
             low, high = slice(0, 1 << bit), slice(1 << bit, 2 << bit)
             index[:, high] = index[:, low] ^ x
             phase[:, high] = phase[:, low] + power + 2 * np.bitwise_count(index[:, low] & z)
-        result = np.empty(index.shape)
+        result = np.zeros(index.shape)
         for rank in set(self.rank.tolist()):
             chosen = np.flatnonzero(self.rank == rank)
-            gathered = state[:, index[chosen]] * _CONJUGATE_PHASES[phase[chosen] & 3]
-            amplitudes = walsh_hadamard(gathered.reshape(len(state), len(chosen), 1 << rank, -1), 2)
-            squares = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=0)
-            result[chosen] = squares.reshape(len(chosen), -1)
+            places, phases = index[chosen], _CONJUGATE_PHASES[phase[chosen] & 3]
+            step = max(1, _BLOCK // places.size)
+            for start in range(0, len(state), step):
+                rows = state[start : start + step]
+                gathered = (rows[:, places] * phases).reshape(len(rows), len(chosen), 1 << rank, -1)
+                amplitudes = walsh_hadamard(gathered, 2)
+                squares = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=0)
+                result[chosen] += squares.reshape(len(chosen), -1)
         return result / result.sum(axis=1, keepdims=True)
 
     def weights(self, grouped: GroupedTable) -> Iterator[tuple[slice, Floats]]:

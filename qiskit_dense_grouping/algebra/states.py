@@ -63,6 +63,11 @@ def branches(circuit: QuantumCircuit) -> bool:
     )
 
 
+def reduced(state: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Return amplitudes (rest, support) with the same reduced state and no surplus rows."""
+    return np.asarray(np.linalg.qr(state, mode="r")) if len(state) > state.shape[1] else state
+
+
 @dataclass(frozen=True, eq=False)
 class LightCone:
     """The gates that bear on a support, on as few qubits as they touch, the support's first.
@@ -78,7 +83,7 @@ class LightCone:
     def state(self, values: Floats) -> NDArray[np.complex128]:
         """Return the state for the whole circuit's parameter values, of shape (rest, support)."""
         bound = self.circuit.assign_parameters(values[self.parameters])
-        return Statevector(bound).data.reshape(-1, 1 << self.support_size)
+        return reduced(Statevector(bound).data.reshape(-1, 1 << self.support_size))
 
 
 def light_cone(circuit: QuantumCircuit, support: Sequence[int]) -> LightCone | None:

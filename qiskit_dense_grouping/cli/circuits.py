@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
-from ..execution.placement import original_qubits
+from ..plan.tags import original_qubits
 from .console import Console
 
 _QPY = b"QISKIT"

@@ -13,9 +13,10 @@ from qiskit.quantum_info import SparsePauliOp
 from ..algebra.observables import read_observable
 from ..algebra.states import branches
 from ..estimator import DenseEstimator
-from ..execution.placement import fits, original_qubits, placed
+from ..execution.placement import fits, placed
 from ..execution.simulation_runner import MAX_DIRECT_QUBITS
 from ..plan.devices import target_edges
+from ..plan.tags import original_qubits
 from .backends import find_backend
 from .circuits import read_circuit
 from .console import Console

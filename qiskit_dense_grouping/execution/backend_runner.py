@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..algebra.bits import Floats, Words
 from ..algebra.states import branches
 from ..statistics.tally import Estimate
 from .counts import estimate_from_counts
+from .futures import FutureJob
 from .runner import Runner
 from .tasks import Batch, Task
 
@@ -26,6 +29,8 @@ class BackendRunner(Runner):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._simulator = hasattr(self.primitive.options, "seed_simulator")
+        # Aer keeps the options ``executor`` and ``max_job_size`` but does not act on them.
+        self._executor = getattr(self.primitive.options, "executor", None)
         self._branches: dict[Batch, bool] = {}
         self._bound: dict[tuple[Batch, int], QuantumCircuit] = {}
 
@@ -48,7 +53,16 @@ class BackendRunner(Runner):
 
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
-        return self.primitive.run(self.pubs(tasks, batches), shots=tasks[0].shots, **options)
+        options["shots"] = tasks[0].shots or 1
+        if self._executor is None:
+            return self.primitive.run(self.pubs(tasks, batches), **options)
+        arguments = (self._portable, self.pubs(tasks, batches), options)
+        return FutureJob(self._executor.submit(_simulate, *arguments))
+
+    @cached_property
+    def _portable(self) -> Any:
+        """A copy of the simulator that can be sent to a worker, since it has no executor."""
+        return copy.deepcopy(self.primitive, {id(self._executor): None})
 
     @staticmethod
     def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[dict[str, Any]]:
@@ -72,6 +86,10 @@ class BackendRunner(Runner):
     @staticmethod
     def estimate(task: Task, data: dict[str, Any], calibration: Any) -> Estimate:
         return estimate_from_counts(task.measurement, BackendRunner.histograms(data), calibration)
+
+
+def _simulate(simulator: Any, circuits: list[QuantumCircuit], options: dict[str, int]) -> Any:
+    return simulator.run(circuits, **options).result()
 
 
 def _histogram(result: Any, number: int, task: Task) -> tuple[Words, Floats]:

@@ -18,8 +18,8 @@ def checked_precision(value: Any, name: str) -> float:
     """Return a finite number that is not negative, or say what is wrong."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, not {value!r}.")
-    if not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name}={value} must be finite and not negative.")
+    if not 0 <= float(value) <= 1e150:
+        raise ValueError(f"{name}={value} must be a finite number from 0 to 1e150.")
     return float(value)
 
 

@@ -12,15 +12,6 @@ from qiskit.transpiler.passes import GatesInBasis
 from ..plan.devices import connectivity_for, target_edges
 
 
-def original_qubits(circuit: QuantumCircuit) -> list[int] | None:
-    """Return where a transpiled circuit's original qubits end, or ``None`` if it had none."""
-    try:
-        return None if circuit.layout is None else list(circuit.layout.final_index_layout())
-    except AttributeError:
-        # OpenQASM 3 on physical qubits has a layout without any original circuit behind it.
-        return None
-
-
 def fits(circuit: QuantumCircuit, support: Sequence[int], target: Target) -> bool:
     """Return whether a circuit can run as it is, with rotations on these qubits after it."""
     if circuit.num_qubits > target.num_qubits:

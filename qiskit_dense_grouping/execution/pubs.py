@@ -17,7 +17,7 @@ from qiskit.quantum_info import PauliList
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import Observable, read_observable
 from ..plan.parameters import parameter_array
-from ..plan.tags import TAG, without_final_measurements
+from ..plan.tags import TAG, original_qubits, without_final_measurements
 from .budget import checked_precision
 
 _FORM = "(circuit, observables[, parameter values[, precision]])"
@@ -122,7 +122,7 @@ def _read_pub(pub: Any, precision: float | None, seen: dict[int, tuple[Any, Obse
     return Pub(
         own,
         _copied(circuit.metadata),
-        None if circuit.layout is None else circuit.layout.final_index_layout(),
+        original_qubits(circuit),
         observables,
         values.reshape(sets.size, values.shape[-1]),
         precision if own_precision is None else checked_precision(own_precision, "precision"),

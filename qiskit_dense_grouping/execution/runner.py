@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import Target
 
 from ..algebra.bits import Floats
@@ -126,8 +127,8 @@ class Runner(ABC):
         measurement = task.measurement
         if "tail" not in measurement.made:
             # The pass runs on an empty circuit, so that the user's own is left exactly as it came.
-            tail = self._pass(tagged(QuantumCircuit(start.num_qubits), measurement.rotation))
-            tail = self.made_safe(tail)
+            empty = circuit_to_dag(tagged(QuantumCircuit(start.num_qubits), measurement.rotation))
+            tail = self.made_safe(dag_to_circuit(self._pass.run(empty), copy_operations=False))
             if self.measures:
                 tail.add_register(ClassicalRegister(len(measurement.qubits), "outcome"))
                 tail.measure(list(measurement.qubits), tail.clbits)

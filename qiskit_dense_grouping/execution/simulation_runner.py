@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import threading
-import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextvars import copy_context
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from qiskit.providers import JobStatus
 
 from ..algebra.bits import Floats
 from ..algebra.states import LightCone, flattened, light_cone
@@ -24,6 +22,7 @@ from ..statistics.moments import state_moments
 from ..statistics.tally import Estimate
 from ..transpiler.basis import in_basis
 from .backend_runner import BackendRunner
+from .futures import FutureJob, in_thread
 from .runner import Runner, Traits
 from .tasks import Batch, Measurement, Task
 
@@ -35,43 +34,6 @@ _MAX_VECTOR_QUBITS = 26
 _CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
 
 Data = list[dict[str, Any]]
-
-
-class SimulationJob:
-    """A simulation in a thread of its own, which can be stopped between steps."""
-
-    def __init__(self, work: Callable[[threading.Event], Data]) -> None:
-        self._id = f"simulation-{uuid.uuid4()}"
-        self._stop = threading.Event()
-        self._future: Future[Data] = Future()
-        threading.Thread(target=copy_context().run, args=(self._run, work), daemon=True).start()
-
-    def _run(self, work: Callable[[threading.Event], Data]) -> None:
-        try:
-            self._future.set_result(work(self._stop))
-        except BaseException as error:
-            self._future.set_exception(error)
-
-    def job_id(self) -> str:
-        """Return the job's name."""
-        return self._id
-
-    def result(self) -> Data:
-        """Wait for each task's data."""
-        return self._future.result()
-
-    def status(self) -> JobStatus:
-        """Return how far the job is."""
-        if not self._future.done():
-            return JobStatus.RUNNING
-        error = self._future.exception()
-        if error is None:
-            return JobStatus.DONE
-        return JobStatus.CANCELLED if isinstance(error, CancelledError) else JobStatus.ERROR
-
-    def cancel(self) -> None:
-        """Stop at the next step."""
-        self._stop.set()
 
 
 class SimulationRunner(Runner):
@@ -87,8 +49,10 @@ class SimulationRunner(Runner):
     def pieces(self, task: Task, batch: Batch) -> Any:
         return (task,)
 
-    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> SimulationJob:
-        def work(stop: threading.Event) -> Data:
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> FutureJob:
+        stop = threading.Event()
+
+        def work() -> Data:
             found = []
             total = sum(task.num_sets for task in tasks)
             done = 0
@@ -110,7 +74,7 @@ class SimulationRunner(Runner):
                     found += self._on_aer(scheme, batch, own, advance)
             return found
 
-        return SimulationJob(work)
+        return FutureJob(in_thread(work, copy_context()), stop)
 
     def _from_state(
         self,

@@ -91,7 +91,8 @@ def traits_of(primitive: Any) -> Traits:
     if primitive is None:
         return Traits()
     if primitive is backend:
-        return Traits(ShotRule(MAX_LEVELS), max_circuits=backend.max_circuits)
+        limits = (backend.max_circuits, option(backend, "options.max_job_size"))
+        return Traits(ShotRule(MAX_LEVELS), max_circuits=min(filter(None, limits), default=None))
     if _comes_from(primitive, "qiskit_ibm_runtime"):
         return runtime_traits(primitive, backend)
     seeded = isinstance(own_seed(primitive), int | np.integer)

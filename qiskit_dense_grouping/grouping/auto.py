@@ -74,7 +74,9 @@ def leading_schemes(table: TermTable, setting: Setting, goal: Goal, count: int =
         if context.short_rotations and strategy in (dense, blocks):
             grouped = group_table(strategy.name, strategy, table, context)
         scheme = make_scheme(strategy.name, grouped, setting)
-        if not any(_same_groups(scheme, other) for _, _, other in found):
+        twin = next((entry for entry in found if _same_groups(scheme, entry[2])), None)
+        if twin is None or number < twin[1]:
+            found = [entry for entry in found if entry is not twin]
             found.append((goal.cost(scheme), number, scheme))
             found.sort(key=lambda entry: entry[:2])
     if not found:

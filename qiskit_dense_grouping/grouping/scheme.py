@@ -22,10 +22,13 @@ from ..synthesis.connectivity import Connectivity
 from ..synthesis.gates import Rotation, count_two_qubit_gates
 from ..synthesis.rotation import synthesize
 from .checking import run_checked
+from .naive import naive
 from .qubit_wise import qubit_wise
 from .strategy import BuiltInStrategy, GroupingContext, Strategy, sort_by_label
 
 SYNTHESES = ("auto", "rotations")
+# Their groups get one layer of gates, even those that the paper would rotate as a whole family.
+_GATE_FREE = (qubit_wise.name, naive.name)
 
 
 def check_rotation_options(synthesis: object, max_two_qubit_gates: object) -> None:
@@ -85,9 +88,10 @@ class Scheme:
         """Each group's rotation."""
         if self.fixed_rotations is not None:
             return self.fixed_rotations
-        qubits, setting = self.grouped.table.qubits, self.setting
+        qubits, connectivity = self.grouped.table.qubits, self.setting.connectivity
+        method = "direct" if self.strategy in _GATE_FREE else self.setting.synthesis
         return tuple(
-            synthesize(self.grouped[group], qubits, setting.connectivity, setting.synthesis)
+            synthesize(self.grouped[group], qubits, connectivity, method)
             for group in track(range(len(self)), "Synthesising rotations")
         )
 
@@ -99,7 +103,7 @@ class Scheme:
     @cached_property
     def losses(self) -> Floats:
         """The share of each group's value that is lost to the noise of its rotation."""
-        if not self.setting.noisy or self.strategy == qubit_wise.name:
+        if not self.setting.noisy or self.strategy in _GATE_FREE:
             return np.zeros(len(self))
         errors = self.setting.connectivity.errors
         return np.array([signal_loss(rotation, errors) for rotation in self.rotations])
@@ -157,7 +161,7 @@ def _sources(strings: Terms, terms: Terms) -> Indices:
 
 def make_scheme(name: str, grouped: GroupedTable, setting: Setting) -> Scheme:
     """Return the scheme for some groups, split where their rotations exceed the cap."""
-    if setting.cap is None or name == qubit_wise.name:
+    if setting.cap is None or name in _GATE_FREE:
         return Scheme(name, grouped, setting)
     place = (grouped.table.qubits, setting.connectivity)
     pieces: list[tuple[Indices, Rotation]] = []
@@ -191,7 +195,7 @@ def _pooled(
         labels = qubit_wise.assign(terms.restricted(support), GroupingContext.plain(len(support)))
         order, bounds = sort_by_label(labels)
         if len(kept) + len(bounds) - 1 < len(best):
-            place = (grouped.table.qubits, setting.connectivity, setting.synthesis)
+            place = (grouped.table.qubits, setting.connectivity, "direct")
             indices = np.split(pool[order], bounds[1:-1])
             best = kept + [(index, synthesize(grouped.terms[index], *place)) for index in indices]
     return best

@@ -14,6 +14,7 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
 from ..execution.campaign import Campaign
+from ..execution.futures import in_thread
 from ..execution.ledger import Ledger, Submission
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner
@@ -281,22 +282,15 @@ class DenseJob(BasePrimitiveJob):
             return worker
         with self._lock:
             if self._worker is None or (again and self._worker.done() and self._worker.exception()):
-                self._worker = Future()
-                arguments = (self._finish, self._worker)
-                threading.Thread(
-                    target=self._context.copy().run, args=arguments, daemon=True
-                ).start()
+                self._worker = in_thread(self._finish, self._context.copy())
             return self._worker
 
-    def _finish(self, future: Future[PrimitiveResult]) -> None:
-        try:
+    def _finish(self) -> PrimitiveResult:
+        self._collect()
+        while not self._ledger.final:
+            self._advance()
             self._collect()
-            while not self._ledger.final:
-                self._advance()
-                self._collect()
-            result = PrimitiveResult(self._ledger.pub_results(), {"version": 2})
-            if self._campaign is not None:
-                self._campaign.finish()
-            future.set_result(result)
-        except BaseException as error:
-            future.set_exception(error)
+        result = PrimitiveResult(self._ledger.pub_results(), {"version": 2})
+        if self._campaign is not None:
+            self._campaign.finish()
+        return result

@@ -26,7 +26,7 @@ from . import display
 from .group import MeasurementGroup
 from .parameters import bindings_for, parameter_array, values_for
 from .planner import Planner, check_circuits
-from .tags import TAG, tagged, without_final_measurements
+from .tags import TAG, original_qubits, tagged, without_final_measurements
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,9 +92,7 @@ class MeasurementPlan:
         for circuit, group, request in zip(
             self._in_order(list(circuits)), self.groups, self._requests, strict=True
         ):
-            layout = range(circuit.num_qubits)
-            if circuit.layout is not None:
-                layout = circuit.layout.final_index_layout()
+            layout = original_qubits(circuit) or range(circuit.num_qubits)
             if len(layout) != self.num_qubits:
                 raise ValueError(
                     f"Circuit {circuit.name!r} has lost the layout of its {self.num_qubits} "

@@ -48,3 +48,12 @@ def without_final_measurements(circuit: QuantumCircuit, stacklevel: int) -> Quan
             )
             return stripped
     return circuit.copy()
+
+
+def original_qubits(circuit: QuantumCircuit) -> list[int] | None:
+    """Return where a transpiled circuit's original qubits end, or ``None`` if it had none."""
+    try:
+        return None if circuit.layout is None else list(circuit.layout.final_index_layout())
+    except AttributeError:
+        # OpenQASM 3 on physical qubits has a layout without any original circuit behind it.
+        return None

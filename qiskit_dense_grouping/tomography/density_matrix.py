@@ -17,12 +17,12 @@ from ..algebra.table import TermTable
 from ..algebra.terms import Terms
 from ..execution.budget import checked_shots
 from ..execution.fitting import fitted
-from ..execution.placement import fits, original_qubits, placed
+from ..execution.placement import fits, placed
 from ..execution.seeding import checked_seed, generator_for
 from ..execution.wrapped import checked_primitive, make_runner, target_of, traits_of
 from ..grouping.goal import Goal
 from ..plan.planner import Planner
-from ..plan.tags import without_final_measurements
+from ..plan.tags import original_qubits, without_final_measurements
 from ..transpiler.basis import in_basis
 from .inversion import linear_inversion, nearest_state
 from .sampling import measure_strings

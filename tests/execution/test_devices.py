@@ -1,5 +1,8 @@
 """Circuits that are already laid out on a device."""
 
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -142,3 +145,15 @@ def test_a_backends_max_circuits_splits_the_work():
     assert_close(result, StatevectorEstimator().run([pub]).result()[0].data.evs)
     assert max(len(circuits) for circuits, _ in calls) == 4
     assert len(circuits_in(calls)) == 30
+
+
+def test_a_simulators_executor_gets_the_jobs():
+    pub = (ansatz_state(3), models.random_dense(3, seed=0))
+    with ThreadPoolExecutor(2) as executor:
+        submitted, submit = [], executor.submit
+        executor.submit = lambda *arguments: submitted.append(arguments) or submit(*arguments)
+        job = DenseEstimator(AerSimulator(executor=executor, max_job_size=4), seed=1).run([pub])
+        assert_close(job.result()[0], exact(*pub))
+    assert [len(arguments[2]) for arguments in submitted] == [4, 4, 1]
+    assert pickle.loads(pickle.dumps(submitted[0]))[1].options.executor is None
+    assert job.done()

@@ -45,6 +45,10 @@ def test_circuits_for_blocks(stride, most):
     assert len(plan_measurements(SparsePauliOp.sum(blocks)).groups) <= most
 
 
+def test_equal_groups_go_by_the_plainest_name():
+    assert plan_measurements("X", allocation="weighted").strategy == "qubit_wise"
+
+
 def test_a_reference_state_steers_the_choice():
     operator = models.femtouniverse(4)
     ground = Statevector(np.linalg.eigh(operator.to_matrix())[1][:, 0])

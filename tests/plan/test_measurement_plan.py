@@ -92,6 +92,19 @@ def test_a_cap_of_zero_is_qubit_wise_and_others_lie_between():
     assert sizes[0] == 81 >= sizes[1] > sizes[2] > sizes[3] == 17
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"strategy": "qubit_wise"},
+        {"strategy": "naive"},
+        {"strategy": "dense", "max_two_qubit_gates": 0},
+    ],
+)
+def test_the_papers_rotations_entangle_nothing_that_is_meant_to_be_qubit_wise(options):
+    plan = plan_measurements(models.random_dense(3, seed=0), synthesis="rotations", **options)
+    assert plan.num_two_qubit_gates == 0
+
+
 @pytest.mark.parametrize("edges", [[(0, 1), (2, 3)], CouplingMap.from_line(3), []])
 def test_a_map_that_cannot_connect_the_support(edges):
     operator = models.random_dense(4, seed=0)
