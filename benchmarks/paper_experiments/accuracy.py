@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeOslo
 
 from qiskit_dense_grouping import DenseEstimator, plan_measurements
@@ -74,9 +75,11 @@ def noiseless_deviation(operator: SparsePauliOp, method: str) -> float:
 def measure(quick: bool) -> Iterator[Row]:
     device = FakeOslo()
     replay = ReplayBackend(device)
+    unrelaxed = ReplayBackend(device, NoiseModel.from_backend(device, thermal_relaxation=False))
+    sizes = range(2, 4 if quick else 7)
     shots = [LIMIT_SHOTS] + [PAPER_SHOTS] * (5 if quick else PAPER_REPEATS)
     for coupling in PAPER_COUPLINGS:
-        for m in range(2, 4 if quick else 7):
+        for m in sizes:
             operator = femtouniverse(m, coupling, cutoff=PAPER_CUT)
             exact = Statevector.from_int(0, 2**m).expectation_value(operator).real
             for number, method in enumerate(METHODS):
@@ -89,6 +92,9 @@ def measure(quick: bool) -> Iterator[Row]:
                 row["limit"], row["noiseless"] = limit[0], noiseless_deviation(operator, method)
                 if (coupling, m) == (PAPER_COUPLINGS[0], DIRECT_QUBITS):
                     (row["direct"],) = estimates(device, operator, method, [PAPER_SHOTS], seed)
+                if (coupling, m) == (PAPER_COUPLINGS[0], sizes[-1]):
+                    (limit,) = estimates(unrelaxed, operator, method, [LIMIT_SHOTS], seed)
+                    row["unrelaxed"] = limit[0]
                 yield row
 
 
@@ -114,7 +120,7 @@ def tables(rows: list[Row]) -> Iterator[str]:
         shares = [100 * value / row["exact"] for value, row in zip(values, own, strict=True)]
         return f"{min(shares):.2f} to {max(shares):.2f}%"
 
-    def sizes(m: int) -> list[str]:
+    def uncertainties(m: int) -> list[str]:
         own = where(rows, m=m)
         return [
             span(m, [error_of_mean(row) for row in own]),
@@ -133,18 +139,21 @@ def tables(rows: list[Row]) -> Iterator[str]:
             "Reported `stds`",
             "One run, no device noise",
         ],
-        ([m, PAPER_UNCERTAINTY.get(m, ""), *sizes(m)] for m in distinct(rows, "m")),
+        ([m, PAPER_UNCERTAINTY.get(m, ""), *uncertainties(m)] for m in distinct(rows, "m")),
     )
 
-    def biases(m: int) -> list[str]:
+    def biases(m: int, field: str) -> list[str]:
         own = where(rows, g=PAPER_COUPLINGS[0], m=m)
-        cells = {row["method"]: f"{row['limit'] / row['exact'] - 1:+.2%}" for row in own}
+        cells = {row["method"]: f"{row[field] / row['exact'] - 1:+.2%}" for row in own}
         return [cells.get(method, "") for method in METHODS]
 
     yield table(
         f"Bias at g = {PAPER_COUPLINGS[0]}, from one run of 10^10 shots a circuit:",
         ["m", *METHODS],
-        ([m, *biases(m)] for m in distinct(rows, "m")),
+        [
+            *([m, *biases(m, "limit")] for m in distinct(rows, "m")),
+            [f"{rows[-1]['m']}, without relaxation", *biases(rows[-1]["m"], "unrelaxed")],
+        ],
     )
     if direct := [row for row in rows if "direct" in row]:
         yield table(

@@ -23,10 +23,10 @@ from qiskit_aer.noise import NoiseModel
 class ReplayBackend(BackendV2):
     """Stands in for a fake device, for circuits that measure each classical bit once at the end."""
 
-    def __init__(self, device: BackendV2) -> None:
+    def __init__(self, device: BackendV2, noise: NoiseModel | None = None) -> None:
         super().__init__(name=f"replay({device.name})")
         self._device = device
-        noise = _own_noise(device)
+        noise = _own_noise(device) if noise is None else noise
         self._simulator = AerSimulator(
             method="density_matrix", noise_model=noise, max_parallel_threads=1
         )
