@@ -10,16 +10,17 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.primitives import BackendEstimatorV2
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Kraus, SparsePauliOp, Statevector
 from qiskit.transpiler import QubitProperties, Target
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, QuantumError
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeManilaV2, FakeOslo
 from report import print_table
@@ -48,7 +49,8 @@ def small_copy(device: Any, qubits: list[int]) -> AerSimulator:
     for on, error in basic_device_readout_errors(target=target):
         noise.add_readout_error(error, on)
     for name, on, error in basic_device_gate_errors(target=target):
-        noise.add_quantum_error(error, name, on)
+        # One channel in place of a mixture of circuits loads many times faster.
+        noise.add_quantum_error(QuantumError(Kraus(error.to_quantumchannel())), name, on)
     return AerSimulator(target=target, noise_model=noise, method="density_matrix")
 
 
@@ -63,6 +65,7 @@ def minimised(ansatz: QuantumCircuit, operator: SparsePauliOp) -> QuantumCircuit
     return ansatz.assign_parameters(minimize(energy, start, method="L-BFGS-B").x)
 
 
+@cache
 def cases() -> dict[str, tuple[QuantumCircuit, SparsePauliOp]]:
     dense, physical = random_dense(WIDTH, seed=0), femtouniverse(WIDTH)
     ansatz = efficient_su2(WIDTH, reps=1)
@@ -118,7 +121,7 @@ def rows(shots: int, mitigated: bool, repeats: int) -> Iterator[tuple[object, ..
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=24)
+    parser.add_argument("--repeats", type=int, default=40)
     parser.add_argument("--shots", type=int, nargs="+", default=[4000, 100_000])
     arguments = parser.parse_args()
     ours = ["`qubit_wise`", "`dense`", "`auto`", "`auto` with reference"]

@@ -61,8 +61,8 @@ def variances(groups: Sequence[SparsePauliOp], state: Statevector | None) -> np.
 
 
 def qiskit_cost(operator: SparsePauliOp, state: Statevector | None) -> tuple[int, float]:
-    """Return the circuits and the cost of Qiskit's qubit-wise groups, with equal shots."""
-    terms = operator[(operator.paulis.x | operator.paulis.z).any(axis=1)]
+    """Return the circuits and cost of BackendEstimatorV2, which groups terms in order of label."""
+    terms = SparsePauliOp.from_list(sorted(t for t in operator.to_list() if t[0].strip("I")))
     groups = terms.group_commuting(qubit_wise=True)
     return len(groups), len(groups) * variances(groups, state).sum()
 

@@ -15,7 +15,7 @@ _MANTISSA_BITS = 52
 
 
 def terms_of_matrix(matrix: NDArray[Any]) -> Terms:
-    """Return the terms of the Hermitian part of a finite 2^m x 2^m matrix.
+    """Return the terms of the Hermitian part of a finite 2^m x 2^m matrix, in order of label.
 
     Qubit q is bit q of the row number, as in Qiskit. The string with bits x and z, of which y
     letters are Y, has the coefficient
@@ -40,8 +40,20 @@ def terms_of_matrix(matrix: NDArray[Any]) -> Terms:
     else:
         coeffs[odd] = 0.0
     np.negative(coeffs, out=coeffs, where=(num_y & 2) != 0)
-    x, z = (part.astype(np.uint64)[:, None] for part in np.nonzero(coeffs))
-    return Terms(x, z, coeffs[coeffs != 0], size.bit_length() - 1)
+    num_qubits = size.bit_length() - 1
+    x, z = (_in_label_order(bits, num_qubits) for bits in ([0, 1, 1, 0], [0, 0, 1, 1]))
+    ordered = coeffs[x, z]
+    kept = ordered != 0
+    x, z = x[kept, None], z[kept, None]
+    return Terms(x.astype(np.uint64), z.astype(np.uint64), ordered[kept], num_qubits)
+
+
+def _in_label_order(bits: list[int], num_qubits: int) -> NDArray[Any]:
+    """Return one part of every string, given its bit in I, X, Y and Z."""
+    parts = np.zeros(1, dtype=np.uint16)
+    for _ in range(num_qubits):
+        parts = (2 * parts[:, None] + np.array(bits, dtype=np.uint16)).reshape(-1)
+    return parts
 
 
 def _exact_mean_transform(rows: NDArray[Any]) -> Floats:

@@ -60,3 +60,11 @@ def test_the_ends_of_the_float_range():
 def test_other_arrays_are_refused(matrix):
     with pytest.raises(ValueError, match="The matrix has"):
         terms_of_matrix(matrix)
+
+
+def test_terms_come_in_qiskits_order():
+    matrix = np.random.default_rng(0).normal(size=(8, 8))
+    matrix += matrix.T
+    assert (
+        terms_of_matrix(matrix).to_operator().paulis == SparsePauliOp.from_operator(matrix).paulis
+    )
