@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,9 +84,7 @@ class DenseEstimator(BaseEstimatorV2):
         planner = Planner.checked(
             strategy, target, None, synthesis, max_two_qubit_gates, reference_state
         )
-        if primitive is None and target is None and synthesis == "auto" and planner.cap is None:
-            planner = replace(planner, synthesis="direct")
-        self._planner = planner
+        self._planner = planner.for_simulation() if primitive is None else planner
         if is_gaussian(primitive) and self._budget.needs_shots:
             raise ValueError(
                 f"{self._budget.needs_shots} is about shots, and {type(primitive).__name__} takes "
@@ -126,15 +123,17 @@ class DenseEstimator(BaseEstimatorV2):
         runner, ledger, campaign = self._prepare(pubs, precision)
         if runner.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
             warnings.warn(runner.traits.caution, stacklevel=2)
-        return DenseJob(ledger, runner, campaign).start()
+        return DenseJob(ledger, runner, campaign)._start()
 
     def resume(self, job: DenseJob) -> DenseJob:
         """Run again just the inner jobs that failed or were never submitted, and return the job.
 
         The job may be a loaded one, and this estimator may wrap a primitive in a new session.
         """
+        if not isinstance(job, DenseJob):
+            raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
         exact = all(pub.precision == 0 for pub in job._ledger.pubs)
-        return job.resume_on(self._runner(self._rng("resume", job.job_id()), exact))
+        return job._resume_on(self._runner(self._rng("resume", job.job_id()), exact))
 
     def refresh_calibration(self) -> None:
         """Forget the readout calibration, so that the next call makes a new one."""

@@ -56,7 +56,9 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
     precision = DEFAULT_PRECISION
     if estimator:
         shots = option(options, "default_shots")
-        precision = shots**-0.5 if shots else option(options, "default_precision") or precision
+        precision = option(options, "default_precision") or precision
+        # A hair above, so that rounding cannot make one more shot of it.
+        precision = shots**-0.5 * (1 + 1e-12) if shots else precision
     seed = option(options, "simulator.seed_simulator")
     if seed is None and not client:
         seed = option(backend, "options.seed_simulator")

@@ -11,6 +11,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats
 from ..algebra.states import LightCone, flattened, light_cone
@@ -34,6 +35,12 @@ _MAX_VECTOR_QUBITS = 26
 _CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
 
 Data = list[dict[str, Any]]
+
+
+def direct_cone(circuit: QuantumCircuit, scheme: Scheme) -> LightCone | None:
+    """Return what bears on a scheme's qubits, if that prepares one state that is small enough."""
+    cone = light_cone(circuit, scheme.grouped.table.qubits)
+    return cone if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS else None
 
 
 class SimulationRunner(Runner):
@@ -67,8 +74,7 @@ class SimulationRunner(Runner):
             for (number, scheme), run in groupby(tasks, lambda task: (task.batch, task.scheme)):
                 assert scheme is not None
                 batch, own = batches[number], list(run)
-                cone = light_cone(batch.circuit, scheme.grouped.table.qubits)
-                if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS:
+                if cone := direct_cone(batch.circuit, scheme):
                     found += self._from_state(scheme, cone, batch, own, advance)
                 else:
                     found += self._on_aer(scheme, batch, own, advance)

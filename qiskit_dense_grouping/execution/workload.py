@@ -38,7 +38,8 @@ class Contenders:
     def measurements(self, number: int, runner: Runner) -> list[Measurement]:
         """Return what each circuit of a scheme measures."""
         if number not in self._measurements:
-            self._measurements[number] = runner.measurements(self.schemes[number])
+            # Another thread may have made them meanwhile, and widened them for a calibration.
+            self._measurements.setdefault(number, runner.measurements(self.schemes[number]))
         return self._measurements[number]
 
     def readout_qubits(self, runner: Runner, full: bool) -> Qubits:

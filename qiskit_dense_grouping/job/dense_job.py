@@ -176,13 +176,13 @@ class DenseJob(BasePrimitiveJob):
         job_id, ledger = file.read(path)
         return cls(ledger, job_id=job_id, service=service)
 
-    def start(self) -> DenseJob:
-        """Not for users: submit the first round, and see to the later ones."""
+    def _start(self) -> DenseJob:
+        """Submit the first round, and see to the later ones."""
         self._advance()
         return self._go_on()
 
-    def resume_on(self, runner: Runner) -> DenseJob:
-        """Not for users: see :meth:`DenseEstimator.resume`."""
+    def _resume_on(self, runner: Runner) -> DenseJob:
+        """Submit what is lost on this runner, and carry on; see :meth:`DenseEstimator.resume`."""
         ledger = self._ledger
         if runner.kind != ledger.kind:
             raise ValueError(

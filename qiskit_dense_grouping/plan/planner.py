@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit.transpiler import Target
@@ -60,6 +60,11 @@ class Planner:
         edges = target_edges(target) if coupling_map is None else map_edges(coupling_map)
         cap = None if max_two_qubit_gates is None else int(max_two_qubit_gates)
         return cls(strategy, target, edges, synthesis, cap, checked_reference(reference_state))
+
+    def for_simulation(self) -> Planner:
+        """Return a planner that spends no time on short rotations, unless an option needs them."""
+        free = self.edges is None and self.synthesis == "auto" and self.cap is None
+        return replace(self, synthesis="direct") if free else self
 
     @property
     def idle_name(self) -> str:

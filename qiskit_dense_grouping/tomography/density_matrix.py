@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -64,7 +63,7 @@ def estimate_density_matrix(
     runner = make_runner(sampler, target, traits, rng, exact=False)
     planner = Planner.checked("dense", target, None, "auto", None, None)
     if sampler is None:
-        planner = replace(planner, synthesis="direct")
+        planner = planner.for_simulation()
 
     circuit = without_final_measurements(circuit, stacklevel=2)
     circuit.metadata = {}

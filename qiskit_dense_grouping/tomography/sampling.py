@@ -11,11 +11,11 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices, Words, parity
 from ..algebra.matrices import terms_of_matrix
-from ..algebra.states import LightCone, light_cone
+from ..algebra.states import LightCone
 from ..algebra.walsh import walsh_hadamard
 from ..execution.ledger import Ledger
 from ..execution.runner import Runner
-from ..execution.simulation_runner import MAX_DIRECT_QUBITS, SimulationRunner
+from ..execution.simulation_runner import SimulationRunner, direct_cone
 from ..execution.tasks import MAIN, Batch, Task
 from ..execution.wrapped import RUNNERS
 from ..grouping.scheme import Scheme
@@ -28,8 +28,7 @@ def measure_strings(circuit: QuantumCircuit, scheme: Scheme, runner: Runner, sho
     places = np.zeros((3, 1), dtype=np.intp)
     batch = Batch(0, circuit, np.zeros((1, 0)), np.zeros(1), places, scheme.strategy, len(scheme))
     if isinstance(runner, SimulationRunner):
-        cone = light_cone(circuit, scheme.grouped.table.qubits)
-        if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS:
+        if cone := direct_cone(circuit, scheme):
             return _from_state(cone, scheme, shots, runner.rng)
         runner, batch = runner.stand_in(scheme, batch)
     return _from_circuits(batch, scheme, runner, shots)

@@ -121,6 +121,7 @@ def test_a_state_with_more_variance_than_the_last_is_topped_up(kind):
     assert_close(second, np.cos(1.5))
 
 
+@pytest.mark.slow
 def test_the_target_error_costs_little_more_than_an_oracle():
     circuit, operator = ansatz_state(3), models.random_dense(3, seed=2)
     groups = [group.operator for group in plan_measurements(operator, "dense").groups]
@@ -145,6 +146,7 @@ def test_weighted_and_reference_splits_save_shots_on_the_femtouniverse():
         assert result.data.stds**2 * 10**6 < QISKIT_COST / saving
 
 
+@pytest.mark.slow
 def test_the_race_finds_the_best_scheme_and_stays_unbiased():
     circuit, operator, energy = ground(4)
     results = [

@@ -45,6 +45,7 @@ def one_qubit_case():
     return circuit, SparsePauliOp(["X", "Y", "Z"], [1.0, 1.3, 1.7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

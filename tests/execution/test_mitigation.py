@@ -1,4 +1,4 @@
-"""Runtime's own mitigation, carried through. ``benchmarks/mitigation.py`` has more repeats."""
+"""Runtime's own mitigation, carried through. ``benchmarks/error_bars.py`` has more repeats."""
 
 import numpy as np
 import pytest
@@ -37,6 +37,7 @@ def with_layer_noise(options, seed, pubs):
     return estimator
 
 
+@pytest.mark.slow
 def test_trex_has_true_errors_with_its_calibration():
     results = [
         DenseEstimator(ibm.EstimatorV2(noisy(), seeded(seed)))

@@ -43,6 +43,7 @@ def test_the_bias_goes_and_the_calibration_is_reused(mode, sampler):
     assert spent == [states * 10_000, 0, states * 2500]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [True, "full"])
 def test_stds_includes_the_calibrations_own_noise(mode):
     circuit = QuantumCircuit(2)
