@@ -10,11 +10,13 @@ gives the total for every C at once. The search tries every T up to symmetry, so
 """
 
 import json
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import hadamard
 
 from qiskit_dense_grouping.algebra import gf2
@@ -27,12 +29,14 @@ from qiskit_dense_grouping.synthesis.tableau import relations
 
 GRAPHS_A_PASS = 96
 
+Graph = tuple[tuple[int, ...], ...]
 
-def relabel(pairs, number):
+
+def relabel(pairs: Iterable[Sequence[int]], number: Sequence[int]) -> Graph:
     return tuple(sorted(tuple(sorted((number[a], number[b]))) for a, b in pairs))
 
 
-def connected_graphs(width):
+def connected_graphs(width: int) -> list[Graph]:
     """Return each connected graph once, as its pairs in canonical numbering."""
     if width == 1:
         return [()]
@@ -46,7 +50,7 @@ def connected_graphs(width):
 
 
 @cache
-def orbit(width):
+def orbit(width: int) -> NDArray[np.intp]:
     """Return A^t applied to the first unit vector, packed, for each t."""
     partition = DensePartition(width)
     powers = range(1, (1 << width) - 1)
@@ -54,7 +58,7 @@ def orbit(width):
 
 
 @cache
-def bases(width):
+def bases(width: int) -> NDArray[np.intp]:
     """Return the exponents t of T's columns, up to order, a common shift, and doubling."""
     period = (1 << width) - 1
     found = np.zeros((1, 1), dtype=np.intp)
@@ -72,7 +76,7 @@ def bases(width):
 
 
 @cache
-def dual_codes(width):
+def dual_codes(width: int) -> list[NDArray[np.intp]]:
     """Return a basis of the dual of W for each T. Each vector alone has its own highest bit."""
     pairs = np.array(list(combinations(range(width), 2)))
     checks = orbit(width)[bases(width)[:, pairs].sum(axis=2) % len(orbit(width))]
@@ -83,7 +87,7 @@ def dual_codes(width):
 
 
 @cache
-def graph_state_classes(width):
+def graph_state_classes(width: int) -> NDArray[np.integer]:
     """Return the class of the family for each value of the part of M above the diagonal."""
     pairs = list(combinations(range(width), 2))
     families = gf2.span(1 << 2 * np.arange(width))[None]
@@ -95,11 +99,11 @@ def graph_state_classes(width):
 
 
 @cache
-def signs(bits):
+def signs(bits: int) -> NDArray[np.float32]:
     return hadamard(1 << bits, dtype=np.float32)
 
 
-def totals(spectra, dual):
+def totals(spectra: NDArray[np.float32], dual: NDArray[np.intp]) -> NDArray[np.float32]:
     """Return [C, graph]: the totals, times the size of the dual code."""
     values, done = spectra.take(gf2.span(dual), axis=0), 0
     while done < len(dual):
@@ -109,7 +113,7 @@ def totals(spectra, dual):
     return values.reshape(-1, spectra.shape[1])
 
 
-def cheapest_image(width, graph):
+def cheapest_image(width: int, graph: Graph) -> tuple[int, list[int]]:
     """Return the least total on a graph, and where its image sends each X and then each Z."""
     numberings = {relabel(graph, number): number for number in permutations(range(width))}
     graphs, best = sorted(numberings), (np.inf,)
@@ -127,7 +131,9 @@ def cheapest_image(width, graph):
     return total, linear_map(width, exponents, entries, list(number))
 
 
-def linear_map(width, exponents, entries, number):
+def linear_map(
+    width: int, exponents: NDArray[np.intp], entries: list[int], number: list[int]
+) -> list[int]:
     """Return the map (x, z) -> (T x, T^-T (z + C x)) back to the paper's partition, by columns."""
     change = (orbit(width)[exponents] >> np.arange(width)[:, None] & 1).astype(np.uint8)
     shift = np.zeros_like(change)
@@ -139,7 +145,7 @@ def linear_map(width, exponents, entries, number):
     return ((1 << np.arange(2 * width)) @ matrix).tolist()
 
 
-def main():
+def main() -> None:
     lines = []
     for width in range(2, MAX_EXACT_QUBITS + 1):
         for graph in connected_graphs(width):

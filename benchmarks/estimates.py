@@ -8,23 +8,19 @@ Times are the process's CPU time. Every timed call has a new operator and a new 
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from costs import in_new_process, seconds, timed
 from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.primitives import BackendEstimatorV2, StatevectorEstimator
 from qiskit_aer import AerSimulator
-from report import print_table, seconds
+from report import Row, print_table
 
 from qiskit_dense_grouping import DenseEstimator, plan_measurements, read_operator, report_progress
 from qiskit_dense_grouping.models import random_dense
-
-Row = tuple[object, ...]
 
 
 def new_pub(num_qubits: int) -> tuple[Any, ...]:
@@ -52,18 +48,6 @@ def speed_rows() -> Iterator[Row]:
         yield name, f"{1e3 * ours:,.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / ours:.0f}", target
 
 
-def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """Return what the work gives, and the peak memory of a process that does only that, in MB."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        value = pool.submit(work, *arguments).result()
-        return value, pool.submit(_peak_megabytes).result()
-
-
-def _peak_megabytes() -> float:
-    # Linux only. The portable figure, ru_maxrss, starts from that of the parent process.
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
-
-
 def growth_rows() -> Iterator[Row]:
     small, _ = in_new_process(one_estimate, DenseEstimator, 8, 7)
     large, megabytes = in_new_process(one_estimate, DenseEstimator, 10, 3)
@@ -75,29 +59,23 @@ def repeat_rows() -> Iterator[Row]:
     ansatz, operator, values = new_pub(6)
     for call in (1, 2):
         stages: set[str] = set()
-        start = time.process_time()
         with report_progress(lambda stage, done, total, seen=stages: seen.add(stage)):
-            estimator.run([(ansatz, operator, values + call)]).result()
-        yield call, f"{1e3 * (time.process_time() - start):.0f}", ", ".join(stages) or "none"
+            pub = ansatz, operator, values + call
+            _, spent = timed(lambda pub: estimator.run([pub]).result(), pub)
+        yield call, f"{1e3 * spent:.0f}", ", ".join(stages) or "none"
 
 
-def plan_seconds(path: Path) -> tuple[float, int]:
-    operator = read_operator(path)
-    start = time.process_time()
-    groups = len(plan_measurements(operator).groups)
-    return time.process_time() - start, groups
+def plan_seconds(path: Path) -> tuple[int, float]:
+    return timed(lambda operator: len(plan_measurements(operator).groups), read_operator(path))
 
 
-def qiskit_seconds(path: Path) -> tuple[float, int]:
-    operator = read_operator(path)
-    start = time.process_time()
-    groups = len(operator.group_commuting())
-    return time.process_time() - start, groups
+def qiskit_seconds(path: Path) -> tuple[int, float]:
+    return timed(lambda operator: len(operator.group_commuting()), read_operator(path))
 
 
 def plan_rows(path: Path) -> Iterator[Row]:
     for name, work in (("`auto` plan", plan_seconds), ("`group_commuting`", qiskit_seconds)):
-        (spent, groups), megabytes = in_new_process(work, path)
+        (groups, spent), megabytes = in_new_process(work, path)
         yield name, groups, f"{spent:.1f}", f"{megabytes:,.0f}"
 
 

@@ -10,14 +10,15 @@ import argparse
 import json
 import platform
 import statistics
-import time
-import tracemalloc
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import qiskit
+from costs import peak_megabytes, seconds, timed
 from psfam.pauli_organizer import PauliOrganizer
 from qiskit.quantum_info import SparsePauliOp
+from report import Row, print_table
 
 from qiskit_dense_grouping import DensePartition, group_paulis
 from qiskit_dense_grouping.models import femtouniverse, random_dense
@@ -27,48 +28,21 @@ QISKIT_MAX_TERMS = 5000
 MOLECULE_STRATEGIES = ("qubit_wise", "largest_first", "sorted_insertion")
 
 
-def seconds(call, make, repeats):
-    """Return the median time of ``call(make())``, without that of ``make``."""
-    times = []
-    for _ in range(repeats):
-        argument = make()
-        start = time.process_time()
-        call(argument)
-        times.append(time.process_time() - start)
-    return statistics.median(times)
-
-
-def peak_megabytes(call, argument):
-    tracemalloc.start()
-    call(argument)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def print_table(title, header, rows):
-    print(f"\n## {title}\n")
-    for row in (header, ["---"] * len(header)):
-        print("| " + " | ".join(row) + " |")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-
-
-def speed_row(work, peer, ours, theirs, target):
+def speed_row(work: str, peer: str, ours: float, theirs: float, target: str) -> Row:
     return work, peer, f"{1e3 * ours:,.2f}", f"{1e3 * theirs:,.1f}", f"{theirs / ours:,.1f}", target
 
 
-def read(path):
+def read(path: Path) -> SparsePauliOp:
     """Return a file's operator without its identity term."""
     terms = json.loads(path.read_text())
     return SparsePauliOp.from_list([term for term in terms.items() if term[0].strip("I")])
 
 
-def by_strategy(strategy):
+def by_strategy(strategy: str) -> Callable[[SparsePauliOp], list[SparsePauliOp]]:
     return lambda operator: group_paulis(operator, strategy)
 
 
-def speed_rows(paths):
+def speed_rows(paths: list[Path]) -> Iterator[Row]:
     yield speed_row(
         "`group_paulis`, m = 6",
         "`group_commuting`",
@@ -94,21 +68,18 @@ def speed_rows(paths):
             )
 
 
-def lookup_row(num_qubits, repeats):
+def lookup_row(num_qubits: int, repeats: int) -> Row:
     rng = np.random.default_rng(num_qubits)
     making, looking = [], []
     for _ in range(repeats):
         matrix = rng.normal(size=(2**num_qubits, 2 ** (num_qubits + 1))).view(complex)
         matrix += matrix.conj().T
-        start = time.process_time()
-        operator = SparsePauliOp.from_operator(matrix, atol=0, rtol=0)
-        making.append(time.process_time() - start)
+        operator, spent = timed(SparsePauliOp.from_operator, matrix, atol=0, rtol=0)
+        making.append(spent)
         del matrix
         paulis = operator.paulis
         size = (paulis.x.nbytes + paulis.z.nbytes + operator.coeffs.nbytes) / 1e6
-        start = time.process_time()
-        DensePartition(num_qubits).family_of(paulis)
-        looking.append(time.process_time() - start)
+        looking.append(timed(lambda p: DensePartition(num_qubits).family_of(p), paulis)[1])
         extra = peak_megabytes(DensePartition(num_qubits).family_of, paulis)
         del operator, paulis
     ours, theirs = statistics.median(looking), statistics.median(making)
@@ -116,13 +87,13 @@ def lookup_row(num_qubits, repeats):
     return num_qubits, *times, f"{extra:,.1f}", f"{size:,.1f}"
 
 
-def chain_of_blocks(step):
+def chain_of_blocks(step: int) -> SparsePauliOp:
     starts = range(0, 45, step)
     parts = [random_dense(4, seed=k).apply_layout(list(range(k, k + 4)), 48) for k in starts]
     return SparsePauliOp.sum(parts).simplify()
 
 
-def count_rows():
+def count_rows() -> Iterator[Row]:
     for num_qubits, strategy, target in [(4, "real", 9), (5, "x_pattern", 32), (6, "real", 33)]:
         count = len(group_paulis(femtouniverse(num_qubits), strategy))
         yield f"Femtouniverse, m = {num_qubits}", f"`{strategy}`", count, target
@@ -131,7 +102,7 @@ def count_rows():
         yield f"48 qubits, a dense 4-qubit block every {step} qubits", "`blocks`", count, target
 
 
-def molecule_rows(paths):
+def molecule_rows(paths: list[Path]) -> Iterator[Row]:
     for path in paths:
         operator = read(path)
         for strategy in MOLECULE_STRATEGIES:
@@ -149,7 +120,7 @@ def molecule_rows(paths):
             )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path, help="JSON files of labels to coefficients")
     paths = parser.parse_args().files

@@ -1,38 +1,30 @@
-"""Timing, and printing Markdown tables, for every benchmark."""
+"""Markdown tables, for every benchmark."""
 
 from __future__ import annotations
 
-import statistics
-import time
-import tracemalloc
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+from costs import peak_megabytes, seconds
+
+__all__ = ["Row", "peak_megabytes", "print_rows", "print_table", "seconds", "table_lines"]
+
+Row = Sequence[object]
 
 
-def seconds(call: Callable[[Any], object], make: Callable[[], Any], repeats: int) -> float:
-    """Return the median CPU time of ``call(make())``, without that of ``make``."""
-    times = []
-    for _ in range(repeats):
-        argument = make()
-        start = time.process_time()
-        call(argument)
-        times.append(time.process_time() - start)
-    return statistics.median(times)
+def table_lines(header: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
+    """Yield the lines of a table, asking for each row only when its line is wanted."""
+    for cells in chain([header, ["---"] * len(header)], rows):
+        yield "| " + " | ".join(map(str, cells)) + " |"
 
 
-def peak_megabytes(call: Callable[[Any], object], argument: Any) -> float:
-    """Return the most memory that Python and NumPy hold during a call, beyond what they held."""
-    tracemalloc.start()
-    call(argument)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_rows(header: Sequence[str], rows: Iterable[Row]) -> None:
     """Print each row as soon as it is there."""
+    for line in table_lines(header, rows):
+        print(line, flush=True)
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Row]) -> None:
+    """Print a heading, and the rows under it."""
     print(f"\n## {title}\n")
-    for row in (header, ["---"] * len(header)):
-        print("| " + " | ".join(row) + " |")
-    for cells in rows:
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print_rows(header, rows)

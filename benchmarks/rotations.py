@@ -7,23 +7,32 @@ timed in a process of its own. It needs the ``bench`` extra.
 """
 
 import argparse
-import multiprocessing
 import platform
-import resource
-import time
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import qiskit
+from costs import in_new_process, timed
 from htstabilizer.connectivity_support import get_available_connectivities, get_connectivity_graph
 from htstabilizer.mub_circuits import get_mub_circuits
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Clifford, Operator, SparsePauliOp, StabilizerState, random_clifford
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import (
+    Clifford,
+    Operator,
+    PauliList,
+    SparsePauliOp,
+    StabilizerState,
+    random_clifford,
+)
 from qiskit.synthesis import synth_circuit_from_stabilizers, synth_stabilizer_layers
 from qiskit.transpiler import CouplingMap
+from report import Row, print_table
 
-from qiskit_dense_grouping import DensePartition, plan_measurements, read_operator
+from qiskit_dense_grouping import DensePartition, MeasurementPlan, plan_measurements, read_operator
 from qiskit_dense_grouping.models import femtouniverse, random_dense
 
 SIZES = (3, 4, 5, 6, 8)
@@ -33,15 +42,7 @@ GRAPHS = ("all-to-all", "line", "heavy-hex")
 HEAVY_HEX_SHAPES = {3: "linear", 4: "star", 5: "T", 6: "E"}
 
 
-def print_table(title, header, rows):
-    print(f"\n## {title}\n")
-    for row in (header, ["---"] * len(header)):
-        print("| " + " | ".join(row) + " |")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-
-
-def device(graph, size):
+def device(graph: str, size: int) -> tuple[CouplingMap | None, list[int]]:
     """Return a coupling map, and the qubits of it that an operator of this size sits on."""
     if graph == "all-to-all":
         return None, list(range(size))
@@ -57,37 +58,39 @@ def device(graph, size):
     return coupling, np.argsort(coupling.distance_matrix[junction], kind="stable")[:size].tolist()
 
 
-def placed(operator, graph):
+def placed(operator: SparsePauliOp, graph: str) -> tuple[SparsePauliOp, CouplingMap | None]:
     coupling, qubits = device(graph, operator.num_qubits)
     return operator.apply_layout(qubits, coupling.size() if coupling else None), coupling
 
 
-def rotations(operator, coupling=None, synthesis="auto"):
+def rotations(
+    operator: SparsePauliOp, coupling: CouplingMap | None = None, synthesis: str = "auto"
+) -> list[QuantumCircuit]:
     plan = plan_measurements(operator, "dense", coupling_map=coupling, synthesis=synthesis)
     return [group.rotation for group in plan.groups]
 
 
-def summary(circuits):
+def summary(circuits: list[QuantumCircuit]) -> str:
     """Return the two-qubit gates of all circuits, and their mean two-qubit depth."""
     gates = sum(c.num_nonlocal_gates() + 2 * c.count_ops().get("swap", 0) for c in circuits)
     depth = np.mean([c.depth(lambda instruction: len(instruction.qubits) == 2) for c in circuits])
     return f"{gates:,} ({depth:.1f})"
 
 
-def generators(family):
+def generators(family: PauliList) -> list[str]:
     return [family[(1 << q) - 1].to_label() for q in range(family.num_qubits)]
 
 
-def from_stabilizers(family):
+def from_stabilizers(family: PauliList) -> QuantumCircuit:
     return synth_circuit_from_stabilizers(generators(family)).inverse()
 
 
-def in_layers(family):
+def in_layers(family: PauliList) -> QuantumCircuit:
     state = StabilizerState(Clifford(synth_circuit_from_stabilizers(generators(family))))
     return synth_stabilizer_layers(state).decompose().inverse()
 
 
-def routed_by_qiskit(circuits, graph):
+def routed_by_qiskit(circuits: list[QuantumCircuit], graph: str) -> list[QuantumCircuit]:
     coupling, qubits = device(graph, circuits[0].num_qubits)
     return transpile(
         circuits,
@@ -100,15 +103,15 @@ def routed_by_qiskit(circuits, graph):
     )
 
 
-def htstabilizer(graph, size):
+def htstabilizer(graph: str, size: int) -> str:
     if size not in HEAVY_HEX_SHAPES:
         return "none"
     shape = {"all-to-all": "all", "line": "linear", "heavy-hex": HEAVY_HEX_SHAPES[size]}[graph]
     return summary(get_mub_circuits(size, shape))
 
 
-def total_rows():
-    def by_qiskit(synthesis):
+def total_rows() -> Iterator[Row]:
+    def by_qiskit(synthesis: Callable[[PauliList], QuantumCircuit]) -> Callable[[str, int], str]:
         return lambda graph, m: summary(
             routed_by_qiskit([synthesis(family) for family in DensePartition(m)], graph)
         )
@@ -130,7 +133,7 @@ def total_rows():
             yield graph, name, *(method(graph, size) for size in SIZES)
 
 
-def peer_rows():
+def peer_rows() -> Iterator[Row]:
     for size, name in get_available_connectivities():
         coupling = CouplingMap(get_connectivity_graph(size, name).get_edges())
         theirs = get_mub_circuits(size, name)
@@ -138,51 +141,59 @@ def peer_rows():
         yield size, name, summary(rotations(random_dense(size), coupling)), summary(theirs), free
 
 
-def time_plans(operators, strategy, graph):
-    """Return each plan's seconds, the last one's groups and gates, and the peak of memory in MB."""
-    seconds = []
-    for operator in operators:
-        operator, coupling = placed(operator, graph)
-        start = time.process_time()
+def time_plans(
+    operators: list[SparsePauliOp], strategy: str, graph: str
+) -> tuple[list[float], int, int]:
+    """Return each plan's seconds, and the last one's groups and two-qubit gates."""
+
+    def with_rotations(
+        operator: SparsePauliOp, coupling: CouplingMap | None
+    ) -> tuple[MeasurementPlan, int]:
         plan = plan_measurements(operator, strategy, coupling_map=coupling)
-        gates = plan.num_two_qubit_gates
-        seconds.append(time.process_time() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    return seconds, len(plan.groups), gates, peak
+        return plan, plan.num_two_qubit_gates
+
+    times = []
+    for operator in operators:
+        (plan, gates), spent = timed(with_rotations, *placed(operator, graph))
+        times.append(spent)
+    return times, len(plan.groups), gates
 
 
-def in_new_process(*arguments):
-    with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        return pool.apply(time_plans, arguments)
-
-
-def first_plan_rows():
-    start = time.process_time()
-    random_dense(6).group_commuting()
-    peer = time.process_time() - start
+def first_plan_rows() -> Iterator[Row]:
+    _, peer = timed(lambda: random_dense(6).group_commuting())
     for graph in (*GRAPHS, "heavy-hex, scattered"):
-        (first, later), *_ = in_new_process([random_dense(6), random_dense(6)], "dense", graph)
+        operators = [random_dense(6), random_dense(6)]
+        ((first, later), *_), _ = in_new_process(time_plans, operators, "dense", graph)
         yield graph, *(f"{1e3 * t:,.0f}" for t in (first, later, peer)), f"{first / peer:.3f}"
 
 
-def growth_rows():
-    results = {size: in_new_process([random_dense(size)], "dense", "line") for size in (8, 10)}
-    for size, ((seconds,), _, gates, peak) in results.items():
-        ratio = seconds / results[8][0][0]
-        yield size, f"{gates:,}", f"{seconds:.1f}", f"{ratio:.1f}", f"{peak:.0f}"
+def growth_rows(sizes: tuple[int, ...]) -> Iterator[Row]:
+    times = []
+    for size in sizes:
+        operators = [random_dense(size)]
+        ((seconds,), _, gates), peak = in_new_process(time_plans, operators, "dense", "line")
+        times.append(seconds)
+        yield size, f"{gates:,}", f"{seconds:.1f}", f"{seconds / times[0]:.1f}", f"{peak:.0f}"
 
 
-def wide_rows(paths):
+def wide_rows(paths: list[Path]) -> Iterator[Row]:
     labels = random_clifford(100, seed=0).to_labels(mode="S")
     operators = {path.stem: read_operator(path) for path in paths}
     operators["one random family"] = SparsePauliOp(labels)
     for name, operator in operators.items():
-        results = [in_new_process([operator], "sorted_insertion", graph) for graph in GRAPHS]
-        cells = (f"{gates:,} in {seconds:.1f} s" for (seconds,), _, gates, _ in results)
+        results = [
+            in_new_process(time_plans, [operator], "sorted_insertion", graph)[0] for graph in GRAPHS
+        ]
+        cells = (f"{gates:,} in {seconds:.1f} s" for (seconds,), _, gates in results)
         yield name, operator.num_qubits, results[0][1], *cells
 
 
-def bias(pairs, state, backend, simulator):
+def bias(
+    pairs: list[tuple[SparsePauliOp, QuantumCircuit]],
+    state: NDArray[np.complex128],
+    backend: BackendV2,
+    simulator: BackendV2,
+) -> str:
     """Return the exact shift of the mean for (operator, rotation) pairs, and its sum unsigned."""
     shifts = []
     for operator, circuit in pairs:
@@ -197,7 +208,7 @@ def bias(pairs, state, backend, simulator):
     return f"{sum(shifts):+.3f} ({np.abs(shifts).sum():.3f})"
 
 
-def bias_rows():
+def bias_rows() -> Iterator[Row]:
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel
     from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
@@ -205,7 +216,7 @@ def bias_rows():
     backend = FakeNairobiV2()
     simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(backend))
 
-    def fitted(circuit, level):
+    def fitted(circuit: QuantumCircuit, level: int) -> QuantumCircuit:
         layout = list(range(circuit.num_qubits))
         return transpile(
             circuit, backend, initial_layout=layout, optimization_level=level, seed_transpiler=0
@@ -236,7 +247,7 @@ def bias_rows():
         yield name, size, f"{energies[0]:.3f}", *biases
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
     paths = parser.parse_args().files
@@ -251,7 +262,7 @@ def main():
     print_table(
         "A first dense plan on a line (target: at most 40 times, under 1,000 MB)",
         ["m", "Two-qubit gates", "Seconds", "Times m = 8", "Peak MB"],
-        growth_rows(),
+        growth_rows((8, 10)),
     )
     print_table(
         "Two-qubit gates and time of a first `sorted_insertion` plan",

@@ -8,11 +8,15 @@ and mixed ones are what is left of a Haar-random state after two more qubits are
 """
 
 import argparse
+from collections.abc import Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, partial_trace, random_statevector, state_fidelity
+from report import Row, print_rows
 
 from qiskit_dense_grouping import estimate_density_matrix
 from qiskit_dense_grouping.tomography.inversion import nearest_state
@@ -22,12 +26,12 @@ PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 PROJECTORS = (np.eye(2) + np.array([1, -1])[:, None, None] * PAULIS[:, None]) / 2
 
 
-def on_each_qubit(matrix, tensor):
+def on_each_qubit(matrix: NDArray[Any], tensor: NDArray[Any]) -> NDArray[Any]:
     """Apply a matrix along every axis."""
     return reduce(lambda done, _: np.tensordot(done, matrix, (0, 1)), range(tensor.ndim), tensor)
 
 
-def pauli_tomography(state, shots, rng):
+def pauli_tomography(state: DensityMatrix, shots: int, rng: np.random.Generator) -> DensityMatrix:
     """Return the estimate from this many shots in each of the 3^m bases."""
     m = state.num_qubits
     paired = np.arange(2 * m).reshape(2, m).T.ravel()
@@ -42,7 +46,7 @@ def pauli_tomography(state, shots, rng):
     return DensityMatrix(nearest_state(matrix))
 
 
-def fidelities(m, hidden, total, rng):
+def fidelities(m: int, hidden: int, total: int, rng: np.random.Generator) -> tuple[float, float]:
     """Return both methods' fidelity for one random state."""
     vector = random_statevector(2 ** (m + hidden), seed=rng)
     circuit = QuantumCircuit(m + hidden)
@@ -54,27 +58,30 @@ def fidelities(m, hidden, total, rng):
     return state_fidelity(dense, state), state_fidelity(pauli, state)
 
 
-def main():
+def fidelity_rows(max_qubits: int, repeats: int, total: int) -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    for name, hidden in (("pure", 0), ("mixed", 2)):
+        for m in range(2, max_qubits + 1):
+            runs = [fidelities(m, hidden, total, rng) for _ in range(repeats)]
+            means, errors = np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / np.sqrt(repeats)
+            cells = (f"{a:.4f} ± {b:.4f}" for a, b in zip(means, errors, strict=True))
+            yield name, m, 2**m + 1, 3**m, *cells
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--max-qubits", type=int, default=6)
     parser.add_argument("--repeats", type=int, default=100, help="random states a row")
     parser.add_argument("--total-shots", type=int, default=100_000)
     options = parser.parse_args()
-    rng = np.random.default_rng(1)
     print(
         f"{options.total_shots:,} shots in all. Mean fidelity over {options.repeats} states, "
         "with its standard error.\n"
     )
-    print("| State | m | Circuits, dense | Circuits, Pauli | Fidelity, dense | Fidelity, Pauli |")
-    print("| --- " * 6 + "|")
-    for name, hidden in (("pure", 0), ("mixed", 2)):
-        for m in range(2, options.max_qubits + 1):
-            runs = [fidelities(m, hidden, options.total_shots, rng) for _ in range(options.repeats)]
-            errors = np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs))
-            cells = [
-                f"{a:.4f} ± {b:.4f}" for a, b in zip(np.mean(runs, axis=0), errors, strict=True)
-            ]
-            print(f"| {name} | {m} | {2**m + 1} | {3**m} | {' | '.join(cells)} |", flush=True)
+    print_rows(
+        ["State", "m", "Circuits, dense", "Circuits, Pauli", "Fidelity, dense", "Fidelity, Pauli"],
+        fidelity_rows(options.max_qubits, options.repeats, options.total_shots),
+    )
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """The time and memory that grouping a fully dense operator takes."""
 
-import time
-import tracemalloc
 from collections.abc import Callable, Iterator
-from statistics import median
 from typing import Any
 
+from costs import peak_megabytes, seconds_within
 from matplotlib.figure import Figure
 from psfam.pauli_organizer import PauliOrganizer
 from qiskit.quantum_info import SparsePauliOp
@@ -31,25 +29,6 @@ REPEATS = 9
 ENOUGH_SECONDS = 2.0
 
 
-def seconds(call: Grouper, operator: SparsePauliOp) -> float:
-    """Return the median CPU time of some calls: fewer of them when they are slow."""
-    times: list[float] = []
-    while len(times) < REPEATS and sum(times) < ENOUGH_SECONDS:
-        start = time.process_time()
-        call(operator)
-        times.append(time.process_time() - start)
-    return median(times)
-
-
-def peak_megabytes(call: Grouper, operator: SparsePauliOp) -> float:
-    """Return the peak that Python and NumPy allocate in a call. Rust's memory is not seen."""
-    tracemalloc.start()
-    call(operator)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def measure(quick: bool) -> Iterator[Row]:
     for m in range(2, 5 if quick else 13):
         operator = random_dense(m, seed=0)
@@ -58,7 +37,9 @@ def measure(quick: bool) -> Iterator[Row]:
                 yield {
                     "m": m,
                     "method": method,
-                    "seconds": seconds(call, operator),
+                    "seconds": seconds_within(
+                        ENOUGH_SECONDS, call, lambda op=operator: op, REPEATS
+                    ),
                     "megabytes": peak_megabytes(call, operator),
                 }
 

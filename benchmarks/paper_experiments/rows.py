@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from report import table_lines
+
 Row = dict[str, Any]
 
 
@@ -29,5 +31,4 @@ def distinct(rows: Iterable[Row], key: str, **wanted: Any) -> list[Any]:
 
 def table(caption: str, header: Sequence[str], body: Iterable[Sequence[Any]]) -> str:
     """Return a Markdown table under its caption."""
-    lines = [header, ["---"] * len(header), *body]
-    return "\n".join([caption, "", *("| " + " | ".join(map(str, line)) + " |" for line in lines)])
+    return "\n".join([caption, "", *table_lines(header, body)])

@@ -1,17 +1,15 @@
 """The CPU time of 10 VQE iterations for the femtouniverse on Aer."""
 
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
+from costs import in_new_process, timed
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import BackendEstimatorV2
 from qiskit_aer import AerSimulator
-from qiskit_algorithms import VQE
+from qiskit_algorithms import VQE, VQEResult
 from qiskit_algorithms.optimizers import SPSA
 from qiskit_algorithms.utils import algorithm_globals
 
@@ -46,21 +44,23 @@ def run_vqe(num_qubits: int, method: str) -> Row:
     # With both step sizes given, SPSA spends no evaluations on calibrating them.
     optimizer = SPSA(PAPER_ITERATIONS, learning_rate=0.01, perturbation=0.05)
     algorithm_globals.random_seed = 0
-    start = time.process_time()
-    if synthesis is None:
-        options = {"default_precision": PRECISION, "seed_simulator": 0}
-        estimator = BackendEstimatorV2(backend=backend, options=options)
-    else:
-        estimator = DenseEstimator(
-            backend, strategy=strategy, synthesis=synthesis, default_precision=PRECISION, seed=0
-        )
-    result = VQE(estimator, ansatz, optimizer, initial_point=point).compute_minimum_eigenvalue(
-        operator
-    )
+
+    def solve() -> VQEResult:
+        if synthesis is None:
+            options = {"default_precision": PRECISION, "seed_simulator": 0}
+            estimator = BackendEstimatorV2(backend=backend, options=options)
+        else:
+            estimator = DenseEstimator(
+                backend, strategy=strategy, synthesis=synthesis, default_precision=PRECISION, seed=0
+            )
+        vqe = VQE(estimator, ansatz, optimizer, initial_point=point)
+        return vqe.compute_minimum_eigenvalue(operator)
+
+    result, seconds = timed(solve)
     return {
         "m": num_qubits,
         "method": method,
-        "seconds": time.process_time() - start,
+        "seconds": seconds,
         "evaluations": int(result.cost_function_evals),
         "energy": float(result.eigenvalue.real),
         "groups": len(group_paulis(operator, strategy)),
@@ -71,8 +71,7 @@ def measure(quick: bool) -> Iterator[Row]:
     for m in range(2, 4 if quick else 7):
         for method in METHODS:
             # A new process, so that no run gains from what an earlier one has cached.
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                yield pool.submit(run_vqe, m, method).result()
+            yield in_new_process(run_vqe, m, method)[0]
 
 
 def tables(rows: list[Row]) -> Iterator[str]:
