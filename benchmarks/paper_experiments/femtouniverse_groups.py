@@ -32,6 +32,8 @@ def measure(quick: bool) -> Iterator[Row]:
     sizes = range(2, 5 if quick else 7)
     for m, cut in [*((m, PAPER_CUT) for m in sizes), (sizes[-1], 0.0)]:
         operator = femtouniverse(m, cutoff=cut)
+        # Colouring depends on the order. By X part and then Z part, it gives the paper's counts.
+        operator = operator[np.lexsort(np.hstack([operator.paulis.z, operator.paulis.x]).T)]
         by_label = operator[np.argsort(operator.paulis.to_labels())]
         yield {
             "m": m,
