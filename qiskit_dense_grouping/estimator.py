@@ -23,6 +23,7 @@ from .execution.seeding import checked_seed, generator_for
 from .execution.workload import PLAN_CACHE_TERMS, Contenders, Workshop
 from .execution.wrapped import (
     checked_primitive,
+    device_name,
     is_gaussian,
     make_runner,
     target_of,
@@ -182,10 +183,11 @@ class DenseEstimator(BaseEstimatorV2):
             for pub, value in zip(pubs, precisions, strict=True)
         ]
         calibration = self._calibration
-        ledger = Ledger(runner.kind, records, batches, calibration and calibration.copy())
+        ledger = Ledger(runner.kind, records, batches, device_name(self._primitive))
+        ledger.calibration = calibration and calibration.copy()
         campaign = Campaign(works, self._budget, runner, ledger, self._lessons, calibration)
-        # Other parameter values, or a split learned from earlier shots, get other random numbers.
-        seeded = self._rng(campaign.calls, *(pub.values for pub in pubs))
+        # Other pubs, or a split learned from earlier shots, get other random numbers.
+        seeded = self._rng(campaign.calls, *(pub.fingerprint() for pub in pubs))
         runner.rng.bit_generator.state = seeded.bit_generator.state
         if not runner.samples:
             _add_noise(ledger, pubs, runner.rng)

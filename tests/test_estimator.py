@@ -174,6 +174,17 @@ def test_an_unknown_exact_estimator_stays_exact():
         assert (result.data.stds, result.metadata["target_precision"]) == (0, 0)
 
 
+def test_one_dense_estimator_inside_another():
+    circuit, operator = ansatz_state(2), models.random_dense(2, seed=0)
+    result = (
+        DenseEstimator(DenseEstimator(seed=1), total_shots=5000)
+        .run([(circuit, operator)])
+        .result()[0]
+    )
+    assert_close(result, exact(circuit, operator))
+    assert 4900 < result.metadata["total_shots"] <= 5000
+
+
 def test_a_repeated_call_plans_nothing():
     planned, stages = [], []
 

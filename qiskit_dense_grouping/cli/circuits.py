@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
+from ..algebra.measurements import unmeasured
 from ..plan.tags import original_qubits
 from .console import Console
 
@@ -42,7 +43,7 @@ def read_circuit(name: str, console: Console) -> QuantumCircuit:
     if circuit.layout is not None and original_qubits(circuit) is None:
         circuit = dag_to_circuit(circuit_to_dag(circuit))
     measurements = circuit.count_ops().get("measure", 0)
-    circuit.remove_final_measurements()
+    circuit = unmeasured(circuit)
     if circuit.count_ops().get("measure", 0) < measurements:
         console.note(f"the final measurements of {name} are left out.")
     return circuit

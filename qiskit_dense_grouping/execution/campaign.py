@@ -24,6 +24,10 @@ from .workload import Work
 _CALIBRATION_SHARE = {False: 0.1, True: 0.2}
 _CALIBRATION_LEAST = 2048
 _CALIBRATION_MOST = 100_000
+# With fewer shots a state than this, a calibration can come out beyond inversion by chance.
+_CALIBRATION_FLOOR = 32
+# The share of a target error's variance that a readout calibration may take.
+_READOUT_VARIANCE = 0.25
 _MAX_TOP_UPS = 12
 
 
@@ -152,14 +156,16 @@ class Campaign:
             if spending.plain:
                 shots = spending.work.shots or 1
                 repeats = min(8, math.ceil(_CALIBRATION_LEAST / shots))
+                repeats = max(repeats, math.ceil(_CALIBRATION_FLOOR / shots))
                 if known.shots(qubits) < min(shots * repeats, _CALIBRATION_MOST) / 2:
                     orders.append(_Order(spending, CALIBRATION, 0, states, None, repeats))
                 continue
             room = min(_CALIBRATION_SHARE[known.full] * s.allowed for s in self._spendings)
-            room = min(room, *(s.allowed - s.least for s in self._spendings))
+            room = min(room, *(s.allowed - s.least for s in self._spendings)) * self._sets
             most = _CALIBRATION_MOST if self._budget.target_error is None else _CALIBRATION_LEAST
             each = min(room / len(needed) / len(states), most)
-            if known.shots(qubits) < max(each / 2, 1):
+            each = max(each, self._rule.step * math.ceil(_CALIBRATION_FLOOR / self._rule.step))
+            if known.shots(qubits) < each / 2:
                 orders.append(self._calibration_order(spending, states, each))
         return orders
 
@@ -186,9 +192,8 @@ class Campaign:
                 shots, repeats = next(fits)
                 pairs = zip(shots.tolist(), repeats.tolist(), strict=True)
                 runs = [(count, precision_for(count), times) for count, times in pairs]
-                spent = int(shots @ repeats)
-                spending.left -= 0 if calibrating else spent
-                spending.main += spent if order.role == MAIN else 0
+                if not calibrating:
+                    spending.record(shots * repeats, main=order.role == MAIN)
             for group, (count, precision, times) in enumerate(runs):
                 tasks += [
                     Task(
@@ -222,62 +227,48 @@ class Campaign:
 
     def _top_ups(self, last: bool) -> list[_Order]:
         """Return more shots for the batches that are short of the target error, or say why not."""
-        target = self._budget.target_error
-        assert target is not None
+        assert self._budget.target_error is not None
+        allowed = self._budget.target_error**2
         by_batch, calibration = self._ledger.tasks_by_batch(), self._ledger.full_calibration()
-        orders: list[_Order] = []
-        short, needs = [], []
+        short = []
         for spending in self._spendings:
-            tally = self._ledger.tally(
-                spending.work.batch, by_batch[spending.work.number], calibration
-            )
-            variance = tally.fields()["stds"] ** 2 / target**2
-            if variance.max() <= 1:
-                continue
-            # Of the variance allowed, a readout calibration may take a fifth.
-            readout = tally.calibration_variance() / target**2 if calibration else 0 * variance
-            if calibration and readout.max() > 0.25 and not orders and not last:
-                qubits = self._readout_qubits(spending)
-                states = calibration.circuits(qubits)
-                each = calibration.shots(qubits) * (readout.max() / 0.2 - 1)
-                each = min(each, min(s.left for s in self._spendings) / 3 / len(states))
-                if each >= self._rule.least:
-                    orders.append(self._calibration_order(spending, states, each))
-            needs.append(
-                (spending, variance, (variance - readout) / (1 - np.minimum(readout, 0.25)))
-            )
-        for spending, variance, ratio in needs:
-            order = (
-                None
-                if last
-                else self._top_up(spending, ratio.max(), by_batch[spending.work.number])
-            )
-            if order is None:
-                short.append(target * math.sqrt(variance.max()))
-            else:
-                orders.append(order)
+            main = [task for task in by_batch[spending.work.number] if task.role == MAIN]
+            tally = self._ledger.tally(spending.work.batch, main, calibration)
+            spending.variances = measured_moments(spending.scheme, main, self._ledger, calibration)[
+                1
+            ]
+            variance = tally.fields()["stds"] ** 2
+            worst = float((variance + spending.doubt()).max())
+            if not worst <= allowed:
+                readout = tally.calibration_variance() if calibration else np.zeros(1)
+                short.append((spending, main, worst, (variance - readout).max(), readout.max()))
+        orders: list[_Order] = []
+        for spending, _, _, _, readout_variance in [] if last else short:
+            if calibration and readout_variance > _READOUT_VARIANCE * allowed and not orders:
+                factor = 1.25 * readout_variance / (_READOUT_VARIANCE * allowed)
+                orders += self._finer_calibration(spending, calibration, factor)
+        # A seeded simulator would repeat the shots that it has given, so they are replaced.
+        afresh = self._runner.traits.seeded
+        for spending, main, worst, observed, readout_variance in [] if last else short:
+            room = allowed - min(readout_variance, _READOUT_VARIANCE * allowed)
+            if math.isfinite(worst) and (wish := spending.top_up(observed, room, afresh)):
+                orders.append(self._order(spending, MAIN, wish))
+                for task in main if afresh else []:
+                    task.role = PILOT
         if short and not orders:
             self._ledger.notes.append(
-                f"target_error={target:g} was not reached within max_shots="
-                f"{self._budget.max_shots:,}: the error is {max(short):.3g}, and stds says so. "
-                "Raise max_shots or target_error."
+                f"target_error={self._budget.target_error:g} was not reached within max_shots="
+                f"{self._budget.max_shots:,}: the error may be as large as "
+                f"{max(entry[2] for entry in short) ** 0.5:.3g}. Raise max_shots or target_error."
             )
         return orders
 
-    def _top_up(self, spending: Spending, ratio: float, tasks: list[Task]) -> _Order | None:
-        """Return the shots that bring a variance down by this ratio, if the budget has any left."""
-        if not math.isfinite(ratio) or spending.left < spending.least:
-            return None
-        main = [task for task in tasks if task.role == MAIN]
-        calibration = self._ledger.full_calibration()
-        spending.variances = measured_moments(spending.scheme, main, self._ledger, calibration)[1]
-        total = spending.main * max(1.1 * ratio, 1.1)
-        if not self._runner.traits.seeded:
-            return self._order(spending, MAIN, spending.split(total - spending.main))
-        # A seeded simulator would repeat the shots that it has given, so they are replaced.
-        if spending.left <= spending.main:
-            return None
-        for task in main:
-            task.role = PILOT
-        spending.main = 0
-        return self._order(spending, MAIN, spending.split(total))
+    def _finer_calibration(
+        self, spending: Spending, known: Calibration, factor: float
+    ) -> list[_Order]:
+        """Return an order that multiplies a calibration's shots, as far as the budget allows."""
+        qubits = self._readout_qubits(spending)
+        states = known.circuits(qubits)
+        room = min(payer.left for payer in self._spendings) * self._sets / 3
+        each = min(known.shots(qubits) * (factor - 1), room / len(states))
+        return [self._calibration_order(spending, states, each)] if each >= self._rule.least else []

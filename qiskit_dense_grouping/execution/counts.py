@@ -42,11 +42,8 @@ def estimate_from_counts(
             for source, response in moved.items():
                 responses.setdefault(source, []).append(response)
         means[row], variance = weighted_moments(values, counts / shots)
-        if shots < 2:
-            # One shot shows no spread, so take that of a state without preference.
-            variances[row] = (coeffs**2).sum(axis=1)
-        elif sequences is None:
-            variances[row] = variance / (shots - 1)
+        if sequences is None or shots < 2:
+            variances[row] = variance / max(shots - 1, 1)
         else:
             deviations = values - means[row, :, None]
             forward.append(_slot_sums(deviations, sequences[row]))

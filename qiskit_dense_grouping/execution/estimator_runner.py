@@ -13,7 +13,7 @@ from ..grouping.scheme import Scheme
 from ..plan.parameters import bindings_for
 from ..statistics.covariance import Request, request_for
 from ..statistics.mitigation import describe_run
-from ..statistics.strings import estimate_from_strings, result_arrays, z_observables
+from ..statistics.strings import estimate_from_strings, result_arrays, was_sampled, z_observables
 from ..statistics.tally import Estimate
 from .runner import Runner, values_of
 from .tasks import Batch, Measurement, Task
@@ -54,7 +54,7 @@ class EstimatorRunner(Runner):
             facts = describe_run(pub.metadata, result.metadata)
             arrays = result_arrays(pub.data, len(_request(task).strings))
             passes = len(facts["zne"]["noise_factors"]) if facts["zne"] else 1
-            shots = (facts["shots"] or 0) * passes
+            shots = (facts["shots"] or task.shots or 0) * passes * was_sampled(arrays, facts)
             found.append({"arrays": arrays, "facts": facts, "job": job_id, "shots": shots})
         return found
 

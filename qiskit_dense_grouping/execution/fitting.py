@@ -13,7 +13,7 @@ from ..transpiler.basis import in_basis
 from ..transpiler.deferral import NotDeferrableError, compacted, deferred
 from .runner import Runner
 from .runtime import option
-from .wrapped import backend_of, is_gaussian
+from .wrapped import backend_of, innermost, is_gaussian
 
 # Idle qubits are worth taking out of a state vector above this width, and none is larger than that.
 _WIDE = 16
@@ -24,7 +24,7 @@ def fitted(
     circuit: QuantumCircuit, support: Sequence[int], runner: Runner, on_device: bool
 ) -> tuple[QuantumCircuit, dict[int, int] | None]:
     """Return the circuit to run, and where its qubits went if they moved."""
-    primitive, place = runner.primitive, None
+    primitive, place = innermost(runner.primitive), None
     vector = isinstance(primitive, StatevectorEstimator | StatevectorSampler)
     if vector or is_gaussian(primitive):
         try:
@@ -44,6 +44,11 @@ def fitted(
         wide = circuit.num_qubits > _WIDE and not on_device
         if vector and (wide or circuit.num_clbits):
             circuit, place = compacted(circuit, support if wide else range(circuit.num_qubits))
+        if vector and circuit.num_qubits > _MAX_VECTOR_QUBITS + 4:
+            raise ValueError(
+                f"{type(primitive).__name__} cannot hold the state of {circuit.num_qubits} qubits. "
+                "Use DenseEstimator() with nothing wrapped, or one of Aer's primitives."
+            )
     backend = backend_of(primitive)
     if runner.traits.safe_gates is not None:
         circuit = runner.made_safe(circuit)

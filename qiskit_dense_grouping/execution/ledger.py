@@ -16,6 +16,10 @@ from .calibration import Calibration
 from .tasks import CALIBRATION, MAIN, PILOT, Batch, Task
 from .wrapped import RUNNERS
 
+# A group's n shots may all agree by chance if they are fewer than this. Their variance is then
+# taken to be at least its squared 2-norm over n.
+_FEW_SHOTS = 32
+
 
 @dataclass(frozen=True, eq=False)
 class PubRecord:
@@ -49,6 +53,7 @@ class Ledger:
 
     Attributes:
         kind: The kind of runner.
+        device: The name of the backend, where there is one.
         calibration: The readout calibration from earlier calls, if readout is corrected.
         final: Whether no further round will follow those submitted.
         notes: Warnings for whoever reads the result.
@@ -58,11 +63,17 @@ class Ledger:
     kind: str
     pubs: list[PubRecord]
     batches: list[Batch]
+    device: str | None = None
     calibration: Calibration | None = None
     submissions: list[Submission] = field(default_factory=list)
     final: bool = False
     notes: list[str] = field(default_factory=list)
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
+
+    @property
+    def has_main_round(self) -> bool:
+        """Whether the tasks that make the estimate have been entered."""
+        return any(task.role == MAIN for entry in self.submissions for task in entry.tasks)
 
     def tasks_by_batch(self) -> dict[int, list[Task]]:
         """Return every batch's tasks, in an order that does not depend on their jobs."""
@@ -102,9 +113,12 @@ class Ledger:
         tally = Tally(len(batch.values), batch.offsets)
         for task in main:
             weight = (task.shots or 1) / shots[task.group, task.start]
-            tally.add(
-                self.estimate(task, calibration), task.sets, task.measurement.observables, weight
-            )
+            estimate = self.estimate(task, calibration)
+            if task.shots and shots[task.group, task.start] < _FEW_SHOTS:
+                estimate = estimate.at_least(
+                    (task.measurement.coeffs**2).sum(axis=1) * weight / task.shots**2
+                )
+            tally.add(estimate, task.sets, task.measurement.observables, weight)
         return tally
 
     def pub_results(self) -> list[PubResult | None]:

@@ -16,6 +16,7 @@ from qiskit.quantum_info import PauliList
 
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import Observable, read_observable
+from ..cache import digest
 from ..plan.parameters import parameter_array
 from ..plan.tags import TAG, original_qubits, without_final_measurements
 from .budget import checked_precision
@@ -44,6 +45,14 @@ class Pub:
     precision: float | None
     shape: tuple[int, ...]
     pairs: tuple[Indices, Indices]
+
+    def fingerprint(self) -> str:
+        """Return a digest that tells pubs apart well enough to seed them, in any process."""
+        steps = [
+            (step.name, [value for value in step.params if isinstance(value, float | complex)])
+            for step in self.circuit.data
+        ]
+        return digest(self.values, steps, [observable.key for observable in self.observables])
 
     def batches(self) -> Iterator[tuple[Indices, Indices, Indices]]:
         """Yield the parameter sets that have the same observables, and so share a plan.

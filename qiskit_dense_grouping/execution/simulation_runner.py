@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextvars import copy_context
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,9 @@ class SimulationRunner(Runner):
     def measurements(self, scheme: Scheme) -> list[Measurement]:
         parts = scheme.grouped.parts
         cuts = np.searchsorted(parts.group, np.arange(len(scheme) + 1)).tolist()
-        return [Measurement(parts.observable[cuts[g] : cuts[g + 1]]) for g in range(len(scheme))]
+        # No circuit is built, so of the coefficients only their size matters.
+        norms = np.sqrt(parts.squared_norms)[:, None]
+        return [Measurement(parts.observable[a:b], coeffs=norms[a:b]) for a, b in pairwise(cuts)]
 
     def pieces(self, task: Task, batch: Batch) -> Any:
         return (task,)
@@ -105,8 +107,7 @@ class SimulationRunner(Runner):
             ],
             axis=1,
         )
-        taken = shots[parts.group]
-        variances = np.where(taken > 1, variances / np.maximum(taken - 1, 1), parts.squared_norms)
+        variances /= np.maximum(shots[parts.group] - 1, 1)
         cuts = np.searchsorted(parts.group, np.arange(len(tasks) + 1)).tolist()
         return [
             {"evs": means[:, a:b], "variances": variances[:, a:b], "shots": task.shots}

@@ -25,6 +25,9 @@ _PILOT_LEAST = 16
 _PILOT_MOST = 400
 # Under ``target_error`` the whole cost is only a guess, which may be far too high.
 _RACE_MOST = 100
+# n shots can miss an outcome that is due four times in them, and that moves a group by twice its
+# 2-norm. So ``target_error`` trusts no variance below this many squared norms over n.
+_UNSEEN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Spending:
         self.lesson = lesson
         self.winner = lesson.winner if lesson else 0
         self.variances: Floats | None = lesson.variances[None] if lesson else None
-        self.main = 0
+        self._taken: Counts = np.zeros(1, dtype=np.int64)
         self._margin = 1.1
         self._goal = goal = work.goal
         self.plain = not budget.needs_shots
@@ -74,7 +77,7 @@ class Spending:
         error = self._goal.target_error
         expected = self.left
         if error is not None:
-            expected = int(min(self.left, self._goal.variance(self.scheme) / error**2))
+            expected = int(min(self.left, self._needed(error**2).sum()))
         field = [self.winner, *(number for number in range(len(schemes)) if number != self.winner)]
         least = self.rule.step * math.ceil(_PILOT_LEAST / self.rule.step)
         while (
@@ -105,26 +108,71 @@ class Spending:
         """Return the shots that make the estimate."""
         if self.plain:
             return Wish(self.winner, None)
-        error = self._goal.target_error
-        if error is None:
-            return self.split(self.left)
-        parts = self.scheme.grouped.parts
-        variances = self.scheme.expected[1][None] if self.variances is None else self.variances
-        shares = variances / self._fractions()[parts.group]
-        worst = max(np.bincount(parts.observable, row).max() for row in shares)
-        # Too few shots a circuit would leave the reported error itself in doubt.
-        return self.split(max(self._margin * worst / error**2, _PILOT_LEAST * len(self.scheme)))
+        if self._goal.target_error is None:
+            return self._within_budget(self.left * self._fractions(self.variances))
+        return self._within_budget(self._needed(self._goal.target_error**2))
 
-    def split(self, total: float) -> Wish:
-        """Return about this many shots for the scheme in use, as far as the budget goes."""
-        total = int(max(self.least, min(total, self.left)))
+    def record(self, shots: Counts, main: bool) -> None:
+        """Note the shots that each circuit of a wish was really given."""
+        self.left -= int(shots.sum())
+        if main:
+            self._taken = self._taken + shots
+
+    def doubt(self) -> Floats:
+        """Return the variance that outcomes too rare to have shown may add to each estimate."""
+        assert self.variances is not None
+        unseen = self._with_unseen(self.variances, self._taken) - self.variances
+        return self._variance(unseen, self._taken)
+
+    def top_up(self, observed: float, allowed: float, afresh: bool) -> Wish | None:
+        """Return the shots that bring the observed variance down, if the budget has any left.
+
+        With ``afresh`` they replace those taken so far.
+        """
+        assert self.variances is not None
+        if self.left < max(self.least, afresh * (self._taken.sum() + 1)):
+            return None
+        # Mitigation and shared random numbers can add variance that no group shows by itself.
+        predicted = self._variance(self.variances, self._taken).max()
+        self._margin = 1.1 * max(1, observed / predicted) if predicted else 1.1
+        wanted = self._needed(allowed)
+        if afresh:
+            self._taken = np.zeros_like(self._taken)
+        return self._within_budget(np.maximum(wanted - self._taken, self.rule.least))
+
+    def _needed(self, allowed: float) -> Floats:
+        """Return each circuit's shots for this variance, in every observable and parameter set."""
+        known = self.scheme.expected[1][None] if self.variances is None else self.variances
+        variances, shots = known, None
+        # What may be unseen depends on the shots in turn. A geometric mean settles that quickly.
+        for _ in range(10):
+            fractions = self._fractions(variances)
+            total = self._margin * self._variance(variances, fractions).max() / allowed
+            wanted = np.maximum(min(total, 1e30) * fractions, _PILOT_LEAST)
+            shots = wanted if shots is None else np.sqrt(shots * wanted)
+            variances = self._with_unseen(known, shots)
+        return np.maximum(wanted, self.rule.least) + (self.rule.step - 1) / 2
+
+    def _with_unseen(self, variances: Floats, shots: Floats | Counts) -> Floats:
+        parts = self.scheme.grouped.parts
+        return np.maximum(variances, _UNSEEN * parts.squared_norms / shots[parts.group])
+
+    def _variance(self, variances: Floats, shots: Floats | Counts) -> Floats:
+        """Return each parameter set's and observable's variance, from the parts' for one shot."""
+        parts = self.scheme.grouped.parts
+        sums = np.zeros((len(self.work.batch.offsets), len(variances)))
+        np.add.at(sums, parts.observable, (variances / shots[parts.group]).T)
+        return sums.T
+
+    def _within_budget(self, wanted: Floats) -> Wish:
+        total = max(self.least, min(round(wanted.sum()), self.left))
         if self._goal.allocation == "uniform":
             shots = self.rule.rounded_down(np.full(len(self.scheme), total // len(self.scheme)))
         else:
-            shots = split_shots(total, self._fractions(), self.rule.least)
+            shots = split_shots(total, wanted / wanted.sum(), self.rule.least)
         return Wish(self.winner, shots)
 
-    def _fractions(self) -> Floats:
-        if self._goal.allocation != "adaptive" or self.variances is None:
+    def _fractions(self, variances: Floats | None) -> Floats:
+        if self._goal.allocation != "adaptive" or variances is None:
             return self.scheme.fractions(self._goal.allocation)
-        return self.scheme.fractions("adaptive", self.variances.mean(axis=0))
+        return self.scheme.fractions("adaptive", variances.mean(axis=0))

@@ -19,6 +19,7 @@ from qiskit.transpiler import Target
 
 from ..statistics.levels import ShotRule
 from .backend_runner import BackendRunner
+from .budget import DEFAULT_PRECISION
 from .estimator_runner import EstimatorRunner
 from .exact_runner import ExactRunner
 from .runner import Runner, Traits
@@ -32,9 +33,14 @@ RUNNERS: dict[str, Any] = {
 }
 
 
-def _comes_from(value: Any, package: str) -> bool:
+_BASES = (BaseEstimatorV2, BaseSamplerV2)
+_KNOWN_PACKAGES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime", "qiskit_dense_grouping")
+
+
+def _comes_from(value: Any, package: str, but: tuple[type, ...] = ()) -> bool:
     """Tell a class by its module, so that neither Aer nor Runtime has to be imported."""
-    return any(cls.__module__.partition(".")[0] == package for cls in type(value).__mro__)
+    classes = (cls for cls in type(value).__mro__ if cls not in but)
+    return any(cls.__module__.partition(".")[0] == package for cls in classes)
 
 
 def checked_primitive(primitive: Any) -> Any:
@@ -67,6 +73,12 @@ def backend_of(primitive: Any) -> Any:
     backend = getattr(primitive, name, None)
     backend = backend() if callable(backend) else backend
     return backend if isinstance(backend, BackendV2) else None
+
+
+def device_name(primitive: Any) -> str | None:
+    """Return the name of the backend that a primitive runs on."""
+    backend = backend_of(primitive) or backend_of(innermost(primitive))
+    return None if backend is None else str(backend.name)
 
 
 def target_of(primitive: Any) -> Target | None:
@@ -121,18 +133,36 @@ def traits_of(primitive: Any) -> Traits:
         return replace(
             traits, default_precision=primitive.options.default_precision, refusal=refusal
         )
-    # Of any other primitive, assume the least: one shot count a job, and shared random numbers.
-    traits = Traits(
-        ShotRule(MAX_LEVELS),
-        max_circuits=getattr(backend, "max_circuits", None),
-        remote=getattr(primitive, "mode", None) is not None,
+    # Of any other primitive assume the least: one shot count a job, and shared random numbers. If
+    # it holds one that we know, be as careful as with that, but assume nothing of its results.
+    inner = innermost(primitive)
+    traits = Traits(max_circuits=getattr(backend, "max_circuits", None))
+    traits = traits if inner is primitive else traits_of(inner)
+    traits = replace(
+        traits,
+        rule=replace(traits.rule, levels=traits.rule.levels or MAX_LEVELS),
+        remote=traits.remote or getattr(primitive, "mode", None) is not None,
+        seeded=isinstance(own_seed(inner), int | np.integer),
         independent=False,
+        default_precision=DEFAULT_PRECISION,
     )
     if isinstance(primitive, BaseSamplerV2):
         return traits
     found = (option(primitive, "default_precision"), option(primitive, "options.default_precision"))
     default = next((float(value) for value in found if isinstance(value, int | float)), None)
     return replace(traits, default_precision=default, may_be_exact=True)
+
+
+def innermost(primitive: Any) -> Any:
+    """Return the one primitive that a wrapper of an unknown class holds, or else the argument."""
+    seen = [primitive]
+    while not any(_comes_from(seen[-1], package, but=_BASES) for package in _KNOWN_PACKAGES):
+        attributes = getattr(seen[-1], "__dict__", {}).values()
+        held = [value for value in attributes if isinstance(value, _BASES)]
+        if len(held) != 1 or any(held[0] is earlier for earlier in seen):
+            break
+        seen.append(held[0])
+    return seen[-1]
 
 
 def is_gaussian(primitive: Any) -> bool:

@@ -18,6 +18,7 @@ from ..execution.futures import in_thread
 from ..execution.ledger import Ledger, Submission
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner
+from ..execution.wrapped import device_name
 from ..progress import track
 from . import file, inner
 from .errors import IncompleteJobError, JobCancelledError, ResultTimeoutError
@@ -178,8 +179,19 @@ class DenseJob(BasePrimitiveJob):
 
     def _start(self) -> DenseJob:
         """Submit the first round, and see to the later ones."""
-        self._advance()
-        return self._go_on()
+        try:
+            self._advance()
+            return self._go_on()
+        except BaseException as error:
+            # Even Ctrl-C while waiting for a pilot must leave a handle on what has been paid for.
+            if self._submitted():
+                error.job = self  # type: ignore[attr-defined]
+            raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Like Qiskit's own jobs, wait for the result and pickle that."""
+        self.result()
+        return _unpickled, (self.job_id(), file.described(self._ledger))
 
     def _resume_on(self, runner: Runner) -> DenseJob:
         """Submit what is lost on this runner, and carry on; see :meth:`DenseEstimator.resume`."""
@@ -189,6 +201,14 @@ class DenseJob(BasePrimitiveJob):
                 f"This job ran on the kind of primitive {ledger.kind!r}, and this estimator wraps "
                 f"the kind {runner.kind!r}. Resume it with the kind that it started on."
             )
+        device = device_name(runner.primitive)
+        if device != ledger.device:
+            moved = f"This job ran on {ledger.device} and is being resumed on {device}"
+            if ledger.calibration is not None:
+                raise ValueError(
+                    f"{moved}, where its readout calibration does not hold. Resume it on the first."
+                )
+            warnings.warn(f"{moved}, so its result will mix the noise of both.", stacklevel=3)
         if self._cancelled and self._worker is not None:
             wait([self._worker])
         self._collect_finished()
@@ -294,3 +314,7 @@ class DenseJob(BasePrimitiveJob):
         if self._campaign is not None:
             self._campaign.finish()
         return result
+
+
+def _unpickled(job_id: str, body: dict[str, Any]) -> DenseJob:
+    return DenseJob(file.restored(body), job_id=job_id)

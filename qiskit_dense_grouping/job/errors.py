@@ -43,7 +43,7 @@ class IncompleteJobError(_Plain):
             lines.append(f"{len(failed) - len(lines)} more inner jobs are missing too.")
         lines.append(
             "Finished results are kept in this error's .job: estimator.resume(job) runs only what "
-            "is missing, and job.save(path) keeps the rest for later."
+            f"is missing{', and job.save(path) keeps the rest for later' * ledger.has_main_round}."
         )
         super().__init__("\n".join(lines))
         self.job = job

@@ -18,7 +18,7 @@ from ..execution.calibration import Calibration
 from ..execution.ledger import Ledger, PubRecord, Submission
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner
-from ..execution.tasks import MAIN, Batch, Measurement, Task
+from ..execution.tasks import Batch, Measurement, Task
 from ..execution.wrapped import RUNNERS
 from ..plan.parameters import values_for
 from ..statistics.covariance import Request
@@ -57,7 +57,7 @@ def write(path: str | os.PathLike[str], job_id: str, ledger: Ledger) -> None:
         )
         return f"<{type(value).__name__}>"
 
-    body = encode({"id": job_id, **_described(ledger)}, as_text)
+    body = encode({"id": job_id, **described(ledger)}, as_text)
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "job": body}
     destination = Path(os.path.realpath(path))
     if not destination.parent.is_dir():
@@ -94,7 +94,7 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Ledger]:
         raise ValueError(f"{path} is damaged: its checksum or version is wrong. {way_out}")
     try:
         body = decode(document["job"])
-        return body["id"], _restored(body)
+        return body["id"], restored(body)
     except (LookupError, TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"{path} is damaged: {error!r}. {way_out}") from None
 
@@ -128,9 +128,10 @@ def _unfinished(ledger: Ledger) -> list[int]:
     return sorted({task.batch for s in ledger.submissions for task in s.tasks if task.data is None})
 
 
-def _described(ledger: Ledger) -> dict[str, Any]:
+def described(ledger: Ledger) -> dict[str, Any]:
+    """Return a ledger as arrays and plain values."""
     tasks = [task for submission in ledger.submissions for task in submission.tasks]
-    if not ledger.final and not any(task.role == MAIN for task in tasks):
+    if not ledger.final and not ledger.has_main_round:
         raise ValueError(
             "This job stopped in its pilot round, whose shots make no estimate. Call "
             "estimator.resume(job) first, or run the pubs again."
@@ -148,6 +149,7 @@ def _described(ledger: Ledger) -> dict[str, Any]:
     calibration = ledger.calibration
     return {
         "kind": ledger.kind,
+        "device": ledger.device,
         "pubs": [_fields(pub, _PUB) for pub in ledger.pubs],
         "batches": [_fields(batch, _BATCH) for batch in ledger.batches],
         "circuits": _circuits(ledger),
@@ -192,7 +194,8 @@ def _circuits(ledger: Ledger) -> dict[int, bytes]:
     return circuits
 
 
-def _restored(body: dict[str, Any]) -> Ledger:
+def restored(body: dict[str, Any]) -> Ledger:
+    """Undo :func:`described`."""
     if body["kind"] not in RUNNERS:
         raise ValueError(f"unknown kind {body['kind']!r}")
     measurements = [
@@ -210,6 +213,7 @@ def _restored(body: dict[str, Any]) -> Ledger:
         body["kind"],
         [PubRecord(**pub) for pub in body["pubs"]],
         [Batch(circuit=None, **batch) for batch in body["batches"]],
+        body["device"],
         body["calibration"] and Calibration(**body["calibration"]),
         submissions,
         final=True,

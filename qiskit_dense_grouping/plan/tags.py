@@ -11,6 +11,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from ..algebra.measurements import unmeasured
 from ..synthesis.gates import Rotation
 
 TAG = "dense_grouping"
@@ -36,18 +37,15 @@ def tagged(circuit: QuantumCircuit, rotation: Rotation, **notes: Any) -> Quantum
 
 def without_final_measurements(circuit: QuantumCircuit, stacklevel: int) -> QuantumCircuit:
     """Return a copy that a rotation can follow, with a warning if measurements had to go."""
-    measurements = circuit.count_ops().get("measure", 0)
-    if measurements:
-        stripped = circuit.remove_final_measurements(inplace=False)
-        if stripped.count_ops().get("measure", 0) < measurements:
-            warnings.warn(
-                f"The final measurements of circuit {circuit.name!r} were removed: they would "
-                "collapse the state before the observable is measured. Call "
-                "circuit.remove_final_measurements() to silence this.",
-                stacklevel=stacklevel + 1,
-            )
-            return stripped
-    return circuit.copy()
+    result = unmeasured(circuit)
+    if result.count_ops().get("measure", 0) < circuit.count_ops().get("measure", 0):
+        warnings.warn(
+            f"The final measurements of circuit {circuit.name!r} were removed: they would "
+            "collapse the state before the observable is measured. Leave them out of the circuit "
+            "to silence this.",
+            stacklevel=stacklevel + 1,
+        )
+    return result
 
 
 def original_qubits(circuit: QuantumCircuit) -> list[int] | None:

@@ -43,6 +43,9 @@ def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, An
     options = job.get("options") or job
     resilience = options.get("resilience") or {}
     shots, randomizations = pub.get("shots"), pub.get("num_randomizations")
+    if shots is None and "stds_method" in pub:
+        # A DenseEstimator's own, whose Z strings all share one circuit.
+        shots = pub["total_shots"] or None
     if shots is None and job.get("shots"):
         randomizations, each = twirled_shots(int(job["shots"]), options.get("twirling") or {})
         shots = randomizations * each

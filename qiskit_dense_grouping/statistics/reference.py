@@ -14,6 +14,7 @@ from qiskit.quantum_info import Statevector
 
 from ..algebra.bits import Floats, pack
 from ..algebra.eigenbasis import eigenbases
+from ..algebra.measurements import unmeasured
 from ..algebra.states import light_cone
 from ..algebra.table import GroupedTable
 from ..limits import MAX_STATE_QUBITS
@@ -34,7 +35,7 @@ def checked_reference(state: Any) -> Any:
                 f"The reference_state circuit has {state.num_parameters} unbound parameters. "
                 "Pass circuit.assign_parameters(values)."
             )
-        return state.remove_final_measurements(inplace=False)
+        return unmeasured(state)
     elif isinstance(state, Statevector):
         norm = np.linalg.norm(state.data)
         if state.num_qubits is None or not abs(norm - 1) < 1e-4:

@@ -54,6 +54,12 @@ def result_arrays(data: Any, count: int) -> dict[str, NDArray[Any]]:
     return arrays
 
 
+def was_sampled(arrays: Mapping[str, Floats], facts: Mapping[str, Any]) -> bool:
+    """Return whether results come from shots, rather than from exact values and added noise."""
+    stds = arrays["stds"]
+    return facts["shots"] is not None or bool(stds.any() and (stds != facts["precision"]).any())
+
+
 def estimate_from_strings(
     request: Request,
     coeffs: Floats,
@@ -74,7 +80,7 @@ def estimate_from_strings(
     """
     values = {name: _combined(coeffs, arrays[name]) for name in _LINEAR if name in arrays}
     evs, stds = arrays["evs"], arrays["stds"]
-    if facts["shots"] is None and (not stds.any() or (stds == facts["precision"]).all()):
+    if not was_sampled(arrays, facts):
         noise = np.full(evs.shape, (facts["precision"] or 0.0) ** 2)
         method = "gaussian" if facts["precision"] else "exact"
         return Estimate(values, {"stds": _combined(coeffs**2, noise)}, method)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Estimate:
     def own_variance(self) -> Floats:
         """The variance of ``evs`` from this circuit's shots, whether others share it or not."""
         return self.variances["stds"] + (0 if self.shots is None else _squared(self.shots[1]))
+
+    def at_least(self, variance: Floats) -> Estimate:
+        """Return the estimate with its own variance raised to this, where it is lower."""
+        raised = self.variances["stds"] + np.maximum(0, variance - self.own_variance)
+        return replace(self, variances={**self.variances, "stds": raised})
 
 
 class Tally:

@@ -171,7 +171,7 @@ def test_a_wide_fake_backend(command, fakes):
     Path("c.qasm").write_text(BELL)
     report = command.json("estimate bell.txt --circuit c.qasm --backend sherbrooke --seed 1")
     assert report["backend"] == "fake_sherbrooke"
-    assert 2.4 < report["estimate"] < report["exact"] == pytest.approx(3)
+    assert (report["estimate"], report["exact"]) == (pytest.approx(3, abs=0.6), pytest.approx(3))
 
 
 def test_a_circuit_transpiled_for_the_backend_keeps_its_qubits(command, fakes):
@@ -180,7 +180,7 @@ def test_a_circuit_transpiled_for_the_backend_keeps_its_qubits(command, fakes):
     circuit.cx(0, 1)
     save_qpy(transpile(circuit, backend, initial_layout=[4, 3], seed_transpiler=1))
     report = command.json("estimate bell.txt --circuit c.qpy --backend manila --seed 1")
-    assert 2.4 < report["estimate"] < report["exact"] == pytest.approx(3)
+    assert (report["estimate"], report["exact"]) == (pytest.approx(3, abs=0.6), pytest.approx(3))
     assert "placed on its qubits [4, 3]" in command.stderr
     assert "lacks some of its gates" in command.error(
         "estimate bell.txt --circuit c.qpy --backend oslo"

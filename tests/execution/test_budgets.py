@@ -77,7 +77,7 @@ def test_the_minimum_counts_the_calibration():
         dense_estimator("backend", total_shots=18, readout_mitigation="full").run([pub])
     minimum = int(re.search(r"minimum is (\d+)", str(caught.value))[1])
     job = dense_estimator("backend", total_shots=minimum, readout_mitigation="full").run([pub])
-    assert job.result()[0].metadata["executions"] == minimum == 2 * (9 + 8)
+    assert job.result()[0].metadata["executions"] == minimum == 2 * 9 + 32 * 8
 
 
 def test_auto_falls_back_on_the_fewest_circuits_when_the_best_plan_does_not_fit():
@@ -116,7 +116,7 @@ def test_a_state_with_more_variance_than_the_last_is_topped_up(kind):
     circuit.ry(Parameter("t"), 0)
     estimator = dense_estimator(kind, target_error=0.02)
     first, second = (estimator.run([(circuit, "Z", [t])]).result()[0] for t in (0.0, 1.5))
-    assert first.metadata["total_shots"] < 400
+    assert first.metadata["total_shots"] < 500
     assert 0.016 < second.data.stds <= 0.02
     assert_close(second, np.cos(1.5))
 
@@ -135,6 +135,25 @@ def test_the_target_error_costs_little_more_than_an_oracle():
     assert np.sqrt((errors**2).mean()) < 0.055
     shots = np.mean([result.metadata["total_shots"] for result in results])
     assert shots < 1.5 * (sum(deviations) / 0.05) ** 2
+
+
+@pytest.mark.parametrize("allocation", ["weighted", "adaptive"])
+@pytest.mark.parametrize(("angle", "target"), [(0.05, 1e-4), (0.1, 1e-3), (0.2, 5e-3)])
+def test_a_state_that_looks_certain_does_not_end_the_search(allocation, angle, target):
+    circuit = QuantumCircuit(1)
+    circuit.ry(Parameter("t"), 0)
+    for options in ({"reference_state": "0"}, {}):
+        errors = []
+        for seed in range(40):
+            estimator = DenseEstimator(
+                target_error=target, allocation=allocation, seed=seed, **options
+            )
+            if not options:
+                estimator.run([(circuit, "Z", [0.0])]).result()
+            result = estimator.run([(circuit, "Z", [angle])]).result()[0]
+            assert result.data.stds > 0
+            errors.append(result.data.evs - np.cos(angle))
+        assert np.sqrt(np.mean(np.square(errors))) < 1.3 * target
 
 
 def test_weighted_and_reference_splits_save_shots_on_the_femtouniverse():

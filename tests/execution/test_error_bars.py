@@ -127,6 +127,22 @@ def test_one_shot_a_circuit_still_has_an_error():
         assert (abs(result.data.evs), result.data.stds) == (2, 2)
 
 
+@pytest.mark.parametrize("kind", ["built-in", "backend", "other sampler", "backend estimator"])
+def test_a_few_shots_that_agree_do_not_claim_certainty(kind):
+    result = dense_estimator(kind, total_shots=10).run([(bell(), {"ZZ": 2.0})]).result()[0]
+    assert (result.data.evs, result.data.stds) == (2, pytest.approx(2 / 10))
+
+
+def test_one_integer_seed_gives_other_circuits_other_noise():
+    estimator, scores = DenseEstimator(seed=1), []
+    for angle in np.linspace(1, 1.1, 100):
+        circuit = QuantumCircuit(1)
+        circuit.ry(angle, 0)
+        data = estimator.run([(circuit, "Z")]).result()[0].data
+        scores.append((data.evs - np.cos(angle)) / data.stds)
+    assert np.std(scores) == pytest.approx(1, abs=0.2)
+
+
 def test_too_many_products_give_an_upper_bound_and_say_so(monkeypatch):
     z = np.random.default_rng(2).random((14, 9)) < 0.5
     strings = PauliList.from_symplectic(z, np.zeros_like(z))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
@@ -21,6 +22,8 @@ from tests.support import (
     KINDS,
     SAMPLING,
     B,
+    OtherEstimator,
+    OtherSampler,
     ansatz_state,
     assert_close,
     bell,
@@ -191,6 +194,62 @@ def test_control_flow(kind):
         circuit.rx(np.pi / 9, 0)
     result = dense_estimator(kind).run([(circuit, ["IZ", "ZI", "XI"])]).result()[0]
     assert_close(result, [0.5, -0.5, -0.5])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["built-in", "backend", "statevector sampler", *EXACT])
+def test_teleportation_keeps_the_measurements_that_it_reads(kind):
+    circuit = QuantumCircuit(3, 2)
+    circuit.ry(1, 0)
+    circuit.compose(bell(), [1, 2], inplace=True)
+    circuit.compose(bell().inverse(), [0, 1], inplace=True)
+    circuit.measure([0, 1], [0, 1])
+    with circuit.if_test((1, 1)):
+        circuit.x(2)
+    with circuit.if_test((0, 1)):
+        circuit.z(2)
+    result = dense_estimator(kind).run([(circuit, ["ZII", "XII"])]).result()[0]
+    assert_close(result, [np.cos(1), np.sin(1)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_measurement_that_is_stored_or_switched_on_is_kept():
+    circuit = QuantumCircuit(4, 2)
+    circuit.h([0, 2])
+    circuit.measure([0, 2], [0, 1])
+    with circuit.if_test(circuit.add_var("v", expr.lift(circuit.clbits[0]))):
+        circuit.x(1)
+    with circuit.switch(circuit.cregs[0]) as case, case(2, 3):
+        circuit.x(3)
+    result = DenseEstimator(seed=1).run([(circuit, ["IIZZ", "ZZII"])], precision=0.1).result()[0]
+    assert result.data.evs.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("kind", ["built-in", "aer sampler", "statevector estimator"])
+def test_final_measurements_go_even_when_scheduling_pads_them(kind):
+    circuit = bell()
+    circuit.measure_all()
+    circuit.delay(160)
+    with pytest.warns(UserWarning, match="final measurements"):
+        job = dense_estimator(kind).run([(circuit, B)])
+    assert_close(job.result()[0], 3, sigmas=0)
+
+
+def test_a_wrapper_gets_the_care_of_what_it_holds():
+    circuit = bell()
+    circuit.reset(0)
+    for wrapper in (
+        OtherEstimator(StatevectorEstimator()),
+        OtherSampler(StatevectorSampler(seed=1)),
+    ):
+        assert_close(DenseEstimator(wrapper).run([(circuit, "ZI")]).result()[0], 0)
+
+
+def test_a_state_vector_that_is_too_wide_is_refused():
+    circuit = QuantumCircuit(40)
+    circuit.h(range(40))
+    with pytest.raises(ValueError, match="cannot hold the state of 40 qubits"):
+        DenseEstimator(StatevectorEstimator()).run([(circuit, "X" * 40)])
 
 
 def test_a_loop_that_one_state_vector_cannot_follow_is_refused():

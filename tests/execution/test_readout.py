@@ -71,6 +71,12 @@ def test_the_calibration_comes_out_of_the_budget(allocation):
     assert result.metadata["calibration_shots"] == 900
 
 
+def test_a_sweep_pools_its_shares_of_the_calibration():
+    estimator = DenseEstimator(NOISY, total_shots=300, readout_mitigation=True, seed=1)
+    metadata = estimator.run([(QuantumCircuit(1), "Z", np.zeros((20, 0)))]).result()[0].metadata
+    assert (metadata["calibration_shots"], metadata["executions"]) == (600, 20 * 300)
+
+
 def test_a_fine_target_error_refines_the_calibration():
     circuit = QuantumCircuit(1)
     circuit.x(0)

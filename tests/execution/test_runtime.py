@@ -16,6 +16,7 @@ from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
 from qiskit_dense_grouping.execution import runtime as limits
 from tests.support import (
     KINDS,
+    OtherEstimator,
     ansatz_state,
     assert_close,
     assert_isa,
@@ -70,6 +71,15 @@ def test_the_result_can_be_read_after_the_block(name, mode, budget):
     assert job.usage() == 0
     for one in circuits_in(calls):
         assert_isa(one, fake("FakeManilaV2").target)
+
+
+def test_a_twirling_sampler_takes_a_circuit_whose_measurements_were_removed():
+    circuit = bell()
+    circuit.measure_all()
+    sampler = ibm.SamplerV2(AerSimulator(), {"twirling": {"enable_measure": True}})
+    with pytest.warns(UserWarning, match="final measurements"):
+        job = DenseEstimator(sampler).run([(circuit, "XX")], precision=0.1)
+    assert job.result()[0].data.evs == 1
 
 
 def test_a_closed_session_is_refused_at_once():
@@ -140,6 +150,7 @@ def test_work_beyond_a_jobs_executions_is_split(name, most, monkeypatch):
     [
         lambda: ibm.EstimatorV2(AerSimulator(), {"resilience_level": 0, **seeded(1)}),
         lambda: ibm.EstimatorV2(AerSimulator(), {"twirling": {"enable_gates": True}, **seeded(1)}),
+        lambda: OtherEstimator(ibm.EstimatorV2(AerSimulator(), seeded(1))),
         lambda: ibm.SamplerV2(AerSimulator(), {"twirling": {"enable_measure": True}, **seeded(1)}),
     ],
 )

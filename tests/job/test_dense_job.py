@@ -1,5 +1,6 @@
 """Waiting, cancelling, failing and resuming, with real primitives behind a queue."""
 
+import pickle
 import threading
 from concurrent.futures import CancelledError
 
@@ -11,7 +12,7 @@ from qiskit.providers import JobError, JobStatus
 from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import DenseEstimator, IncompleteJobError, models
-from tests.job.queued import QueuedSampler, three_pubs, values
+from tests.job.queued import QueuedJob, QueuedSampler, three_pubs, values
 from tests.support import B, ansatz_state, assert_close, bell, exact
 
 
@@ -141,3 +142,35 @@ def test_a_backend_that_reports_failure_gives_no_number():
     assert job.status() == JobStatus.ERROR
     with pytest.raises(ValueError, match="kind that it started on"):
         DenseEstimator().resume(job)
+
+
+def test_ctrl_c_during_a_pilot_leaves_a_handle_on_the_job(monkeypatch):
+    def interrupted(self):
+        raise KeyboardInterrupt
+
+    sampler = QueuedSampler()
+    sampler.mode = "a session"
+    circuit, operator = ansatz_state(2), models.random_dense(2, seed=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as caught:
+        patch.setattr(QueuedJob, "result", interrupted)
+        DenseEstimator(sampler, target_error=0.05).run([(circuit, operator)])
+    assert_close(caught.value.job.result()[0], exact(circuit, operator))
+
+
+def test_resuming_on_another_device():
+    def on(name, **options):
+        sampler = QueuedSampler(fail={0} if name == "first" else ())
+        sampler.backend = AerSimulator()
+        sampler.backend.name = name
+        return DenseEstimator(sampler, **options)
+
+    with pytest.raises(ValueError, match=r"ran on first.*second.*calibration"):
+        on("second").resume(on("first", readout_mitigation=True).run([(bell(), B)]))
+    with pytest.warns(UserWarning, match="mix the noise"):
+        job = on("second").resume(on("first").run([(bell(), B)]))
+    assert job.result()[0].data.evs == pytest.approx(3)
+
+
+def test_a_job_can_be_pickled():
+    job = DenseEstimator(AerSimulator()).run(three_pubs())
+    assert values(pickle.loads(pickle.dumps(job))) == values(job)
