@@ -5,10 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from costs import peak_megabytes, seconds
-
-__all__ = ["Row", "peak_megabytes", "print_rows", "print_table", "seconds", "table_lines"]
-
 Row = Sequence[object]
 
 

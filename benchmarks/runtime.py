@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from costs import peak_megabytes, seconds
 from qiskit import transpile
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorEstimator
@@ -22,7 +23,7 @@ from qiskit_ibm_runtime import EstimatorV2
 from qiskit_ibm_runtime.executor_estimator.prepare import prepare
 from qiskit_ibm_runtime.fake_provider import FakeFez
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
-from report import peak_megabytes, print_table, seconds
+from report import print_table
 
 from qiskit_dense_grouping import DenseEstimator
 from qiskit_dense_grouping.models import random_dense

@@ -16,7 +16,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import SparsePauliOp, Statevector
-from report import print_table
+from report import Row, print_table
 from scipy.sparse.linalg import eigsh
 
 from qiskit_dense_grouping import (
@@ -28,7 +28,6 @@ from qiskit_dense_grouping import (
 )
 from qiskit_dense_grouping.models import femtouniverse, random_dense
 
-Row = tuple[object, ...]
 STRATEGIES = (
     "qubit_wise",
     "dense",

@@ -15,6 +15,7 @@ from ..statistics.covariance import Request, request_for
 from ..statistics.mitigation import describe_run
 from ..statistics.strings import estimate_from_strings, result_arrays, was_sampled, z_observables
 from ..statistics.tally import Estimate
+from .budget import precision_for
 from .runner import Runner, values_of
 from .tasks import Batch, Measurement, Task
 
@@ -36,15 +37,16 @@ class EstimatorRunner(Runner):
 
     def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[EstimatorPub]:
         pubs = []
+        # Precisions that differ may mean the same shots, and some estimators refuse a mixture.
+        unify = self.traits.rule.levels and len({task.precision for task in tasks}) > 1
         for task in tasks:
             circuit = self.circuit(task, batches[task.batch].circuit)
             made, qubits = task.measurement.made, task.measurement.qubits
             if "strings" not in made:
                 made["strings"] = z_observables(_request(task).strings, qubits, circuit.num_qubits)
             bindings = bindings_for(circuit, values_of(task, batches)[:, None])
-            pubs.append(
-                EstimatorPub(circuit, made["strings"], bindings, task.precision, validate=False)
-            )
+            precision = precision_for(task.shots) if unify and task.shots else task.precision
+            pubs.append(EstimatorPub(circuit, made["strings"], bindings, precision, validate=False))
         return pubs
 
     @staticmethod

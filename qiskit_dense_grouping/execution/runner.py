@@ -165,7 +165,10 @@ class Runner(ABC):
         filling: dict[Any, tuple[list[Task], float, int]] = {}
         for task in tasks:
             limit = self.max_circuits(batches[task.batch])
-            key = (limit, None if self.traits.rule.levels is None else (task.shots, task.precision))
+            key = (
+                limit,
+                None if self.traits.rule.levels is None else (task.shots or task.precision,),
+            )
             job, executions, circuits = filling.get(key, ([], 0.0, 0))
             size = self._executions(task) * task.num_sets
             if executions + size > self._room_beside(task) or circuits + task.num_sets > (

@@ -92,6 +92,7 @@ def test_a_closed_session_is_refused_at_once():
 @pytest.mark.parametrize("name", PRIMITIVES)
 def test_equal_shots_are_one_job(name):
     pubs = [on_manila(ansatz_state(2, k), models.random_dense(2, seed=k)) for k in range(2)]
+    pubs[0] += (None, 0.1255)
     job = DenseEstimator(PRIMITIVES[name](fake("FakeManilaV2"))).run(pubs, precision=0.125)
     assert len(job.inner_jobs) == 1
     assert [result.metadata["total_shots"] for result in job.result()] == [5 * 64] * 2
