@@ -67,7 +67,7 @@ def read_observable(observable: Any) -> Observable:
     if isinstance(observable, SparseObservable):
         return _from_sparse(observable)
     raise TypeError(
-        f"An observable cannot be a {type(observable).__name__}. Pass a SparsePauliOp, a "
+        f"An observable cannot be of type {type(observable).__name__}. Pass a SparsePauliOp, a "
         "SparseObservable, a Pauli, a label or a mapping from labels to coefficients. For a "
         "matrix, pass SparsePauliOp.from_operator(matrix, atol=0, rtol=0)."
     )

@@ -42,9 +42,8 @@ def read_circuit(name: str, console: Console) -> QuantumCircuit:
         )
     if circuit.layout is not None and original_qubits(circuit) is None:
         circuit = dag_to_circuit(circuit_to_dag(circuit))
-    measurements = circuit.count_ops().get("measure", 0)
-    circuit = unmeasured(circuit)
-    if circuit.count_ops().get("measure", 0) < measurements:
+    circuit, removed = unmeasured(circuit)
+    if removed:
         console.note(f"the final measurements of {name} are left out.")
     return circuit
 

@@ -7,14 +7,17 @@ from argparse import Namespace
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from ..algebra.observables import read_observable
+from ..algebra.observables import Observable, read_observable
 from ..algebra.states import branches
 from ..estimator import DenseEstimator
 from ..execution.placement import fits, placed
 from ..execution.simulation_runner import MAX_DIRECT_QUBITS
+from ..grouping.qubit_wise import qubit_wise
+from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..plan.devices import target_edges
 from ..plan.tags import original_qubits
 from .backends import find_backend
@@ -26,8 +29,6 @@ from .plots import title_of
 from .states import States
 from .tables import counted, labelled
 
-# Up to this many qubits, 3^m is written out.
-_COUNTED_QUBITS = 30
 _QUICK_NOISY_QUBITS = 8
 _STATES = {"random": "an ansatz with random angles", "ground": "the ground state"}
 
@@ -95,10 +96,21 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "strategy": result.metadata["strategy"],
         "num_circuits": int(result.metadata["num_circuits"]),
         "num_active_qubits": width,
-        "num_pauli_bases": 3**width if width <= _COUNTED_QUBITS else None,
+        "num_qubit_wise_circuits": _qubit_wise_circuits(observable),
         "total_shots": int(result.metadata["total_shots"]),
         "calibration_shots": int(result.metadata["calibration_shots"]),
     }
+
+
+def _qubit_wise_circuits(observable: Observable) -> int | None:
+    """Return the circuits that Qiskit's estimators would run, unless they are too many to count."""
+    if not observable.qubits:
+        return 0
+    try:
+        labels = qubit_wise.assign(observable.terms, GroupingContext.plain(len(observable.qubits)))
+    except NotApplicableError:
+        return None
+    return len(np.unique(labels))
 
 
 def _check_together(options: Namespace) -> None:
@@ -149,9 +161,10 @@ def text(report: dict[str, Any]) -> str:
             known += " without the device's noise"
         if spread:
             known += f" (the estimate is {abs(value - exact) / error:.1f} standard errors away)"
-    bases = f"3^{report['num_active_qubits']}"
-    if report["num_pauli_bases"] is not None:
-        bases += f" = {report['num_pauli_bases']:,}"
+    circuits, width = f"{report['num_circuits']:,}", report["num_active_qubits"]
+    if theirs := report["num_qubit_wise_circuits"]:
+        power = f"3^{width} = " if theirs == 3**width else ""
+        circuits += f" (qubit-wise, as in Qiskit: {power}{theirs:,})"
     shots = f"{report['total_shots']:,}"
     if report["calibration_shots"]:
         shots += f", and {report['calibration_shots']:,} to calibrate the readout"
@@ -165,7 +178,7 @@ def text(report: dict[str, Any]) -> str:
         ("estimate", found),
         ("exact", known),
         ("strategy", report["strategy"]),
-        ("circuits", f"{report['num_circuits']:,} (there are {bases} Pauli bases)"),
+        ("circuits", circuits),
         ("shots", shots),
     ]
     return labelled([*setting, ("", ""), *outcome])
@@ -182,7 +195,7 @@ def _rounded(value: float, error: float) -> str:
 
 
 def draw(report: dict[str, Any], figure: Any) -> None:
-    """Draw the estimate with its error over the exact value, and the circuits beside 3^m."""
+    """Draw the estimate with its error over the exact value, and the circuits beside Qiskit's."""
     figure.set_size_inches(8, 3.6)
     value, cost = figure.subplots(1, 2)
     value.errorbar(0, report["estimate"], report["error"], fmt="o", capsize=6, label="estimate")
@@ -193,8 +206,8 @@ def draw(report: dict[str, Any], figure: Any) -> None:
     value.ticklabel_format(axis="y", useOffset=False)
     value.legend()
     counts = {report["strategy"]: report["num_circuits"]}
-    if report["num_pauli_bases"] is not None:
-        counts["all Pauli bases"] = report["num_pauli_bases"]
+    if report["num_qubit_wise_circuits"]:
+        counts["qubit-wise, as in Qiskit"] = report["num_qubit_wise_circuits"]
     bars = cost.bar(list(counts), list(counts.values()), color=["C0", "C7"])
     cost.bar_label(bars, [f"{count:,}" for count in counts.values()])
     cost.set_ylabel("circuits")

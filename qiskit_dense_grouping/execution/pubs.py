@@ -159,7 +159,7 @@ def _check_width(observable: Observable, circuit: QuantumCircuit) -> None:
 def _object_array(given: Any) -> NDArray[np.object_]:
     if isinstance(given, ObservablesArray):
         return np.asarray(given.sparse_observables_array(), dtype=object)
-    if isinstance(given, np.ndarray):
+    if isinstance(given, np.ndarray) and given.dtype.kind in "OU":
         return given.astype(object)
     if not isinstance(given, list | tuple | PauliList):
         single = np.empty((), dtype=object)

@@ -25,9 +25,9 @@ _PILOT_LEAST = 16
 _PILOT_MOST = 400
 # Under ``target_error`` the whole cost is only a guess, which may be far too high.
 _RACE_MOST = 100
-# n shots can miss an outcome that is due four times in them, and that moves a group by twice its
-# 2-norm. So ``target_error`` trusts no variance below this many squared norms over n.
-_UNSEEN = 16
+# n shots can miss an outcome that is due this many times in them, and that lies a whole span of
+# the weights away. So ``target_error`` trusts no variance below this many squared spans over n.
+_UNSEEN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +155,7 @@ class Spending:
 
     def _with_unseen(self, variances: Floats, shots: Floats | Counts) -> Floats:
         parts = self.scheme.grouped.parts
-        return np.maximum(variances, _UNSEEN * parts.squared_norms / shots[parts.group])
+        return np.maximum(variances, _UNSEEN * self.scheme.spans**2 / shots[parts.group])
 
     def _variance(self, variances: Floats, shots: Floats | Counts) -> Floats:
         """Return each parameter set's and observable's variance, from the parts' for one shot."""

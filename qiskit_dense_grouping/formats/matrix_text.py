@@ -19,6 +19,7 @@ from .numerals import UNSIGNED, is_number, join_fortran_pairs, parse_number
 _CELL = re.compile(r"""[^ ,;"'()]+""")
 _LOOSE_SIGN = re.compile(rf"(?<=[0-9.]) ?([+-]) (?={UNSIGNED}[ijIJ])")
 _LOOSE_IMAGINARY = re.compile(rf"(?<=[0-9.]) (?=[+-]{UNSIGNED}[ijIJ])")
+_LONE_UNIT = re.compile(r"(?<![\w.])(?=[ijIJ](?![\w.]))")
 _ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -69,7 +70,7 @@ def _row_texts(lines: list[Line]) -> Iterator[Line]:
 
 def _tightened(line: Line) -> Line:
     """Write each complex entry without spaces, where they cannot separate two entries."""
-    number, text = line
+    number, text = line.number, _LONE_UNIT.sub("1", line.text)
     if "(" in text:
         if found := _ACCOUNTING.search(text):
             raise FormatError(

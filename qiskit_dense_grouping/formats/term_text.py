@@ -39,8 +39,19 @@ class _Item(NamedTuple):
 
 
 def is_term_text(lines: list[Line]) -> bool:
-    """Return whether the data starts with labels."""
-    return any(_MARK.search(text) for _, text in lines[:4])
+    """Return whether the data starts with labels.
+
+    A lone i or I that comes again, with no other label, is the imaginary unit in a matrix.
+    """
+    if not any(_MARK.search(text) for _, text in lines[:4]):
+        return False
+    units = 0
+    for _, text in lines:
+        for mark in _MARK.finditer(text):
+            if mark[0] not in ("i", "I"):
+                return True
+            units += 1
+    return units == 1
 
 
 def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:

@@ -79,7 +79,8 @@ def _load(name: str) -> Strategy:
     except Exception as error:
         raise ValueError(
             f"Strategy '{name}' could not be loaded from {_origin(entry_point)}: "
-            f"{type(error).__name__}: {error}. Repair or uninstall that distribution."
+            f"{type(error).__name__}: {error}. Repair or uninstall that distribution, or "
+            "restart Python if it has just been installed."
         ) from error
     if not callable(plugin):
         raise ValueError(

@@ -27,6 +27,8 @@ from .qubit_wise import qubit_wise
 from .strategy import BuiltInStrategy, GroupingContext, Strategy, sort_by_label
 
 SYNTHESES = ("auto", "rotations")
+# Up to this many qubits, a table of every outcome's weight is cheap.
+_TABLE_QUBITS = 12
 # Their groups get one layer of gates, even those that the paper would rotate as a whole family.
 _GATE_FREE = (qubit_wise.name, naive.name)
 
@@ -117,6 +119,17 @@ class Scheme:
     def squared_norms(self) -> Floats:
         """Each group's sum of squared coefficients, over all observables."""
         return self.grouped.sum_by_group(self.grouped.parts.squared_norms)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """For each part, how far apart its values for two outcomes can be, or a bound on that."""
+        parts = self.grouped.parts
+        spans = 2 * np.add.reduceat(np.abs(parts.coeffs), parts.bounds[:-1])
+        if self.grouped.terms.num_qubits <= _TABLE_QUBITS:
+            for basis in self.eigenbases:
+                for run, weights in basis.weights(self.grouped):
+                    spans[run] = np.ptp(weights, axis=1)
+        return spans
 
     @cached_property
     def expected(self) -> tuple[Floats | None, Floats]:

@@ -37,8 +37,8 @@ def tagged(circuit: QuantumCircuit, rotation: Rotation, **notes: Any) -> Quantum
 
 def without_final_measurements(circuit: QuantumCircuit, stacklevel: int) -> QuantumCircuit:
     """Return a copy that a rotation can follow, with a warning if measurements had to go."""
-    result = unmeasured(circuit)
-    if result.count_ops().get("measure", 0) < circuit.count_ops().get("measure", 0):
+    result, removed = unmeasured(circuit)
+    if removed:
         warnings.warn(
             f"The final measurements of circuit {circuit.name!r} were removed: they would "
             "collapse the state before the observable is measured. Leave them out of the circuit "

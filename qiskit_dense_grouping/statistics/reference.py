@@ -35,7 +35,7 @@ def checked_reference(state: Any) -> Any:
                 f"The reference_state circuit has {state.num_parameters} unbound parameters. "
                 "Pass circuit.assign_parameters(values)."
             )
-        return unmeasured(state)
+        return unmeasured(state)[0]
     elif isinstance(state, Statevector):
         norm = np.linalg.norm(state.data)
         if state.num_qubits is None or not abs(norm - 1) < 1e-4:

@@ -34,12 +34,12 @@ def fakes():
 def test_a_random_operator_in_a_random_state(command):
     report = command.json("estimate random:4 --seed 1")
     assert agrees(report, report["exact"])
-    assert (report["num_circuits"], report["num_pauli_bases"]) == (17, 81)
+    assert (report["num_circuits"], report["num_qubit_wise_circuits"]) == (17, 81)
     assert report["total_shots"] == 17 * 4096
     text = command.text("estimate random:4 --seed 1")
     assert f"{report['estimate']:.2f} +/- {report['error']:.2f}" in text
     assert f"{report['exact']:.2f}" in text
-    assert "17 (there are 3^4 = 81" in text
+    assert "17 (qubit-wise, as in Qiskit: 3^4 = 81" in text
 
 
 def test_the_printed_seed_repeats_a_run(command):
@@ -65,7 +65,7 @@ def test_large_operators_have_no_exact_value_or_ground_state(command):
     Path("wide.txt").write_text("Z" * 40 + " 2")
     line = f"estimate wide.txt --state {'0' * 39}1 --precision 0.5"
     report = command.json(line)
-    assert (report["estimate"], report["exact"], report["num_pauli_bases"]) == (-2, None, None)
+    assert (report["estimate"], report["exact"], report["num_qubit_wise_circuits"]) == (-2, None, 1)
     assert "not computed" in command.text(line)
     assert "up to 12 qubits" in command.error("estimate wide.txt --state ground")
 

@@ -156,6 +156,16 @@ def test_a_state_that_looks_certain_does_not_end_the_search(allocation, angle, t
         assert np.sqrt(np.mean(np.square(errors))) < 1.3 * target
 
 
+def test_a_rare_outcome_with_a_large_weight_is_waited_for():
+    circuit = QuantumCircuit(8)
+    circuit.ry(2 * np.arcsin(0.1), 0)
+    circuit.cx(0, range(1, 8))
+    estimators = [DenseEstimator(target_error=0.003, seed=seed) for seed in range(40)]
+    evs = np.array([one.run([(circuit, "1" * 8)]).result()[0].data.evs for one in estimators])
+    assert evs.min() > 0
+    assert np.sqrt(((evs - 0.01) ** 2).mean()) < 1.2 * 0.003
+
+
 def test_weighted_and_reference_splits_save_shots_on_the_femtouniverse():
     circuit, operator, energy = ground(6)
     for options, saving in (({}, 8), ({"reference_state": Statevector(circuit)}, 200)):

@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from qiskit_dense_grouping import DenseEstimator, models
+from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
 from tests.support import (
     EXACT,
     KINDS,
@@ -214,25 +214,37 @@ def test_teleportation_keeps_the_measurements_that_it_reads(kind):
 
 @pytest.mark.filterwarnings("error")
 def test_a_measurement_that_is_stored_or_switched_on_is_kept():
-    circuit = QuantumCircuit(4, 2)
-    circuit.h([0, 2])
-    circuit.measure([0, 2], [0, 1])
-    with circuit.if_test(circuit.add_var("v", expr.lift(circuit.clbits[0]))):
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    stored = circuit.copy()
+    with circuit.switch(circuit.cregs[0]) as case, case(1):
         circuit.x(1)
-    with circuit.switch(circuit.cregs[0]) as case, case(2, 3):
-        circuit.x(3)
-    result = DenseEstimator(seed=1).run([(circuit, ["IIZZ", "ZZII"])], precision=0.1).result()[0]
-    assert result.data.evs.tolist() == [1, 1]
+    assert DenseEstimator().run([(circuit, "ZZ")], precision=0.1).result()[0].data.evs == 1
+    # Aer cannot run a stored variable, so this circuit is only tagged.
+    with stored.if_test(stored.add_var("v", expr.lift(stored.clbits[0]))):
+        stored.x(1)
+    assert plan_measurements("ZZ").tag(stored)[0].count_ops() == stored.count_ops()
 
 
 @pytest.mark.parametrize("kind", ["built-in", "aer sampler", "statevector estimator"])
-def test_final_measurements_go_even_when_scheduling_pads_them(kind):
-    circuit = bell()
-    circuit.measure_all()
-    circuit.delay(160)
-    with pytest.warns(UserWarning, match="final measurements"):
-        job = dense_estimator(kind).run([(circuit, B)])
-    assert_close(job.result()[0], 3, sigmas=0)
+def test_final_measurements_go_even_when_they_are_padded_or_nested(kind):
+    padded, decoupled, nested, boxed = (bell(clbits=2) for _ in range(4))
+    padded.measure_all()
+    padded.delay(160)
+    decoupled.measure([0, 1], [0, 1])
+    for _ in range(2):
+        decoupled.delay(160)
+        decoupled.x(0)
+    readout = QuantumCircuit(2, 2)
+    readout.measure([0, 1], [0, 1])
+    nested.append(readout, [0, 1], [0, 1])
+    with boxed.box():
+        boxed.measure(0, 0)
+    for circuit in (padded, decoupled, nested, boxed):
+        with pytest.warns(UserWarning, match="final measurements"):
+            job = dense_estimator(kind).run([(circuit, B)])
+        assert_close(job.result()[0], 3, sigmas=0)
 
 
 def test_a_wrapper_gets_the_care_of_what_it_holds():

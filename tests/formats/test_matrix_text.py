@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Operator, random_hermitian
 
+from qiskit_dense_grouping import read_operator
+
 COMPLEX = random_hermitian(8, seed=3).data
 SMALL = np.array([[1.5, 2 - 1j], [2 + 1j, -3]])
 
@@ -90,3 +92,19 @@ def test_small_matrices(read, text, terms):
 )
 def test_refusals(refused, text, line, cause):
     refused(text, line, cause)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 -i\ni 2\n",
+        "1,-j\nj,2\n",
+        "[1 -i; i 2]",
+        "[[1,-i],[i,2]]",
+        "{{1, -I}, {I, 2}}",
+        "1 0-i\n0 + i 2",
+    ],
+)
+def test_a_lone_imaginary_unit_is_no_label(text, tmp_path):
+    (tmp_path / "matrix.txt").write_text(text)
+    assert read_operator(tmp_path / "matrix.txt").to_matrix().tolist() == [[1, -1j], [1j, 2]]

@@ -64,7 +64,8 @@ def test_labels_wider_than_a_word(read):
 
 
 def test_the_label_i_is_not_the_imaginary_unit(read):
-    assert read("0.5 I\n2 i\n3I").to_list() == [("I", 5.5)]
+    assert read("0.5 I\n2 i\n3I\n1 X").to_list() == [("I", 5.5), ("X", 1)]
+    assert read("2 i").to_list() == [("I", 2)]
 
 
 @pytest.mark.parametrize(
