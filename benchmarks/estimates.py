@@ -45,7 +45,7 @@ def speed_rows() -> Iterator[Row]:
         ("built-in simulation", DenseEstimator, 200),
     ):
         ours = one_estimate(make, 6, 7)
-        yield name, f"{1e3 * ours:,.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / ours:.0f}", target
+        yield name, f"{1e3 * ours:,.0f}", f"{1e3 * theirs:,.0f}", f"{theirs / ours:.1f}", target
 
 
 def growth_rows() -> Iterator[Row]:

@@ -15,9 +15,11 @@ _BITS_A_PASS = 5
 
 
 @cache
-def _hadamard(bits: int) -> Floats:
+def _hadamard(bits: int, inner: int = 1) -> Floats:
+    """Return the matrix for an axis that is followed by ``inner`` entries."""
     index = np.arange(1 << bits)
-    return 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) & 1)
+    signs = 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) & 1)
+    return np.asarray(np.kron(signs, np.eye(inner)), dtype=np.float64)
 
 
 def walsh_hadamard(values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
@@ -35,11 +37,10 @@ def walsh_hadamard(values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
     left = values.shape[axis].bit_length() - 1
     while left:
         bits = -(-left // -(-left // _BITS_A_PASS))
-        matrix = _hadamard(bits)
         if inner <= 2:
-            result = result.reshape(-1, inner << bits) @ np.kron(matrix, np.eye(inner))
+            result = result.reshape(-1, inner << bits) @ _hadamard(bits, inner)
         else:
-            result = matrix @ result.reshape(-1, 1 << bits, inner)
+            result = _hadamard(bits) @ result.reshape(-1, 1 << bits, inner)
         inner <<= bits
         left -= bits
     return result.reshape(values.shape)

@@ -36,6 +36,8 @@ def request_for(masks: Words, coeffs: Floats, width: int, *, singles: bool) -> R
 
     Where the products would be too many, only those among the largest terms are asked for.
     """
+    if len(masks) == (1 << width) - 1:
+        return Request(masks, np.arange(len(masks)))
     order = np.argsort(-np.abs(coeffs).max(axis=0), kind="stable")
     size = len(masks) if width <= 20 else min(len(masks), 1 << 10)
     extra = [pack(np.eye(width, dtype=np.bool_))] if singles else []

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,16 @@ _DEGREES = {"fallback": 0, "linear": 1, "exponential": 1, "double_exponential": 
 
 def z_observables(strings: Words, qubits: Sequence[int], num_qubits: int) -> ObservablesArray:
     """Return Z strings on these qubits of a register, each as an observable of its own."""
-    wires = np.asarray(qubits)
     array = np.empty(len(strings), dtype=object)
-    for index, bits in enumerate(unpack(strings, len(qubits))):
-        on = wires[bits].tolist()
-        array[index] = SparseObservable.from_sparse_list([("Z" * len(on), on, 1.0)], num_qubits)
+    for index, bits in enumerate(unpack(strings, len(qubits)).tolist()):
+        array[index] = _z_string(tuple(compress(qubits, bits)), num_qubits)
     return ObservablesArray(array, num_qubits, copy=False, validate=False)
+
+
+# The families of a dense operator all come down to the same strings.
+@lru_cache(maxsize=4096)
+def _z_string(qubits: tuple[int, ...], num_qubits: int) -> SparseObservable:
+    return SparseObservable.from_sparse_list([("Z" * len(qubits), qubits, 1.0)], num_qubits)
 
 
 def result_arrays(data: Any, count: int) -> dict[str, NDArray[Any]]:

@@ -34,12 +34,14 @@ class Translator:
 
     def __init__(self, target: Target | None) -> None:
         self._target = target
+        names = () if target is None else _STANDARD.keys() & set(target.operation_names)
+        self._everywhere = {name for name in names if target is not None and None in target[name]}
         self._words: dict[int, dict[int, tuple[Operation, ...]]] = {}
         self._entanglers: dict[tuple[str, int, int], tuple[str, int, int] | None] = {}
 
     def translate(self, rotation: Rotation) -> Native:
         """Return the rotation's native gates, equal to it up to a global phase."""
-        if self._target is None:
+        if self._target is None or all(name in self._everywhere for name, _ in rotation):
             return [(_STANDARD[name], qubits) for name, qubits in rotation]
         native = self._by_table(rotation)
         return self._by_qiskit(rotation) if native is None else native
