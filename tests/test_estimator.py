@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.library import StatePreparation, efficient_su2
 from qiskit.primitives import (
     BackendEstimatorV2,
     BaseEstimatorV2,
@@ -24,6 +24,7 @@ from qiskit.quantum_info import (
     SparseObservable,
     SparsePauliOp,
     random_pauli_list,
+    random_statevector,
 )
 from qiskit_aer import AerSimulator
 
@@ -242,6 +243,23 @@ def test_a_support_that_is_entangled_with_many_more_qubits():
     operator = models.random_dense(3, seed=0).apply_layout([8, 2, 5], 9)
     result = DenseEstimator(seed=1).run([(circuit, operator)], precision=1e-4).result()[0]
     assert_close(result, exact(circuit, operator))
+
+
+@pytest.mark.parametrize("kind", ["built-in", "statevector estimator"])
+def test_given_amplitudes_are_taken_as_they_are(kind, monkeypatch):
+    first, second = random_statevector(4, seed=1), random_statevector(8, seed=2)
+    circuit = QuantumCircuit(6, 1)
+    circuit.h(5)
+    circuit.initialize(first, [3, 0])
+    circuit.cx(5, 3)
+    circuit.prepare_state(second, [1, 4, 2])
+    circuit.cx(0, 4)
+    operator = models.random_dense(4, seed=0).apply_layout([4, 0, 3, 1], 6)
+    expected = exact(circuit, operator)
+    # Qiskit's gates for a state are not always accurate, so they must not be used.
+    monkeypatch.setattr(StatePreparation, "definition", None)
+    job = dense_estimator(kind).run([(circuit, operator)], precision=0 if kind in EXACT else 1e-4)
+    assert_close(job.result()[0], expected)
 
 
 def test_a_circuit_on_physical_qubits_from_openqasm():

@@ -24,6 +24,16 @@ def is_unitary(operation: Any) -> bool:
     return isinstance(operation, Gate | AnnotatedOperation | Clifford | StatePreparation)
 
 
+def prepared_amplitudes(operation: Any) -> NDArray[np.complex128] | None:
+    """Return the amplitudes that a state preparation was given.
+
+    They are exact, where the gates that Qiskit makes for them can be off in the third digit.
+    """
+    if operation.name != "state_preparation" or len(operation.params) != 1 << operation.num_qubits:
+        return None
+    return np.array(operation.params, dtype=np.complex128)
+
+
 def flattened(circuit: QuantumCircuit) -> list[Step]:
     """Return a circuit's steps, with those that could hide a reset or measurement opened up.
 
@@ -72,18 +82,28 @@ def reduced(state: NDArray[np.complex128]) -> NDArray[np.complex128]:
 class LightCone:
     """The gates that bear on a support, on as few qubits as they touch, the support's first.
 
-    ``parameters`` gives the place of each of their parameters among the whole circuit's.
+    ``parameters`` gives the place of each of their parameters among the whole circuit's, and
+    ``given`` the qubits that start from given amplitudes, before the gates.
     """
 
     circuit: QuantumCircuit
     parameters: list[int]
     support_size: int
     unitary: bool
+    given: list[tuple[list[int], NDArray[np.complex128]]]
 
     def state(self, values: Floats) -> NDArray[np.complex128]:
         """Return the state for the whole circuit's parameter values, of shape (rest, support)."""
         bound = self.circuit.assign_parameters(values[self.parameters])
-        return reduced(Statevector(bound).data.reshape(-1, 1 << self.support_size))
+        places = np.zeros(1, dtype=np.intp)
+        amplitudes: NDArray[Any] = np.ones(1)
+        for wires, own in self.given:
+            for wire in wires:
+                places = np.concatenate([places, places | 1 << wire])
+            amplitudes = np.kron(own, amplitudes)
+        start = np.zeros(1 << bound.num_qubits, dtype=np.complex128)
+        start[places] = amplitudes
+        return reduced(Statevector(start).evolve(bound).data.reshape(-1, 1 << self.support_size))
 
 
 def light_cone(circuit: QuantumCircuit, support: Sequence[int]) -> LightCone | None:
@@ -97,7 +117,13 @@ def light_cone(circuit: QuantumCircuit, support: Sequence[int]) -> LightCone | N
             kept.append((operation, [place.setdefault(qubit, len(place)) for qubit in qubits]))
     cone = QuantumCircuit(len(place))
     unitary = all(is_unitary(operation) for operation, _ in kept)
+    given, touched = [], set[int]()
     for operation, wires in reversed(kept if unitary else []):
-        cone.append(operation, wires)
+        amplitudes = prepared_amplitudes(operation) if touched.isdisjoint(wires) else None
+        if amplitudes is None:
+            cone.append(operation, wires)
+        else:
+            given.append((wires, amplitudes))
+        touched.update(wires)
     position = {parameter: index for index, parameter in enumerate(circuit.parameters)}
-    return LightCone(cone, [position[p] for p in cone.parameters], len(support), unitary)
+    return LightCone(cone, [position[p] for p in cone.parameters], len(support), unitary, given)

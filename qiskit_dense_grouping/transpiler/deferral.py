@@ -11,8 +11,9 @@ from collections.abc import Iterable, Sequence
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, ControlFlowOp, ForLoopOp, IfElseOp, Qubit
 from qiskit.circuit.classical import expr
+from qiskit.circuit.library import Initialize
 
-from ..algebra.states import Step, flattened, is_unitary, opened
+from ..algebra.states import Step, flattened, is_unitary, opened, prepared_amplitudes
 
 
 class NotDeferrableError(ValueError):
@@ -94,6 +95,10 @@ def compacted(
     used = sorted({qubit for _, qubits, _ in steps for qubit in qubits} | set(keep))
     place = {qubit: index for index, qubit in enumerate(used)}
     result = QuantumCircuit(len(used), name=circuit.name)
+    touched: set[int] = set()
     for operation, qubits, _ in steps:
-        result.append(operation, [place[qubit] for qubit in qubits])
+        amplitudes = prepared_amplitudes(operation) if touched.isdisjoint(qubits) else None
+        exact = operation if amplitudes is None else Initialize(amplitudes)
+        result.append(exact, [place[qubit] for qubit in qubits])
+        touched.update(qubits)
     return result, place

@@ -104,18 +104,18 @@ def test_an_uneven_split_is_four_jobs_and_nearly_ideal():
     operators = [SparsePauliOp(strings, 10 ** rng.uniform(-3, 0, 63)) for _ in range(2)]
     sampler = ibm.SamplerV2(AerSimulator())
     calls = record(sampler)
-    # In a maximally mixed state every group's deviation is its 2-norm.
-    mixed = QuantumCircuit(6)
-    mixed.h(range(3))
-    mixed.cx(range(3), range(3, 6))
-    pubs = [(mixed, operator.apply_layout([0, 1, 2], 6)) for operator in operators]
+    pubs = [(QuantumCircuit(3), operator) for operator in operators]
     job = DenseEstimator(sampler, strategy="qubit_wise", total_shots=30_000).run(pubs)
     assert len(job.inner_jobs) <= 4
     assert shots_in(calls) <= 60_000
-    for operator, result in zip(operators, job.result(), strict=True):
+    tasks = job._ledger.tasks_by_batch()
+    for number, operator in enumerate(operators):
+        # Without a reference state, a group's deviation is taken to be its 2-norm.
         groups = plan_measurements(operator, "qubit_wise").groups
-        ideal = sum(np.linalg.norm(group.operator.coeffs) for group in groups) ** 2 / 30_000
-        assert result.data.stds**2 < 1.1 * ideal
+        norms = np.array([np.linalg.norm(group.operator.coeffs) for group in groups])
+        shots = np.bincount(*zip(*((t.group, t.shots) for t in tasks[number]), strict=True))
+        assert (norms**2 / shots).sum() < 1.1 * norms.sum() ** 2 / 30_000
+    assert [result.metadata["total_shots"] <= 30_000 for result in job.result()] == [True, True]
 
 
 def test_twirling_does_not_round_past_the_budget():
