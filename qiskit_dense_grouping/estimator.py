@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .execution.campaign import Campaign
 from .execution.learning import Lesson
 from .execution.ledger import Ledger, PubRecord
 from .execution.pubs import Pub, read_pubs
-from .execution.runner import Runner
+from .execution.runner import Runner, Traits
 from .execution.seeding import checked_seed, generator_for
 from .execution.workload import PLAN_CACHE_TERMS, Contenders, Workshop
 from .execution.wrapped import (
@@ -134,7 +135,8 @@ class DenseEstimator(BaseEstimatorV2):
         if not isinstance(job, DenseJob):
             raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
         exact = all(pub.precision == 0 for pub in job._ledger.pubs)
-        return job._resume_on(self._runner(self._rng("resume", job.job_id()), exact))
+        rng = generator_for(self._seed, self._primitive, ["resume", job.job_id()])
+        return job._resume_on(self._runner(traits_of(self._primitive), rng, exact))
 
     def refresh_calibration(self) -> None:
         """Forget the readout calibration, so that the next call makes a new one."""
@@ -171,10 +173,11 @@ class DenseEstimator(BaseEstimatorV2):
         if precision is not None:
             precision = checked_precision(precision, "precision")
         pubs = read_pubs(given, precision)
-        default = traits_of(self._primitive).default_precision
+        traits = traits_of(self._primitive)
+        default = traits.default_precision
         precisions = [self._budget.precision_of(pub.precision, default) for pub in pubs]
         exact = not self._budget.needs_shots and all(value == 0 for value in precisions)
-        runner = self._runner(np.random.default_rng(), exact)
+        runner = self._runner(traits, np.random.default_rng(), exact)
         batches, works = Workshop(self._planner, self._budget, self._plans, runner).batches(
             pubs, precisions
         )
@@ -187,26 +190,22 @@ class DenseEstimator(BaseEstimatorV2):
         ledger.calibration = calibration and calibration.copy()
         campaign = Campaign(works, self._budget, runner, ledger, self._lessons, calibration)
         # Other pubs, or a split learned from earlier shots, get other random numbers.
-        seeded = self._rng(campaign.calls, *(pub.fingerprint() for pub in pubs))
+        content = chain([campaign.calls], (pub.fingerprint() for pub in pubs))
+        seeded = generator_for(self._seed, self._primitive, content)
         runner.rng.bit_generator.state = seeded.bit_generator.state
         if not runner.samples:
             _add_noise(ledger, pubs, runner.rng)
         return runner, ledger, campaign
 
-    def _runner(self, rng: np.random.Generator, exact: bool) -> Runner:
-        traits = traits_of(self._primitive)
-        if traits.refusal:
-            raise ValueError(traits.refusal)
+    def _runner(self, traits: Traits, rng: np.random.Generator, exact: bool) -> Runner:
+        runner = make_runner(self._primitive, self.target, traits, rng, exact)
         if traits.fixed_shots and self._budget.needs_shots:
             raise ValueError(
                 f"{self._budget.needs_shots} cannot be kept to, because the wrapped primitive's "
                 "twirling fixes its shots. Set num_randomizations or shots_per_randomization to "
                 "'auto'."
             )
-        return make_runner(self._primitive, self.target, traits, rng, exact)
-
-    def _rng(self, *content: object) -> np.random.Generator:
-        return generator_for(self._seed, self._primitive, *content)
+        return runner
 
 
 def _new_calibration(option: bool | str, primitive: Any) -> Calibration | None:

@@ -164,7 +164,7 @@ class Campaign:
             room = min(room, *(s.allowed - s.least for s in self._spendings)) * self._sets
             most = _CALIBRATION_MOST if self._budget.target_error is None else _CALIBRATION_LEAST
             each = min(room / len(needed) / len(states), most)
-            each = max(each, self._rule.step * math.ceil(_CALIBRATION_FLOOR / self._rule.step))
+            each = max(each, self._rule.rounded_up(_CALIBRATION_FLOOR))
             if known.shots(qubits) < each / 2:
                 orders.append(self._calibration_order(spending, states, each))
         return orders

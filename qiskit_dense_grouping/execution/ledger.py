@@ -126,10 +126,11 @@ class Ledger:
         by_batch, calibration = self.tasks_by_batch(), self.full_calibration()
         missing = [task for tasks in by_batch.values() for task in tasks if task.data is None]
         lacking = {self.batches[task.batch].pub for task in missing}
+        unsettled = not self.final or any(task.role == CALIBRATION for task in missing)
         numbers = defaultdict(list)
         for number, batch in enumerate(self.batches):
             numbers[batch.pub].append(number)
-            if batch.num_groups and (not self.final or any(t.role == CALIBRATION for t in missing)):
+            if batch.num_groups and unsettled:
                 lacking.add(batch.pub)
         return [
             None

@@ -192,8 +192,7 @@ class Runner(ABC):
 
     def _executions(self, task: Task) -> float:
         # Twirling rounds shots up, by less than one step.
-        step = self.traits.rule.step
-        return -(-(task.shots or DEFAULT_SHOTS) // step) * step * self.traits.overhead
+        return self.traits.rule.rounded_up(task.shots or DEFAULT_SHOTS) * self.traits.overhead
 
 
 def is_ours(name: str) -> bool:

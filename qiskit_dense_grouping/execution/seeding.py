@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -21,8 +22,11 @@ def checked_seed(seed: Any) -> Seed:
     return seed
 
 
-def generator_for(seed: Seed, primitive: Any, *content: object) -> np.random.Generator:
-    """Return a generator for some content, from the seed or else from the primitive's own."""
+def generator_for(seed: Seed, primitive: Any, content: Iterable[object]) -> np.random.Generator:
+    """Return a generator for some content, from the seed or else from the primitive's own.
+
+    The content is read only under a whole-number seed, so what is costly may be given lazily.
+    """
     seed = own_seed(primitive) if seed is None else seed
     if isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed.integers(1 << 63))

@@ -79,7 +79,7 @@ class Spending:
         if error is not None:
             expected = int(min(self.left, self._needed(error**2).sum()))
         field = [self.winner, *(number for number in range(len(schemes)) if number != self.winner)]
-        least = self.rule.step * math.ceil(_PILOT_LEAST / self.rule.step)
+        least = self.rule.rounded_up(_PILOT_LEAST)
         while (
             len(field) > 1 and least * sum(len(schemes[n]) for n in field) > _PILOT_SHARE * expected
         ):

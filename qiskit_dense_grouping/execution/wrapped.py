@@ -175,6 +175,8 @@ def make_runner(
     primitive: Any, target: Target | None, traits: Traits, rng: np.random.Generator, exact: bool
 ) -> Runner:
     """Return the runner for one call; ``exact`` says that every pub's precision is 0."""
+    if traits.refusal:
+        raise ValueError(traits.refusal)
     runner: type[Runner]
     if primitive is None:
         runner = SimulationRunner

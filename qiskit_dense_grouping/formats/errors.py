@@ -11,6 +11,15 @@ class FormatError(ValueError):
         self.line = line
 
 
+def accounting_error(text: str, line: int) -> FormatError:
+    """Return the error for a number without a sign in parentheses."""
+    return FormatError(
+        f"{shown(text)} may be a spreadsheet's negative number. Write it without parentheses, "
+        "with its sign.",
+        line,
+    )
+
+
 def shown(value: object) -> str:
     """Return a piece of a file, quoted and short enough for a message."""
     text = repr(value)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..algebra.terms import Terms
 from .decimal_commas import with_decimal_points
-from .errors import FormatError, shown
+from .errors import FormatError, accounting_error
 from .hermitian import first_mismatch, matrix_terms
 from .lines import Line, check_brackets, fields
 from .numerals import UNSIGNED, is_number, join_fortran_pairs, parse_number
@@ -73,11 +73,7 @@ def _tightened(line: Line) -> Line:
     number, text = line.number, _LONE_UNIT.sub("1", line.text)
     if "(" in text:
         if found := _ACCOUNTING.search(text):
-            raise FormatError(
-                f"{shown(found[0])} may be a spreadsheet's negative number. Write it without "
-                "parentheses, with its sign.",
-                number,
-            )
+            raise accounting_error(found[0], number)
         text = join_fortran_pairs(text)
     return Line(number, _LOOSE_SIGN.sub(r"\1", text))
 

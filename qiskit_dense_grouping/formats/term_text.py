@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..algebra.terms import Terms
 from .decimal_commas import with_decimal_points
-from .errors import FormatError, shown
+from .errors import FormatError, accounting_error, shown
 from .hermitian import Term, check_count, labelled_terms
 from .json_terms import repeated_key
 from .lines import Line, check_brackets, fields
@@ -144,11 +144,7 @@ def _loose_signs(text: str, line: int) -> FormatError:
 
 def _check_not_accounting(word: str, line: int) -> None:
     if word.rstrip(" )")[-1] not in "ijJ":
-        raise FormatError(
-            f"{shown(word)} may be a spreadsheet's negative number. Write it without parentheses, "
-            "with its sign.",
-            line,
-        )
+        raise accounting_error(word, line)
 
 
 def _term(first: _Item, second: _Item) -> Term:

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from ..algebra.bits import weight
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms
 from .blocks import blocks
@@ -117,7 +118,7 @@ def _bounds(table: TermTable, setting: Setting, goal: Goal) -> dict[BuiltInStrat
 
 def _full_weight_cost(terms: Terms) -> float:
     """Return the cost of the strings without any I, no two of which commute qubit-wise."""
-    full = np.bitwise_count(terms.x | terms.z).sum(axis=1) == terms.num_qubits
+    full = weight(terms.x | terms.z) == terms.num_qubits
     return float(np.abs(terms.coeffs[full]).sum() ** 2)
 
 

@@ -27,13 +27,11 @@ class Goal:
 
         With equal shots only the number of circuits counts, so no reference state is asked.
         """
+        if variances is None and self.allocation == "uniform":
+            return len(scheme) * float((scheme.grouped.table.terms.coeffs**2).sum())
+        fractions = scheme.fractions(self.allocation, variances)
         if variances is None:
-            if self.allocation == "uniform":
-                return len(scheme) * float((scheme.grouped.table.terms.coeffs**2).sum())
             variances = scheme.expected[1]
-            fractions = scheme.fractions(self.allocation)
-        else:
-            fractions = scheme.fractions(self.allocation, variances)
         return float(variance_of_one_shot(scheme.grouped.sum_by_group(variances), fractions))
 
     def cost(self, scheme: Scheme, measured: tuple[Floats, Floats] | None = None) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.bits import Floats, Indices, distinct_rows
+from ..algebra.bits import Floats, Indices
 from ..algebra.eigenbasis import Eigenbases, eigenbases
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms, concatenate
@@ -167,8 +167,7 @@ def group_table(
 
 
 def _sources(strings: Terms, terms: Terms) -> Indices:
-    both = concatenate([strings, terms])
-    numbers = distinct_rows(np.hstack([both.x, both.z]))[1][len(strings) :]
+    numbers = concatenate([strings, terms]).distinct()[1][len(strings) :]
     return np.where(numbers < len(strings), numbers, -1)
 
 

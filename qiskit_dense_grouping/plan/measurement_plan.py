@@ -17,7 +17,7 @@ from ..algebra.observables import read_observable
 from ..algebra.table import TermTable
 from ..grouping.goal import Goal
 from ..grouping.strategy import Strategy
-from ..statistics.allocation import check_allocation
+from ..statistics.allocation import check_allocation, variance_of_one_shot
 from ..statistics.covariance import Request, request_for
 from ..statistics.mitigation import describe_run
 from ..statistics.strings import estimate_from_strings, result_arrays, z_observables
@@ -217,6 +217,6 @@ def plan_measurements(
         for index, rotation in enumerate(scheme.rotations)
     )
     fractions = scheme.fractions(allocation)
-    variance = float((scheme.expected[1] / fractions).sum())
+    variance = float(variance_of_one_shot(scheme.expected[1], fractions))
     shares = tuple(fractions.tolist())
     return MeasurementPlan(scheme.strategy, observable.offset, groups, width, shares, variance)

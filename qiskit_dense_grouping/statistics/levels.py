@@ -39,6 +39,10 @@ class ShotRule:
         """The fewest shots that a circuit can be given."""
         return max(MIN_SHOTS, self.step)
 
+    def rounded_up(self, shots: int) -> int:
+        """Return the nearest multiple of the step at or above this count."""
+        return -(-shots // self.step) * self.step
+
     def rounded_down(self, shots: Floats | Counts) -> Counts:
         """Return the nearest counts at or below these, but never below the least."""
         return np.maximum(self.least, (shots // self.step).astype(np.int64) * self.step)

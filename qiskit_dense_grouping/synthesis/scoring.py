@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..algebra import gf2
 from ..algebra.bits import Floats, Indices
 
 Letters = NDArray[np.uint8]
@@ -36,10 +37,7 @@ FLIPS = np.array(
 
 def span(generators: Iterable[int]) -> Indices:
     """Return all XORs of the generators; bit i of an index says whether generator i is in."""
-    members = [0]
-    for generator in generators:
-        members += [member ^ generator for member in members]
-    return np.array(members, dtype=np.intp)
+    return gf2.span(np.fromiter(generators, dtype=np.intp))
 
 
 def to_letters(codes: Sequence[int], width: int) -> Letters:

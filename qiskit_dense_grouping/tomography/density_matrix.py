@@ -57,9 +57,7 @@ def estimate_density_matrix(
     shots = checked_shots(shots, "shots")
     sampler = _checked_sampler(sampler)
     traits, target = traits_of(sampler), target_of(sampler)
-    if traits.refusal:
-        raise ValueError(traits.refusal)
-    rng = generator_for(checked_seed(seed), sampler, "tomography")
+    rng = generator_for(checked_seed(seed), sampler, ["tomography"])
     runner = make_runner(sampler, target, traits, rng, exact=False)
     planner = Planner.checked("dense", target, None, "auto", None, None)
     if sampler is None:
