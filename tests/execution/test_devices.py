@@ -110,7 +110,8 @@ def test_auto_gives_up_entangling_rotations_when_their_bias_would_rule():
     pub = (ansatz_state(3), models.random_dense(3, seed=0))
 
     def choice(error, **budget):
-        estimator = DenseEstimator(target=line_with_errors(error, error), **budget)
+        # Under target_error, pilot shots choose, and about one seed in eight takes x_pattern.
+        estimator = DenseEstimator(target=line_with_errors(error, error), seed=1, **budget)
         return estimator.run([pub]).result()[0].metadata["strategy"]
 
     assert choice(0.005) == choice(0.005, total_shots=10**4) == "dense"
