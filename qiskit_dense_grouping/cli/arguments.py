@@ -8,8 +8,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from ..estimation.allocation import ALLOCATIONS
 from ..limits import MAX_SHOTS
-from ..statistics.allocation import ALLOCATIONS
 from . import compare, estimate, families
 from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
 

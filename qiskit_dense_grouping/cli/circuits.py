@@ -10,8 +10,8 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
-from ..algebra.measurements import unmeasured
-from ..plan.tags import original_qubits
+from ..circuits.measurements import unmeasured
+from ..circuits.tags import original_qubits
 from .console import Console
 
 _QPY = b"QISKIT"

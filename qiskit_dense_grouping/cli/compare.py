@@ -11,13 +11,13 @@ from qiskit import QuantumCircuit
 
 from ..algebra.observables import read_observable
 from ..algebra.table import TermTable
+from ..estimation.allocation import variance_of_one_shot
 from ..execution.placement import placed
 from ..grouping.auto import leading_schemes
 from ..grouping.discovery import available_strategies, find_strategy
 from ..grouping.goal import Goal
 from ..grouping.scheme import Scheme, Setting, group_table
 from ..plan.planner import Planner
-from ..statistics.allocation import variance_of_one_shot
 from .backends import find_backend
 from .console import Console
 from .gate_count import count_gates

@@ -12,14 +12,14 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from ..algebra.observables import Observable, read_observable
-from ..algebra.states import branches
+from ..circuits.states import branches
+from ..circuits.tags import original_qubits
 from ..estimator import DenseEstimator
 from ..execution.placement import fits, placed
 from ..execution.simulation_runner import MAX_DIRECT_QUBITS
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..plan.devices import target_edges
-from ..plan.tags import original_qubits
 from .backends import find_backend
 from .circuits import read_circuit
 from .console import Console

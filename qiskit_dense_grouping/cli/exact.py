@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Indices
 from ..algebra.observables import Observable
-from ..algebra.states import branches, light_cone
 from ..algebra.terms import Terms
 from ..algebra.walsh import walsh_hadamard
-from ..transpiler.deferral import NotDeferrableError, deferred
+from ..circuits.deferral import NotDeferrableError, deferred
+from ..circuits.states import branches, light_cone
 
 MAX_EXACT_QUBITS = 16
 """Qubits that bear on the operator's, for an exact value."""

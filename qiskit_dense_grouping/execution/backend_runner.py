@@ -12,8 +12,8 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from ..algebra.bits import Floats, Words
-from ..algebra.states import branches
-from ..statistics.tally import Estimate
+from ..circuits.states import branches
+from ..estimation.tally import Estimate
 from .counts import estimate_from_counts
 from .futures import FutureJob
 from .runner import Runner

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from ..estimation.allocation import check_allocation
 from ..grouping.goal import DEFAULT_SHOTS, Goal
 from ..limits import MAX_SHOTS
-from ..statistics.allocation import check_allocation
 
 DEFAULT_PRECISION = DEFAULT_SHOTS**-0.5
 

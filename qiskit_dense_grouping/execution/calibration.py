@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..algebra.bits import Floats, Words, unpack
+from ..estimation.readout import Corrected, correct_each_qubit, correct_fully
 from ..limits import MAX_FULL_READOUT_QUBITS
-from ..statistics.readout import Corrected, correct_each_qubit, correct_fully
 from .tasks import Measurement
 
 Qubits = tuple[int, ...]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cache import BoundedCache
-from ..statistics.levels import Counts, fit_levels
+from ..estimation.levels import Counts, fit_levels
 from .budget import Budget, precision_for
 from .calibration import Calibration, Qubits
 from .learning import Lesson, measured_moments

@@ -7,9 +7,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..algebra.bits import Floats, Indices, Words
-from ..statistics.moments import weighted_moments
-from ..statistics.outcomes import outcome_values
-from ..statistics.tally import Estimate
+from ..estimation.moments import weighted_moments
+from ..estimation.outcomes import outcome_values
+from ..estimation.tally import Estimate
 from .calibration import Calibration
 from .tasks import Measurement
 

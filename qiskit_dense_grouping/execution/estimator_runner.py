@@ -9,12 +9,12 @@ from typing import Any
 from qiskit.primitives import BackendEstimatorV2
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
+from ..circuits.parameters import bindings_for
+from ..estimation.covariance import Request, request_for
+from ..estimation.mitigation import describe_run
+from ..estimation.strings import estimate_from_strings, result_arrays, was_sampled, z_observables
+from ..estimation.tally import Estimate
 from ..grouping.scheme import Scheme
-from ..plan.parameters import bindings_for
-from ..statistics.covariance import Request, request_for
-from ..statistics.mitigation import describe_run
-from ..statistics.strings import estimate_from_strings, result_arrays, was_sampled, z_observables
-from ..statistics.tally import Estimate
 from .budget import precision_for
 from .runner import Runner, values_of
 from .tasks import Batch, Measurement, Task

@@ -15,9 +15,9 @@ from qiskit.quantum_info import SparseObservable
 
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
-from ..plan.parameters import bindings_for
-from ..statistics.strings import result_arrays
-from ..statistics.tally import Estimate
+from ..circuits.parameters import bindings_for
+from ..estimation.strings import result_arrays
+from ..estimation.tally import Estimate
 from .runner import Runner, values_of
 from .tasks import Batch, Measurement, Task
 

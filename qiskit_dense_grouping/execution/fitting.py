@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 
-from ..algebra.states import branches
-from ..transpiler.basis import in_basis
-from ..transpiler.deferral import NotDeferrableError, compacted, deferred
+from ..circuits.basis import in_basis
+from ..circuits.deferral import NotDeferrableError, compacted, deferred
+from ..circuits.states import branches
 from .runner import Runner
 from .runtime import option
 from .wrapped import backend_of, innermost, is_gaussian

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import DataBin, PubResult
 
-from ..statistics.tally import Estimate, Tally
+from ..estimation.tally import Estimate, Tally
 from .calibration import Calibration
 from .tasks import CALIBRATION, MAIN, PILOT, Batch, Task
 from .wrapped import RUNNERS

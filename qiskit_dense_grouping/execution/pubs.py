@@ -17,8 +17,8 @@ from qiskit.quantum_info import PauliList
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import Observable, read_observable
 from ..cache import digest
-from ..plan.parameters import parameter_array
-from ..plan.tags import TAG, original_qubits, without_final_measurements
+from ..circuits.parameters import parameter_array
+from ..circuits.tags import TAG, original_qubits, without_final_measurements
 from .budget import checked_precision
 
 _FORM = "(circuit, observables[, parameter values[, precision]])"

@@ -13,13 +13,13 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import Target
 
 from ..algebra.bits import Floats
+from ..circuits.basis import in_basis
+from ..circuits.tags import tagged
+from ..estimation.levels import ShotRule
+from ..estimation.tally import Estimate
 from ..grouping.goal import DEFAULT_SHOTS
 from ..grouping.scheme import Scheme
-from ..plan.tags import tagged
-from ..statistics.levels import ShotRule
-from ..statistics.tally import Estimate
 from ..transpiler import AppendRotation
-from ..transpiler.basis import in_basis
 from .budget import DEFAULT_PRECISION, precision_for
 from .tasks import CALIBRATION, Batch, Measurement, Task
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from qiskit.primitives import BaseEstimatorV2
 
-from ..statistics.levels import ShotRule
-from ..statistics.mitigation import zne_settings
+from ..estimation.levels import ShotRule
+from ..estimation.mitigation import zne_settings
 from .budget import DEFAULT_PRECISION
 from .runner import Traits
 

@@ -10,8 +10,8 @@ from qiskit.primitives import BitArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from ..algebra.bits import Floats, Indices, Words, row_keys
-from ..plan.parameters import bindings_for
-from ..statistics.tally import Estimate
+from ..circuits.parameters import bindings_for
+from ..estimation.tally import Estimate
 from .counts import estimate_from_counts
 from .runner import Runner, is_ours, values_of
 from .tasks import Batch, Task

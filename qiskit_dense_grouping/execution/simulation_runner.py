@@ -14,14 +14,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats
-from ..algebra.states import LightCone, flattened, light_cone
+from ..circuits.basis import in_basis
+from ..circuits.parameters import values_for
+from ..circuits.states import LightCone, flattened, light_cone
+from ..estimation.levels import ShotRule
+from ..estimation.moments import state_moments
+from ..estimation.tally import Estimate
 from ..grouping.scheme import Scheme
-from ..plan.parameters import values_for
 from ..progress import report
-from ..statistics.levels import ShotRule
-from ..statistics.moments import state_moments
-from ..statistics.tally import Estimate
-from ..transpiler.basis import in_basis
 from .backend_runner import BackendRunner
 from .futures import FutureJob, in_thread
 from .runner import Runner, Traits

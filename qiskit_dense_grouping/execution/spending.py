@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra.bits import Floats
+from ..estimation.allocation import split_shots
+from ..estimation.levels import Counts, ShotRule
 from ..grouping.goal import DEFAULT_SHOTS
 from ..grouping.scheme import Scheme
-from ..statistics.allocation import split_shots
-from ..statistics.levels import Counts, ShotRule
 from .budget import Budget
 from .learning import Lesson
 from .workload import Work

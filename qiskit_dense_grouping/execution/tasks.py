@@ -9,8 +9,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices, Words, pack, unpack
+from ..estimation.covariance import Request
 from ..grouping.scheme import Scheme
-from ..statistics.covariance import Request
 from ..synthesis.gates import Rotation, diagonalize
 
 MAIN, PILOT, CALIBRATION = "main", "pilot", "calibration"

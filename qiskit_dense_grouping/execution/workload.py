@@ -8,9 +8,9 @@ import numpy as np
 
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
+from ..circuits.parameters import values_for
 from ..grouping.goal import Goal
 from ..grouping.scheme import Scheme
-from ..plan.parameters import values_for
 from ..plan.planner import Planner, check_circuits
 from .budget import Budget, shots_for
 from .calibration import Qubits, check_full_width, joint_qubits

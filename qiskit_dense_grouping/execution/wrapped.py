@@ -17,7 +17,7 @@ from qiskit.primitives import (
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from ..statistics.levels import ShotRule
+from ..estimation.levels import ShotRule
 from .backend_runner import BackendRunner
 from .budget import DEFAULT_PRECISION
 from .estimator_runner import EstimatorRunner

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..algebra.bits import Floats
-from ..statistics.allocation import variance_of_one_shot
-from ..statistics.bias import squared_bias
+from ..estimation.allocation import variance_of_one_shot
+from ..estimation.bias import squared_bias
 from .scheme import Scheme
 
 DEFAULT_SHOTS = 4096

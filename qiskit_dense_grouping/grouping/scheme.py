@@ -13,10 +13,10 @@ from ..algebra.bits import Floats, Indices
 from ..algebra.eigenbasis import Eigenbases, eigenbases
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms, concatenate
+from ..estimation.allocation import shot_fractions
+from ..estimation.bias import signal_loss
+from ..estimation.reference import Reference
 from ..progress import track
-from ..statistics.allocation import shot_fractions
-from ..statistics.bias import signal_loss
-from ..statistics.reference import Reference
 from ..synthesis.capping import split_under_cap
 from ..synthesis.connectivity import Connectivity
 from ..synthesis.gates import Rotation, count_two_qubit_gates

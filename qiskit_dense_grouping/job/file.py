@@ -14,14 +14,14 @@ from typing import Any
 
 from qiskit import qpy
 
+from ..circuits.parameters import values_for
+from ..estimation.covariance import Request
 from ..execution.calibration import Calibration
 from ..execution.ledger import Ledger, PubRecord, Submission
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner
 from ..execution.tasks import Batch, Measurement, Task
 from ..execution.wrapped import RUNNERS
-from ..plan.parameters import values_for
-from ..statistics.covariance import Request
 from .encoding import decode, encode
 
 FORMAT = "qiskit-dense-grouping job"

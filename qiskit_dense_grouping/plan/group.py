@@ -11,8 +11,8 @@ from qiskit.quantum_info import SparsePauliOp
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
 from ..cache import digest
+from ..estimation.outcomes import weight_table
 from ..limits import MAX_STATE_QUBITS
-from ..statistics.outcomes import weight_table
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize, to_circuit
 
 

@@ -15,18 +15,18 @@ from qiskit.transpiler import Target
 from ..algebra.bits import Floats, pack
 from ..algebra.observables import read_observable
 from ..algebra.table import TermTable
+from ..circuits.parameters import bindings_for, parameter_array, values_for
+from ..circuits.tags import TAG, original_qubits, tagged, without_final_measurements
+from ..estimation.allocation import check_allocation, variance_of_one_shot
+from ..estimation.covariance import Request, request_for
+from ..estimation.mitigation import describe_run
+from ..estimation.strings import estimate_from_strings, result_arrays, z_observables
+from ..estimation.tally import Tally
 from ..grouping.goal import Goal
 from ..grouping.strategy import Strategy
-from ..statistics.allocation import check_allocation, variance_of_one_shot
-from ..statistics.covariance import Request, request_for
-from ..statistics.mitigation import describe_run
-from ..statistics.strings import estimate_from_strings, result_arrays, z_observables
-from ..statistics.tally import Tally
 from . import display
 from .group import MeasurementGroup
-from .parameters import bindings_for, parameter_array, values_for
 from .planner import Planner, check_circuits
-from .tags import TAG, original_qubits, tagged, without_final_measurements
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,13 +10,13 @@ from typing import Any
 from qiskit.transpiler import Target
 
 from ..algebra.table import TermTable
+from ..estimation.reference import Reference, checked_reference
 from ..grouping.auto import CANDIDATES, auto, leading_schemes
 from ..grouping.discovery import find_strategy
 from ..grouping.goal import Goal
 from ..grouping.scheme import Scheme, Setting, check_rotation_options, group_table, make_scheme
 from ..grouping.strategy import Strategy
 from ..limits import MAX_CIRCUITS
-from ..statistics.reference import Reference, checked_reference
 from .devices import Edges, check_fits, checked_target, connectivity_for, map_edges, target_edges
 
 

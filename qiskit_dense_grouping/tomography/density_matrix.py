@@ -14,6 +14,8 @@ from qiskit.quantum_info import DensityMatrix
 
 from ..algebra.table import TermTable
 from ..algebra.terms import Terms
+from ..circuits.basis import in_basis
+from ..circuits.tags import original_qubits, without_final_measurements
 from ..execution.budget import checked_shots
 from ..execution.fitting import fitted
 from ..execution.placement import fits, placed
@@ -21,8 +23,6 @@ from ..execution.seeding import checked_seed, generator_for
 from ..execution.wrapped import checked_primitive, make_runner, target_of, traits_of
 from ..grouping.goal import Goal
 from ..plan.planner import Planner
-from ..plan.tags import original_qubits, without_final_measurements
-from ..transpiler.basis import in_basis
 from .inversion import linear_inversion, nearest_state
 from .sampling import measure_strings
 

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices, Words, parity
 from ..algebra.matrices import terms_of_matrix
-from ..algebra.states import LightCone
 from ..algebra.walsh import walsh_hadamard
+from ..circuits.states import LightCone
 from ..execution.ledger import Ledger
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner, direct_cone

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
-from ..plan.tags import TAG
+from ..circuits.tags import TAG
 from .native import Translator
 
 

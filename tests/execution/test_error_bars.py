@@ -9,7 +9,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
-from qiskit_dense_grouping.statistics import covariance
+from qiskit_dense_grouping.estimation import covariance
 from tests.support import (
     EXACT,
     SAMPLING,

@@ -13,7 +13,7 @@ from qiskit.circuit import Clbit, ControlFlowOp, ForLoopOp, IfElseOp, Qubit
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import Initialize
 
-from ..algebra.states import Step, flattened, is_unitary, opened, prepared_amplitudes
+from .states import Step, flattened, is_unitary, opened, prepared_amplitudes
 
 
 class NotDeferrableError(ValueError):

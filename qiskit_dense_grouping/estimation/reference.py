@@ -14,9 +14,9 @@ from qiskit.quantum_info import Statevector
 
 from ..algebra.bits import Floats, pack
 from ..algebra.eigenbasis import eigenbases
-from ..algebra.measurements import unmeasured
-from ..algebra.states import light_cone
 from ..algebra.table import GroupedTable
+from ..circuits.measurements import unmeasured
+from ..circuits.states import light_cone
 from ..limits import MAX_STATE_QUBITS
 from .moments import basis_state_moments, state_moments
 

@@ -13,7 +13,7 @@ from qiskit.circuit import AnnotatedOperation, ControlFlowOp, Gate
 from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import Clifford, Statevector
 
-from .bits import Floats
+from ..algebra.bits import Floats
 
 Step = tuple[Any, tuple[int, ...], tuple[int, ...]]
 """An operation, its qubits and its classical bits."""

@@ -11,8 +11,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from ..algebra.measurements import unmeasured
 from ..synthesis.gates import Rotation
+from .measurements import unmeasured
 
 TAG = "dense_grouping"
 """The tag's key in the metadata. Its ``"rotation"`` is removed once it has been appended."""

@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pytest
 
-from qiskit_dense_grouping.statistics.readout import correct_each_qubit, correct_fully
+from qiskit_dense_grouping.estimation.readout import correct_each_qubit, correct_fully
 
 MASKS = np.array([[1], [3], [6], [7]], dtype=np.uint64)
 COEFFS = np.array([[0.5, -1.0, 2.0, 0.7]])

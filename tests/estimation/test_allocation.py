@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qiskit_dense_grouping.statistics.allocation import shot_fractions, split_shots
-from qiskit_dense_grouping.statistics.levels import ShotRule, fit_levels
+from qiskit_dense_grouping.estimation.allocation import shot_fractions, split_shots
+from qiskit_dense_grouping.estimation.levels import ShotRule, fit_levels
 
 
 def deviations(rng, size, decades):

@@ -1,0 +1,1 @@
+"""Every rewriting of a user's circuit, and simulating one."""
