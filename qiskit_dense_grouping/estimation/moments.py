@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Words, distinct_rows, parity, weight
-from ..algebra.eigenbasis import Eigenbases
+from ..algebra.eigenbasis import Eigenbases, eigenbases
 from ..algebra.table import GroupedTable
+
+_BASES: WeakKeyDictionary[GroupedTable, list[Eigenbases]] = WeakKeyDictionary()
 
 
 def weighted_moments(values: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
@@ -37,6 +40,45 @@ def state_moments(
             rows = grouped.parts.group[parts] - basis.groups.start
             means[parts], variances[parts] = weighted_moments(weights, frequencies[rows])
     return means, variances
+
+
+def sampled_moments(
+    grouped: GroupedTable,
+    state: NDArray[np.complex128],
+    shots: NDArray[np.integer],
+    rng: np.random.Generator,
+    advance: Callable[[int], None] | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """Draw each group's shots from a state of shape (rest, support).
+
+    Args:
+        grouped: The groups to measure.
+        state: The amplitudes.
+        shots: Each group's count. A group with none is skipped, and its parts get zeros.
+        rng: The source of the shots.
+        advance: Is told how many more groups are done, not counting the skipped ones.
+
+    Returns:
+        For each part, the mean of its shots; their variance, divided by n and not by n - 1; and
+        its reach: how far from that mean the value of any outcome can lie, or a bound on that.
+    """
+    if grouped not in _BASES:
+        _BASES[grouped] = eigenbases(grouped)
+    shots = np.asarray(shots)
+    means, variances, reaches = np.zeros((3, len(grouped.parts.group)))
+    for basis in _BASES[grouped]:
+        own = shots[basis.groups.start : basis.groups.stop]
+        if not own.any():
+            continue
+        frequencies = rng.multinomial(own, basis.probabilities(state)) / np.maximum(own, 1)[:, None]
+        for parts, weights in basis.weights(grouped):
+            rows = grouped.parts.group[parts] - basis.groups.start
+            mean, variances[parts] = weighted_moments(weights, frequencies[rows])
+            means[parts] = mean
+            reaches[parts] = np.maximum(weights.max(axis=1) - mean, mean - weights.min(axis=1))
+        if advance is not None:
+            advance(int(np.count_nonzero(own)))
+    return means, variances, reaches * (shots[grouped.parts.group] > 0)
 
 
 def basis_state_moments(grouped: GroupedTable, bits: Words) -> tuple[Floats, Floats]:

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from qiskit.quantum_info import PauliList, SparsePauliOp, random_clifford, random_statevector
+
+from qiskit_dense_grouping.algebra.bits import pack
+from qiskit_dense_grouping.algebra.table import GroupedTable, TermTable
+from qiskit_dense_grouping.algebra.terms import Terms
+from qiskit_dense_grouping.estimation.moments import sampled_moments
+
+
+def commuting(width, count, seed):
+    rng = np.random.default_rng(seed)
+    z = rng.choice(np.arange(1, 1 << width), count, replace=False)[:, None] >> np.arange(width) & 1
+    paulis = PauliList.from_symplectic(z, 0 * z).evolve(random_clifford(width, seed=seed))
+    paulis.phase = 0
+    return SparsePauliOp(paulis, rng.normal(size=count))
+
+
+def table_of(groups):
+    whole = sum(groups[1:], groups[0])
+    width = whole.num_qubits
+    terms = Terms(pack(whole.paulis.x), pack(whole.paulis.z), whole.coeffs.real, width)
+    bounds = np.cumsum([0, *map(len, groups)])
+    table = TermTable(terms, tuple(range(width)), width)
+    return GroupedTable(table, terms, bounds, np.arange(len(terms)))
+
+
+@pytest.mark.parametrize("rest", [0, 2])
+def test_many_shots_give_the_moments_of_the_matrix(rest):
+    groups = [commuting(4, count, seed) for seed, count in enumerate([1, 3, 7, 15])]
+    state = random_statevector(16 << rest, seed=1).data.reshape(-1, 16)
+    shots, done = np.array([10**10, 0, 10**10, 10**10]), []
+    found = sampled_moments(table_of(groups), state, shots, np.random.default_rng(1), done.append)
+    assert sum(done) == 3
+    for group, count, moments in zip(groups, shots, np.transpose(found), strict=True):
+        matrix = group.to_matrix()
+        mean = np.vdot(state, state @ matrix.T).real
+        variance = np.linalg.norm(state @ matrix.T) ** 2 - mean**2
+        reach = np.abs(np.linalg.eigvalsh(matrix) - mean).max()
+        assert moments == pytest.approx([mean, variance, reach] if count else [0] * 3, abs=1e-3)
