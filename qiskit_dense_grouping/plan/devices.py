@@ -1,23 +1,148 @@
-"""Coupling graphs from targets and coupling maps."""
+"""A device's coupling graph and error rates, from a target, a coupling map and a noise model."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
+from statistics import median
 from typing import Any
 
-from qiskit.circuit import Gate
+import numpy as np
 from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
-from ..synthesis.connectivity import Connectivity
-
-CLIFFORD_ENTANGLERS = ("cx", "cz", "ecr")
+from ..cache import BoundedCache, digest
+from ..synthesis.connectivity import Connectivity, Edges
+from .error_rates import ErrorRates, noise_model_rates, target_rates
 
 # A two-qubit gate with this error leaves a maximally mixed state. Devices report 1 for broken ones.
 _DEAD = 0.75
 
-Edges = tuple[tuple[int, int, float], ...]
+# An edge that lacks a calibration which others have gets this many times their median error.
+_DOUBT, _MOST_DOUBT = 5, 0.25
+
+_graphs: BoundedCache[Connectivity] = BoundedCache(64)
+
+
+@dataclass(frozen=True)
+class Device:
+    """What is known about where circuits will run. Make one with :meth:`of`.
+
+    Attributes:
+        target: The device's target, if there is one.
+        edges: Sorted ``(control, target, error rate)`` triples, or ``None`` for all pairs.
+        noisy: Whether any gate or measurement has a stated error.
+        gate_error: With all pairs joined, the error rate of those not in ``pair_errors``.
+        pair_errors: With all pairs joined, the triples of those with a rate of their own.
+        readout_errors: ``(qubit, chance of misreading)`` for the qubits that state one.
+        other_readout_error: The chance for the other qubits.
+    """
+
+    target: Target | None = field(default=None, repr=False, compare=False)
+    edges: Edges | None = None
+    noisy: bool = False
+    gate_error: float = 0.0
+    pair_errors: Edges = ()
+    readout_errors: tuple[tuple[int, float], ...] = ()
+    other_readout_error: float = 0.0
+
+    @classmethod
+    def of(cls, target: Any = None, coupling_map: Any = None, noise_model: Any = None) -> Device:
+        """Return the device as it is now, or say what is wrong with the arguments.
+
+        Args:
+            target: A ``Target``, or a backend, which stands for its own.
+            coupling_map: A ``CouplingMap`` or a list of pairs, in place of a target.
+            noise_model: Aer's ``NoiseModel``. Where it and the target both state an error rate,
+                the higher one counts.
+        """
+        target = checked_target(target)
+        if target is not None and coupling_map is not None:
+            raise ValueError("Give target or coupling_map, not both: a target has its own map.")
+        if target is not None:
+            stated = target_rates(target)
+        elif coupling_map is not None:
+            stated = ErrorRates({(a, b): None for a, b, _ in map_edges(coupling_map)})
+        else:
+            stated = ErrorRates({None: None})
+        modelled = ErrorRates() if noise_model is None else noise_model_rates(noise_model)
+        all_pairs = None in stated.pairs
+        pairs = _pair_errors(stated, modelled)
+        qubits = sorted(q for q in stated.readout.keys() | modelled.readout.keys() if q is not None)
+
+        def misreading(qubit: int | None) -> float:
+            return max(r.readout.get(qubit, r.readout.get(None, 0.0)) for r in (stated, modelled))
+
+        gate_error = pairs.pop(None, 0.0)
+        triples = tuple(sorted((a, b, error) for (a, b), error in pairs.items()))
+        return cls(
+            target,
+            None if all_pairs else triples,
+            stated.noisy or modelled.noisy,
+            gate_error,
+            triples if all_pairs else (),
+            tuple((qubit, misreading(qubit)) for qubit in qubits),
+            misreading(None),
+        )
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of the graph, the error rates, and the target's width and gate names."""
+        target = self.target
+        gates = None if target is None else (target.num_qubits, sorted(target.operation_names))
+        tables = (self.edges or (), self.pair_errors, self.readout_errors)
+        rest = (self.edges is None, self.noisy, self.gate_error, self.other_readout_error, gates)
+        return digest(*(np.array(table) for table in tables), rest)
+
+    def connectivity(self, num_qubits: int, support: Sequence[int]) -> Connectivity:
+        """Return the graph on a register, without its broken edges unless the support needs them.
+
+        Raises:
+            ValueError: If the register is wider than the device.
+        """
+        check_fits(self.target, self.edges, num_qubits)
+        key = (self.key, num_qubits, tuple(support))
+        return _graphs.fetch(key, lambda: self._connectivity(num_qubits, support))
+
+    def _connectivity(self, num_qubits: int, support: Sequence[int]) -> Connectivity:
+        own = dict(self.readout_errors)
+        readout = tuple(own.get(qubit, self.other_readout_error) for qubit in range(num_qubits))
+        return Connectivity(
+            num_qubits,
+            connectivity_for(self.edges, num_qubits, support).edges,
+            readout if any(readout) else (),
+            self.gate_error,
+            tuple(edge for edge in self.pair_errors if max(edge[:2]) < num_qubits),
+        )
+
+
+def _pair_errors(stated: ErrorRates, modelled: ErrorRates) -> dict[Any, float]:
+    """Return the error rate of each pair that has a gate; ``None`` stands for all others."""
+    working = [e for e in stated.pairs.values() if e is not None and e < _DEAD]
+    doubtful = min(_DOUBT * median(working), _MOST_DOUBT) if working else 0.0
+    if not working and any(stated.pairs.values()):
+        doubtful = _MOST_DOUBT
+    pairs = stated.pairs.keys() | modelled.pairs.keys() if None in stated.pairs else stated.pairs
+    errors = {}
+    for pair in pairs:
+        # Either direction of a gate can be made from the other, so one rate serves for both.
+        ways = (pair, pair and pair[::-1], None)
+        own = _first_known(stated.pairs, ways)
+        simulated = _first_known(modelled.pairs, ways)
+        if own is None and simulated is None:
+            errors[pair] = 0.0 if pair is None else doubtful
+        else:
+            errors[pair] = max(own or 0.0, simulated or 0.0)
+    return errors
+
+
+def _first_known(rates: Mapping[Any, float | None], keys: Sequence[Any]) -> float | None:
+    for key in keys:
+        if (rate := rates.get(key)) is not None:
+            return rate
+    return None
 
 
 def checked_target(target: Any) -> Target | None:
@@ -33,21 +158,7 @@ def checked_target(target: Any) -> Target | None:
 
 def target_edges(target: Target | None) -> Edges | None:
     """Return a target's directed edges with their lowest error, or ``None`` for all pairs."""
-    if target is None:
-        return None
-    entanglers = [
-        name
-        for name in target.operation_names
-        if isinstance(gate := target.operation_from_name(name), Gate) and gate.num_qubits == 2
-    ]
-    errors: dict[tuple[int, int], float] = {}
-    for name in [name for name in entanglers if name in CLIFFORD_ENTANGLERS] or entanglers:
-        for pair, properties in target[name].items():
-            if pair is None:
-                return None
-            error = float(getattr(properties, "error", None) or 0.0)
-            errors[pair] = min(error, errors.get(pair, error))
-    return tuple(sorted((a, b, error) for (a, b), error in errors.items()))
+    return Device.of(target).edges
 
 
 def map_edges(coupling_map: Any) -> Edges:

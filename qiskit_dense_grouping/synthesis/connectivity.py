@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+Edges = tuple[tuple[int, int, float], ...]
+
 
 @dataclass(frozen=True)
 class Connectivity:
@@ -15,15 +17,26 @@ class Connectivity:
         num_qubits: The qubits that a rotation may use are ``range(num_qubits)``.
         edges: Sorted ``(control, target, error rate)`` triples, one for each direction that is
             allowed, or ``None`` when every pair is. An unknown error rate is 0.
+        readout: Each qubit's chance of being misread; empty when none is known.
+        gate_error: When every pair is allowed, the error rate of those not in ``pair_errors``.
+        pair_errors: When every pair is allowed, the triples of those with a rate of their own.
     """
 
     num_qubits: int
-    edges: tuple[tuple[int, int, float], ...] | None = None
+    edges: Edges | None = None
+    readout: tuple[float, ...] = ()
+    gate_error: float = 0.0
+    pair_errors: Edges = ()
 
     @cached_property
     def errors(self) -> dict[tuple[int, int], float]:
-        """The error rate of each allowed direction; empty when every pair is allowed."""
-        return {(a, b): error for a, b, error in self.edges or ()}
+        """The error rate of each direction in ``edges`` or ``pair_errors``."""
+        return {(a, b): error for a, b, error in self.edges or self.pair_errors}
+
+    @cached_property
+    def noisy(self) -> bool:
+        """Whether any two-qubit gate has a known error."""
+        return self.gate_error > 0 or any(self.errors.values())
 
     @cached_property
     def neighbours(self) -> tuple[tuple[int, ...], ...]:
@@ -41,7 +54,7 @@ class Connectivity:
     def layer_error(self) -> float:
         """What a layer of depth is taken to cost: the median of the known error rates, or 1."""
         known = sorted(error for error in self.errors.values() if error > 0)
-        return known[(len(known) - 1) // 2] if known else 1.0
+        return known[(len(known) - 1) // 2] if known else self.gate_error or 1.0
 
     @cached_property
     def pairs(self) -> tuple[tuple[int, int], ...]:
@@ -55,11 +68,15 @@ class Connectivity:
         return self.edges is None or 2 * len(self.pairs) == size * (size - 1)
 
     def pair_error(self, a: int, b: int) -> float:
-        """Return the error rate of a joined pair in its better direction."""
+        """Return the average gate error of a joined pair in its better direction."""
         forward = self.errors.get((a, b))
         if forward is None:
-            return self.errors.get((b, a), 0.0)
+            return self.errors.get((b, a), self.gate_error)
         return min(forward, self.errors.get((b, a), forward))
+
+    def readout_error(self, qubit: int) -> float:
+        """Return a qubit's chance of being misread, averaged over 0 and 1; 0 if it is unknown."""
+        return self.readout[qubit] if qubit < len(self.readout) else 0.0
 
     def induced(self, qubits: Sequence[int]) -> Connectivity:
         """Return the graph among these qubits, renumbered in this order, without directions."""
@@ -88,7 +105,7 @@ class Connectivity:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.num_qubits, self.edges or ()))
+        return hash((self.num_qubits, self.edges or self.pair_errors, self.readout))
 
     def __hash__(self) -> int:
         return self._hash

@@ -10,7 +10,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager, Target, TranspilerError
 from qiskit.transpiler.passes import BasisTranslator, GateDirection, Optimize1qGatesDecomposition
 
-from ..plan.devices import CLIFFORD_ENTANGLERS
+from ..plan.error_rates import CLIFFORD_ENTANGLERS
 from ..synthesis.gates import Rotation, to_circuit
 from . import one_qubit
 
