@@ -7,14 +7,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from ..algebra.bits import pack, unpack
 from ..algebra.terms import Terms
 
 Gate = tuple[str, tuple[int, ...]]
-"""A name out of ``h s sdg sx sxdg x y z cx cz``, and the qubits it acts on."""
+"""A name out of ``h s sdg sx sxdg x y z cx cz``, and the qubits it acts on.
+
+A ``barrier`` may stand among the gates; it does nothing to strings.
+"""
 
 Rotation = tuple[Gate, ...]
 
@@ -23,7 +26,7 @@ _STANDARD = get_standard_gate_name_mapping()
 
 def count_two_qubit_gates(rotation: Iterable[Gate]) -> int:
     """Return the number of entangling gates."""
-    return sum(len(qubits) == 2 for _, qubits in rotation)
+    return sum(name in ("cx", "cz") for name, _ in rotation)
 
 
 def to_circuit(rotation: Iterable[Gate], num_qubits: int) -> QuantumCircuit:
@@ -31,7 +34,8 @@ def to_circuit(rotation: Iterable[Gate], num_qubits: int) -> QuantumCircuit:
     circuit = QuantumCircuit(num_qubits, name="rotation")
     wires = circuit.qubits
     for name, qubits in rotation:
-        circuit.append(CircuitInstruction(_STANDARD[name], [wires[q] for q in qubits]), copy=False)
+        gate = Barrier(len(qubits)) if name == "barrier" else _STANDARD[name]
+        circuit.append(CircuitInstruction(gate, [wires[q] for q in qubits]), copy=False)
     return circuit
 
 
@@ -71,7 +75,7 @@ def diagonalize(
         elif name in ("sx", "sxdg"):
             flipped ^= za & (~xa if name == "sx" else xa)
             x[a] = xa ^ za
-        else:
+        elif name != "barrier":
             flipped ^= {"x": za, "y": xa ^ za, "z": xa}[name]
     if any(x.values()):
         raise RuntimeError(

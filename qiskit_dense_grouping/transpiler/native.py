@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cache
+from math import isclose, pi
+from typing import NamedTuple
 
-from qiskit.circuit import Operation
+from qiskit.circuit import Barrier, Gate, Operation
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import RXXGate, RZZGate, get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager, Target, TranspilerError
 from qiskit.transpiler.passes import BasisTranslator, GateDirection, Optimize1qGatesDecomposition
 
@@ -14,101 +17,150 @@ from ..plan.error_rates import CLIFFORD_ENTANGLERS
 from ..synthesis.gates import Rotation, to_circuit
 from . import one_qubit
 
-Native = list[tuple[Operation, tuple[int, ...]]]
+Step = tuple[Operation, tuple[int, ...]]
+Native = list[Step]
 
 _STANDARD = get_standard_gate_name_mapping()
 
-# CZ from each entangler: the gates before it on its two qubits, and after it on the second.
-_CZ_FROM: dict[str, tuple[tuple[str, ...], ...]] = {
-    "cz": ((), (), ()),
-    "cx": ((), ("h",), ("h",)),
-    "ecr": (("sdg", "y"), ("h", "sx"), ("h",)),
+# CZ from each entangler: the gates before it on its two qubits, and those after it.
+_CZ_FROM: dict[str, tuple[Gate, str, str, str, str]] = {
+    "cz": (_STANDARD["cz"], "", "", "", ""),
+    "cx": (_STANDARD["cx"], "", "h", "", "h"),
+    "ecr": (_STANDARD["ecr"], "sdg y", "h sx", "", "h"),
+    "rzz": (RZZGate(pi / 2), "", "", "sdg", "sdg"),
+    "rxx": (RXXGate(pi / 2), "h", "h", "h sdg", "h sdg"),
 }
+
+_barrier = cache(Barrier)
+
+
+class _Entangler(NamedTuple):
+    """A two-qubit gate as one native step.
+
+    ``wires`` holds each qubit, with what the one-qubit Clifford pending on it becomes before the
+    step, and the Clifford that is pending after it.
+    """
+
+    step: Step
+    wires: tuple[tuple[int, tuple[int, ...], int], ...]
+
+
+class _NotInTable(Exception):
+    """The target lacks the gates that the tables know."""
 
 
 class Translator:
     """Translates rotations that fit a target's coupling map; with no target, leaves them as is.
 
-    The work follows a rotation's gates, not the target's width.
+    One-qubit gates that follow each other are merged, unless the target has them all on every
+    qubit. A rotation may hold ``("barrier", qubits)``, across which nothing is merged. The work
+    follows a rotation's gates, not the target's width.
     """
 
     def __init__(self, target: Target | None) -> None:
         self._target = target
         names = () if target is None else _STANDARD.keys() & set(target.operation_names)
         self._everywhere = {name for name in names if target is not None and None in target[name]}
-        self._words: dict[int, dict[int, tuple[Operation, ...]]] = {}
-        self._entanglers: dict[tuple[str, int, int], tuple[str, int, int] | None] = {}
+        self._words: dict[int, dict[int, tuple[Step, ...]]] = {}
+        self._entanglers: dict[tuple[str, tuple[int, ...]], _Entangler | None] = {}
+
+    def __reduce__(self) -> tuple[type[Translator], tuple[Target | None]]:
+        return Translator, (self._target,)
 
     def translate(self, rotation: Rotation) -> Native:
         """Return the rotation's native gates, equal to it up to a global phase."""
-        if self._target is None or all(name in self._everywhere for name, _ in rotation):
-            return [(_STANDARD[name], qubits) for name, qubits in rotation]
-        native = self._by_table(rotation)
-        return self._by_qiskit(rotation) if native is None else native
+        everywhere = self._everywhere
+        if self._target is None or all(n in everywhere or n == "barrier" for n, _ in rotation):
+            return [
+                (_barrier(len(qubits)) if name == "barrier" else _STANDARD[name], qubits)
+                for name, qubits in rotation
+            ]
+        try:
+            return self._by_table(rotation)
+        except _NotInTable:
+            return self._by_qiskit(rotation)
 
-    def _by_table(self, rotation: Rotation) -> Native | None:
+    def _by_table(self, rotation: Rotation) -> Native:
         native: Native = []
         pending: dict[int, int] = defaultdict(int)
+        steps, word = one_qubit.steps(), self._word
+        for gate in rotation:
+            name, qubits = gate
+            if name in steps:
+                pending[qubits[0]] = steps[name][pending[qubits[0]]]
+            elif name == "barrier":
+                for qubit in qubits:
+                    native += word(qubit, pending.pop(qubit, 0))
+                native.append((_barrier(len(qubits)), qubits))
+            else:
+                if gate not in self._entanglers:
+                    self._entanglers[gate] = self._entangler(name, *qubits)
+                if (entangler := self._entanglers[gate]) is None:
+                    raise _NotInTable
+                for qubit, before, after in entangler.wires:
+                    native += word(qubit, before[pending[qubit]])
+                    pending[qubit] = after
+                native.append(entangler.step)
+        for qubit in sorted(pending):
+            native += word(qubit, pending[qubit])
+        return native
 
-        def flush(qubit: int) -> bool:
-            word = self._words_on(qubit).get(pending.pop(qubit, 0))
-            native.extend((gate, (qubit,)) for gate in word or ())
-            return word is not None
-
-        def push(qubit: int, *names: str) -> None:
-            pending[qubit] = one_qubit.then(pending[qubit], *names)
-
-        for name, qubits in rotation:
-            if len(qubits) == 1:
-                push(qubits[0], name)
-                continue
-            entangler = self._entangler(name, *qubits)
-            if entangler is None:
-                return None
-            gate, first, second = entangler
-            to_cz = ("h",) if name == "cx" else ()
-            push(qubits[1], *to_cz)
-            push(first, *_CZ_FROM[gate][0])
-            push(second, *_CZ_FROM[gate][1])
-            if not (flush(first) and flush(second)):
-                return None
-            native.append((_STANDARD[gate], (first, second)))
-            push(second, *_CZ_FROM[gate][2])
-            push(qubits[1], *to_cz)
-        return native if all(flush(qubit) for qubit in sorted(pending)) else None
-
-    def _words_on(self, qubit: int) -> dict[int, tuple[Operation, ...]]:
+    def _word(self, qubit: int, clifford: int) -> tuple[Step, ...]:
         if qubit not in self._words:
-            names = frozenset(name for name in one_qubit.NAMES if self._has(name, (qubit,)))
-            self._words[qubit] = one_qubit.words(names)
-        return self._words[qubit]
+            gates = enumerate(one_qubit.gates())
+            words = one_qubit.words(tuple(i for i, gate in gates if self._has(gate, (qubit,))))
+            self._words[qubit] = {
+                number: tuple((gate, (qubit,)) for gate in word) for number, word in words.items()
+            }
+        if (word := self._words[qubit].get(clifford)) is None:
+            raise _NotInTable
+        return word
 
-    def _entangler(self, name: str, a: int, b: int) -> tuple[str, int, int] | None:
-        if (name, a, b) not in self._entanglers:
-            options = [
-                (self._error(gate, pair), gate != name, pair != (a, b), (gate, *pair))
-                for gate in CLIFFORD_ENTANGLERS
-                for pair in ((a, b), (b, a))
-                if self._has(gate, pair)
-            ]
-            self._entanglers[name, a, b] = min(options)[3] if options else None
-        return self._entanglers[name, a, b]
+    def _entangler(self, name: str, a: int, b: int) -> _Entangler | None:
+        options = [
+            (gate not in CLIFFORD_ENTANGLERS, self._error(gate, pair), gate != name, turned, gate)
+            for gate, (operation, *_) in _CZ_FROM.items()
+            for turned, pair in enumerate([(a, b), (b, a)])
+            if self._has(operation, pair)
+        ]
+        if not options:
+            return None
+        *_, turned, gate = min(options)
+        operation, *around = _CZ_FROM[gate]
+        pair = (b, a) if turned else (a, b)
+        wires = []
+        for qubit, before, after in zip(pair, around[:2], around[2:], strict=True):
+            to_cz = ["h"] if name == "cx" and qubit == b else []
+            into, out = (
+                one_qubit.then(*to_cz, *before.split()),
+                one_qubit.then(*after.split(), *to_cz),
+            )
+            wires.append((qubit, into, out[0]))
+        return _Entangler((operation, pair), tuple(wires))
 
-    def _has(self, name: str, qubits: tuple[int, ...]) -> bool:
+    def _has(self, gate: Gate, qubits: tuple[int, ...]) -> bool:
         target: Target = self._target
-        if name not in target.operation_names:
+        name = gate.name
+        if name not in target:
             return False
         # A simulator's gates fit any qubit, also beyond the width that its target estimates.
         if None not in target[name] and qubits not in target[name]:
             return False
-        # An angle that the target has fixed cannot be set.
-        return not any(
-            isinstance(angle, float) for angle in target.operation_from_name(name).params
-        )
+        if not gate.params:
+            return True
+        # A target may fix an angle, and from Qiskit 2.2 on may bound it.
+        own = target.operation_from_name(name).params
+        pairs = zip(own, gate.params, strict=False)
+        if any(isinstance(fixed, float) and not isclose(fixed, angle) for fixed, angle in pairs):
+            return False
+        bounded = hasattr(target, "gate_has_angle_bounds") and target.gate_has_angle_bounds(name)
+        return not bounded or bool(target.supported_angle_bound(name, gate.params))
 
     def _error(self, name: str, qubits: tuple[int, ...]) -> float:
         target: Target = self._target
-        return float(getattr(target[name].get(qubits), "error", None) or 0.0)
+        error = getattr(target[name].get(qubits), "error", None)
+        # A gate without a calibration comes after any working one that has one.
+        return 0.5 if error is None else float(error)
 
     def _by_qiskit(self, rotation: Rotation) -> Native:
         """Translate for a target whose gates are not the usual Clifford ones."""
