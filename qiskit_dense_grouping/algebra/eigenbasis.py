@@ -84,6 +84,21 @@ class Eigenbases:
             table[rows, self.masks[terms]] = grouped.parts.coeffs[entries] * self.signs[terms]
             yield run, walsh_hadamard(table)
 
+    def weights_at(
+        self, grouped: GroupedTable, outcomes: Indices
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield each of these groups' parts, with its value for some of the outcomes."""
+        parts = grouped.parts.of_groups(self.groups.start, self.groups.stop)
+        few = outcomes.astype(np.int32)
+        for part in range(parts.start, parts.stop):
+            entries = slice(*grouped.parts.bounds[part : part + 2])
+            terms = grouped.parts.term[entries] - grouped.bounds[self.groups.start]
+            coeffs = grouped.parts.coeffs[entries] * self.signs[terms]
+            values = np.zeros(len(few))
+            for mask, coeff in zip(self.masks[terms], coeffs, strict=True):
+                values += np.where(np.bitwise_count(few & mask) & 1, -coeff, coeff)
+            yield slice(part, part + 1), values[None]
+
 
 def eigenbases(grouped: GroupedTable) -> list[Eigenbases]:
     """Return the eigenbases of all groups, in runs; the support has at most 30 qubits."""

@@ -14,16 +14,10 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 
 from ..cache import digest
+from .composites import has_definition
 
 # What an operation may hold beside its parameters.
 _ATTRIBUTES = ("label", "unit", "condition", "target", "lvalue", "rvalue")
-# Their parameters say all, and making their definitions can take seconds.
-_GIVEN_BY_PARAMETERS = frozenset(
-    [
-        *("unitary", "hamiltonian", "isometry", "diagonal", "initialize"),
-        *("state_preparation", "state_preparation_dg"),
-    ]
-)
 
 
 def fingerprint(circuit: QuantumCircuit) -> str:
@@ -67,9 +61,7 @@ def _content(operation: Any) -> Iterator[Any]:
         yield from (operation.operator, operation.params, type(synthesis).__name__)
         yield [getattr(synthesis, name, None) for name in ("order", "reps")]
     else:
-        given = operation.name in _GIVEN_BY_PARAMETERS and getattr(operation, "params", None)
-        definition = None if given else getattr(operation, "definition", None)
-        yield operation.name if definition is None else definition
+        yield operation.definition if has_definition(operation) else operation.name
         yield getattr(operation, "params", None)
         yield [getattr(operation, name, None) for name in _ATTRIBUTES]
         if operation.name == "switch_case":

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, ControlFlowOp, Gate
 from qiskit.circuit.library import StatePreparation
-from qiskit.quantum_info import Clifford, Statevector
+from qiskit.quantum_info import Clifford
 
 from ..algebra.bits import Floats
+from .evolution import split_evolutions
+from .statevector import simulate
 
 Step = tuple[Any, tuple[int, ...], tuple[int, ...]]
 """An operation, its qubits and its classical bits."""
@@ -95,22 +97,14 @@ class LightCone:
     def state(self, values: Floats) -> NDArray[np.complex128]:
         """Return the state for the whole circuit's parameter values, of shape (rest, support)."""
         bound = self.circuit.assign_parameters(values[self.parameters])
-        places = np.zeros(1, dtype=np.intp)
-        amplitudes: NDArray[Any] = np.ones(1)
-        for wires, own in self.given:
-            for wire in wires:
-                places = np.concatenate([places, places | 1 << wire])
-            amplitudes = np.kron(own, amplitudes)
-        start = np.zeros(1 << bound.num_qubits, dtype=np.complex128)
-        start[places] = amplitudes
-        return reduced(Statevector(start).evolve(bound).data.reshape(-1, 1 << self.support_size))
+        return reduced(simulate(bound, self.given).reshape(-1, 1 << self.support_size))
 
 
 def light_cone(circuit: QuantumCircuit, support: Sequence[int]) -> LightCone | None:
     """Return what bears on these qubits, or ``None`` when control flow may bring in anything."""
     place = {qubit: index for index, qubit in enumerate(support)}
     kept = []
-    for operation, qubits, _ in reversed(flattened(circuit)):
+    for operation, qubits, _ in reversed(flattened(split_evolutions(circuit))):
         if isinstance(operation, ControlFlowOp):
             return None
         if any(qubit in place for qubit in qubits):

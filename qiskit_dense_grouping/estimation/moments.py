@@ -12,6 +12,8 @@ from ..algebra.bits import Floats, Words, distinct_rows, parity, weight
 from ..algebra.eigenbasis import Eigenbases, eigenbases
 from ..algebra.table import GroupedTable
 
+# Up to this many qubits, a table of every outcome's value is always cheap.
+_TABLE_QUBITS = 14
 _BASES: WeakKeyDictionary[GroupedTable, list[Eigenbases]] = WeakKeyDictionary()
 
 
@@ -70,12 +72,25 @@ def sampled_moments(
         own = shots[basis.groups.start : basis.groups.stop]
         if not own.any():
             continue
-        frequencies = rng.multinomial(own, basis.probabilities(state)) / np.maximum(own, 1)[:, None]
-        for parts, weights in basis.weights(grouped):
+        probabilities = basis.probabilities(state)
+        run = grouped.parts.of_groups(basis.groups.start, basis.groups.stop)
+        entries = grouped.parts.bounds[run.stop] - grouped.parts.bounds[run.start]
+        # With far more outcomes than shots, only those that were drawn are given a value.
+        wide = len(own) == 1 and grouped.terms.num_qubits > _TABLE_QUBITS
+        if few := wide and own[0] * (entries / (run.stop - run.start)) < probabilities.size:
+            drawn = rng.choice(probabilities.size, own[0], p=probabilities[0])
+            frequencies = np.full((1, own[0]), 1 / own[0])
+        else:
+            frequencies = rng.multinomial(own, probabilities) / np.maximum(own, 1)[:, None]
+        for parts, weights in basis.weights_at(grouped, drawn) if few else basis.weights(grouped):
             rows = grouped.parts.group[parts] - basis.groups.start
             mean, variances[parts] = weighted_moments(weights, frequencies[rows])
             means[parts] = mean
-            reaches[parts] = np.maximum(weights.max(axis=1) - mean, mean - weights.min(axis=1))
+            if few:
+                coeffs = grouped.parts.coeffs[grouped.parts.entries(parts)[0]]
+                reaches[parts] = np.abs(coeffs).sum() + np.abs(mean)
+            else:
+                reaches[parts] = np.maximum(weights.max(axis=1) - mean, mean - weights.min(axis=1))
         if advance is not None:
             advance(int(np.count_nonzero(own)))
     return means, variances, reaches * (shots[grouped.parts.group] > 0)

@@ -9,7 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 
 from ..circuits.basis import in_basis
+from ..circuits.boxes import has_box_settings, unboxed
 from ..circuits.deferral import NotDeferrableError, compacted, deferred
+from ..circuits.evolution import warn_if_approximated, with_evolution_matrices
 from ..circuits.states import branches
 from .runner import Runner
 from .runtime import option
@@ -26,6 +28,14 @@ def fitted(
     """Return the circuit to run, and where its qubits went if they moved."""
     primitive, place = innermost(runner.primitive), None
     vector = isinstance(primitive, StatevectorEstimator | StatevectorSampler)
+    if primitive is not None and has_box_settings(circuit):
+        warnings.warn(
+            f"The boxes of circuit {circuit.name!r} were opened, since primitives do not take "
+            "them. Their gates run, but their annotations, labels and durations have no effect. "
+            "Ask for twirling or scheduling through the primitive's options or the transpiler.",
+            stacklevel=5,
+        )
+    circuit = unboxed(circuit)
     if vector or is_gaussian(primitive):
         try:
             if branches(circuit):
@@ -49,6 +59,10 @@ def fitted(
                 f"{type(primitive).__name__} cannot hold the state of {circuit.num_qubits} qubits. "
                 "Use DenseEstimator() with nothing wrapped, or one of Aer's primitives."
             )
+    if vector:
+        circuit = with_evolution_matrices(circuit, type(primitive).__name__, stacklevel=5)
+    elif primitive is not None:
+        warn_if_approximated(circuit, type(primitive).__name__, stacklevel=5)
     backend = backend_of(primitive)
     if runner.traits.safe_gates is not None:
         circuit = runner.made_safe(circuit)

@@ -38,3 +38,19 @@ def test_many_shots_give_the_moments_of_the_matrix(rest):
         variance = np.linalg.norm(state @ matrix.T) ** 2 - mean**2
         reach = np.abs(np.linalg.eigvalsh(matrix) - mean).max()
         assert moments == pytest.approx([mean, variance, reach] if count else [0] * 3, abs=1e-3)
+
+
+def test_few_shots_of_a_wide_state():
+    groups = [commuting(15, 3, seed) for seed in range(2)]
+    state = random_statevector(2**15, seed=1).data
+    for group in groups:
+        state = state + group.to_matrix(sparse=True) @ state
+    state /= np.linalg.norm(state)
+    shots = np.array([10000, 10000])
+    found = sampled_moments(table_of(groups), state[None], shots, np.random.default_rng(1))
+    for group, (mean, variance, reach) in zip(groups, np.transpose(found), strict=True):
+        image = group.to_matrix(sparse=True) @ state
+        expected = np.vdot(state, image).real
+        assert abs(mean - expected) < 4 * np.sqrt(variance / 10000) < abs(expected) / 5
+        assert variance == pytest.approx(np.vdot(image, image).real - expected**2, rel=0.1)
+        assert reach == pytest.approx(np.abs(group.coeffs).sum() + abs(mean))
