@@ -6,8 +6,12 @@ import os
 import threading
 import uuid
 import warnings
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
@@ -19,16 +23,16 @@ from ..execution.ledger import Ledger, Submission
 from ..execution.runner import Runner
 from ..execution.simulation_runner import SimulationRunner
 from ..execution.wrapped import device_name
-from ..progress import track
 from . import file, inner
-from .errors import IncompleteJobError, JobCancelledError, ResultTimeoutError
-
-_FAILED = (JobStatus.ERROR, JobStatus.CANCELLED)
-_FINAL = (JobStatus.DONE, *_FAILED)
+from .errors import IncompleteJobError, JobCancelledError, NoServiceError, ResultTimeoutError
+from .retries import Deadline
 
 
 class DenseJob(BasePrimitiveJob):
-    """The job of :meth:`DenseEstimator.run`. Each inner result is fetched once, and kept."""
+    """The job of :meth:`DenseEstimator.run`.
+
+    Each inner result is fetched once, when somebody asks for it or the next round needs it.
+    """
 
     def __init__(
         self,
@@ -47,7 +51,10 @@ class DenseJob(BasePrimitiveJob):
         self._context = copy_context()
         # Held while rounds are submitted, and while the worker is started or stopped.
         self._lock = threading.RLock()
-        self._worker: Future[PrimitiveResult] | None = None
+        self._worker: Future[None] | None = None
+        self._result: PrimitiveResult | None = None
+        # The file that this job was last saved to or loaded from, and how it was left.
+        self._file: tuple[Path, object] | None = None
         self._cancelled = False
         self._fault: BaseException | None = None
 
@@ -69,19 +76,17 @@ class DenseJob(BasePrimitiveJob):
             TimeoutError: After ``timeout`` seconds. The job goes on, and can be asked again.
             IncompleteJobError: If an inner job failed.
         """
-        if self._cancelled:
-            raise JobCancelledError(f"Job {self.job_id()} was cancelled.")
-        worker = self._work(again=True)
-        if not wait([worker], timeout).done:
-            raise ResultTimeoutError(
-                f"Job {self.job_id()} gave no result within {timeout} s. It is still going."
-            )
-        if self._cancelled:
-            raise JobCancelledError(f"Job {self.job_id()} was cancelled.")
-        result = worker.result()
+        self._refuse_if_cancelled()
+        if self._result is None:
+            try:
+                self._context.copy().run(self._finish, Deadline(timeout))
+            except IncompleteJobError:
+                self._refuse_if_cancelled()
+                raise
+        self._refuse_if_cancelled()
         for note in self._ledger.notes:
             warnings.warn(note, stacklevel=2)
-        return result
+        return self._result
 
     def partial_result(self) -> list[PubResult | None]:
         """Return each pub's result if it is whole, or else ``None``. Does not wait."""
@@ -89,22 +94,29 @@ class DenseJob(BasePrimitiveJob):
         return self._ledger.pub_results()
 
     def status(self) -> JobStatus:
-        """Return the status over all inner jobs: an error in any, else the least that is done."""
+        """Return the status over all inner jobs: an error in any, else the least that is done.
+
+        If the service cannot be reached, this raises the request's error, and can be asked again.
+        """
         if self._cancelled:
             return JobStatus.CANCELLED
-        if self._worker is not None and self._worker.done():
-            return JobStatus.ERROR if self._worker.exception() else JobStatus.DONE
-        statuses = set()
-        for submission in self._ledger.submissions:
-            status = inner.status_of(submission, self._service)
+        if self._fault is not None:
+            return JobStatus.ERROR
+        found, failures = inner.statuses(self._ledger.submissions, self._service)
+        for submission, status in found.items():
             if status == JobStatus.ERROR and inner.is_local(submission) and not submission.error:
                 # Qiskit's own jobs also say so when their thread has yet to start. Reading tells.
-                self._work()
-                status = JobStatus.RUNNING
-            statuses.add(status)
-        for status in _FAILED:
+                read = partial(inner.collect, submission, self._ledger.kind, None)
+                in_thread(read, self._context.copy())
+                found[submission] = JobStatus.RUNNING
+        statuses = set(found.values())
+        for status in inner.FAILED:
             if status in statuses:
                 return status
+        for error in failures.values():
+            raise error
+        if not self._ledger.final and not self._remote:
+            self._work()
         if statuses <= {JobStatus.DONE}:
             return JobStatus.DONE if self._ledger.final else JobStatus.RUNNING
         if statuses & {JobStatus.RUNNING, JobStatus.DONE}:
@@ -125,43 +137,38 @@ class DenseJob(BasePrimitiveJob):
 
     def in_final_state(self) -> bool:
         """Return whether the job has succeeded, failed or been cancelled."""
-        return self.status() in _FINAL
+        return self.status() in inner.ENDED
 
     def cancel(self) -> bool:
-        """Cancel every unfinished inner job and any later round; return whether any was stopped."""
+        """Cancel every unfinished inner job and any later round; return whether any was stopped.
+
+        A warning names each inner job that could not be cancelled. Call again to retry those.
+        """
         with self._lock:
-            stopped = not self._ledger.final
-            for submission in self._submitted():
-                if inner.status_of(submission, self._service) in _FINAL:
-                    continue
-                try:
-                    stopped |= submission.job.cancel() is not False
-                except Exception as error:
-                    # It may have ended since we asked. The others must be cancelled all the same.
-                    warnings.warn(
-                        f"Inner job {submission.job_id} was not cancelled: {error}", stacklevel=2
-                    )
-            self._cancelled |= stopped
-            return self._cancelled
+            stopped, failures = inner.cancel(self._submitted(), self._service)
+            self._cancelled |= stopped or not self._ledger.final
+        if failures:
+            warnings.warn("\n".join(failures), stacklevel=2)
+        return self._cancelled
 
     def usage(self) -> float | None:
-        """Return the QPU seconds of all inner jobs, failed ones too, or ``None`` if none says."""
-        jobs = [inner.job_of(submission, self._service) for submission in self._ledger.submissions]
-        seconds = [job.usage() for job in jobs if callable(getattr(job, "usage", None))]
-        known = [value for value in seconds if value is not None]
-        return float(sum(known)) if known else None
+        """Return the QPU seconds of all inner jobs, failed ones too; ``None`` if any is unknown."""
+        return inner.usage(self._ledger.submissions, self._service)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write, atomically, all that :meth:`load` needs, with any results that are in already.
 
         This waits for the built-in simulation, and for rounds that are still to be submitted.
+        When a private job's result is read later, the file is written again so as to hold it.
         """
-        ledger = self._ledger
-        if not self._cancelled and (not ledger.final or ledger.kind == SimulationRunner.kind):
-            wait([self._work()])
+        if not self._cancelled:
+            # The file says what is missing, so a failure is no reason not to write it.
+            with suppress(Exception):
+                self._submit_all(Deadline())
+                if self._ledger.kind == SimulationRunner.kind:
+                    self._collect(Deadline())
         self._collect_finished()
-        with self._lock:
-            file.write(path, self.job_id(), ledger)
+        self._write(Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], service: Any = None) -> DenseJob:
@@ -174,17 +181,29 @@ class DenseJob(BasePrimitiveJob):
         """
         if service is not None and not callable(getattr(service, "job", None)):
             raise TypeError(f"service must have a method job(job_id), and {service!r} has none.")
+        stamp = _stamp(Path(path))
         job_id, ledger = file.read(path)
-        return cls(ledger, job_id=job_id, service=service)
+        job = cls(ledger, job_id=job_id, service=service)
+        job._file = (Path(path).absolute(), stamp)
+        return job
+
+    @property
+    def _remote(self) -> bool:
+        return self._runner is not None and self._runner.traits.remote
 
     def _start(self) -> DenseJob:
         """Submit the first round, and see to the later ones."""
-        try:
+        with self._handed_over():
             self._advance()
             return self._go_on()
+
+    @contextmanager
+    def _handed_over(self) -> Iterator[None]:
+        """Let any exception, even Ctrl-C's, hold a handle on what has been paid for."""
+        try:
+            yield
         except BaseException as error:
-            # Even Ctrl-C while waiting for a pilot must leave a handle on what has been paid for.
-            if self._submitted():
+            if any(submission.job_id for submission in self._ledger.submissions):
                 error.job = self  # type: ignore[attr-defined]
             raise
 
@@ -211,109 +230,161 @@ class DenseJob(BasePrimitiveJob):
             warnings.warn(f"{moved}, so its result will mix the noise of both.", stacklevel=3)
         if self._cancelled and self._worker is not None:
             wait([self._worker])
-        self._collect_finished()
-        failed = [s for s in ledger.submissions if not s.collected and self._is_lost(s)]
-        with self._lock:
-            self._runner, self._cancelled = runner, False
-            if failed:
-                file.restore_circuits(ledger, runner)
-                self._worker = None
-                self._submit([task for submission in failed for task in inner.give_up(submission)])
-        return self._go_on()
+        with self._handed_over():
+            for submission in filter(inner.is_local, ledger.submissions):
+                inner.collect(submission, ledger.kind, None)
+            lost = self._collect_finished()
+            for submission in ledger.submissions:
+                if isinstance(submission.error, NoServiceError):
+                    raise submission.error
+            with self._lock:
+                self._runner, self._cancelled, self._worker = runner, False, None
+                if lost:
+                    file.restore_circuits(ledger, runner)
+                    self._submit(inner.tasks_to_repeat(lost), replacing=lost)
+            return self._go_on()
 
     def _submitted(self) -> list[Submission]:
         return [s for s in self._ledger.submissions if s.job_id is not None and s.tasks]
 
-    def _is_lost(self, submission: Submission) -> bool:
-        """Return whether a submission has to be run again, rather than waited for or fetched."""
-        if submission.job_id is None:
-            return True
-        if inner.is_local(submission):
-            inner.collect(submission, self._ledger.kind, self._service)
-            return not submission.collected
-        status = inner.status_of(submission, self._service)
-        # A result that came and cannot be read is lost. One whose download failed is not.
-        return status in _FAILED or submission.result is not None
+    def _refuse_if_cancelled(self) -> None:
+        if self._cancelled:
+            raise JobCancelledError(f"Job {self.job_id()} was cancelled.")
+
+    def _timed_out(self, deadline: Deadline) -> ResultTimeoutError:
+        return ResultTimeoutError(
+            f"Job {self.job_id()} gave no result within {deadline.timeout} s. It is still going."
+        )
 
     def _go_on(self) -> DenseJob:
         """Run the remaining rounds: now if a session may close, or else in the background."""
-        if self._runner is not None and self._runner.traits.remote:
-            while not self._ledger.final:
-                self._collect()
-                self._advance()
+        if self._remote:
+            self._run_rounds(Deadline())
         elif not self._ledger.final:
-            self._work(again=True)
+            self._work()
         return self
 
-    def _advance(self) -> None:
-        """Submit the next round, if there is one."""
-        with self._lock:
-            if self._cancelled:
-                raise JobCancelledError(f"Job {self.job_id()} was cancelled.")
-            if self._fault is not None:
-                raise self._fault
-            try:
-                tasks, last = next(self._rounds, ([], True))
-            except BaseException as error:
-                self._fault = error
-                raise
-            try:
-                self._submit(tasks)
-            finally:
-                self._ledger.final = last
-
-    def _submit(self, tasks: list[Any]) -> None:
-        if not tasks:
-            return
-        assert self._runner is not None
-        failure = inner.submit(tasks, self._ledger, self._runner)
-        if failure is None:
-            return
-        if not any(submission.job_id for submission in self._ledger.submissions):
-            raise failure
-        raise IncompleteJobError(self, self._ledger) from failure
-
-    def _collect(self) -> None:
-        """Wait for every submitted job, or until one has failed."""
-        waiting = [s for s in self._ledger.submissions if not s.collected]
-        failure = None
-        for submission in track(waiting, "Waiting for jobs") if len(waiting) > 1 else waiting:
-            if failure is None or inner.is_local(submission):
-                inner.collect(submission, self._ledger.kind, self._service)
-                failure = failure or submission.error
-        if failure is not None:
-            self._collect_finished()
-            raise IncompleteJobError(self, self._ledger) from failure
-
-    def _collect_finished(self) -> None:
-        for submission in self._submitted():
-            try:
-                status = inner.status_of(submission, self._service)
-            except Exception as error:
-                submission.error = error
-                continue
-            if status == JobStatus.DONE or (status in _FAILED and not submission.error):
-                inner.collect(submission, self._ledger.kind, self._service)
-
-    def _work(self, again: bool = False) -> Future[PrimitiveResult]:
-        """Return the worker that sees the job to its end; with ``again``, retry a failed one."""
+    def _work(self) -> Future[None]:
+        """Return the worker that submits the later rounds, starting it again if it has stopped."""
         worker = self._worker
         if worker is not None and not worker.done():
             return worker
         with self._lock:
-            if self._worker is None or (again and self._worker.done() and self._worker.exception()):
-                self._worker = in_thread(self._finish, self._context.copy())
+            if self._worker is None or self._worker.done():
+                rounds = partial(self._run_rounds, Deadline())
+                self._worker = in_thread(rounds, self._context.copy())
             return self._worker
 
-    def _finish(self) -> PrimitiveResult:
-        self._collect()
+    def _submit_all(self, deadline: Deadline) -> None:
+        """Wait until the last round has been submitted."""
+        if self._remote or self._ledger.final:
+            self._run_rounds(deadline)
+        elif not wait([worker := self._work()], deadline.left()).done:
+            raise self._timed_out(deadline)
+        else:
+            worker.result()
+
+    def _run_rounds(self, deadline: Deadline) -> None:
         while not self._ledger.final:
+            self._collect(deadline)
             self._advance()
-            self._collect()
-        result = PrimitiveResult(self._ledger.pub_results(), {"version": 2})
-        if self._campaign is not None:
-            self._campaign.finish()
-        return result
+
+    def _advance(self) -> None:
+        """Submit the next round, if there is one."""
+        with self._lock:
+            self._refuse_if_cancelled()
+            if self._fault is not None:
+                raise self._fault
+            entered = self._ledger.submissions
+            if self._ledger.final or not all(submission.collected for submission in entered):
+                return  # Another thread has just done it.
+            last = False
+            try:
+                tasks, last = next(self._rounds, ([], True))
+                self._submit(tasks)
+            except BaseException as error:
+                if len(self._ledger.submissions) == len(entered):
+                    self._fault, last = error, False
+                raise
+            finally:
+                self._ledger.final = last
+
+    def _submit(self, tasks: list[Any], replacing: Sequence[Submission] = ()) -> None:
+        if not tasks:
+            return
+        assert self._runner is not None
+        failure = inner.submit(tasks, self._ledger, self._runner, replacing)
+        if failure is None:
+            return
+        paid = any(submission.job_id for submission in self._ledger.submissions)
+        if paid and isinstance(failure, Exception):
+            raise IncompleteJobError(self, self._ledger) from failure
+        raise failure
+
+    def _collect(self, deadline: Deadline) -> None:
+        """Wait for every submitted job, or until one has failed."""
+        submissions = self._ledger.submissions
+        with self._keeping_private_results():
+            in_time = inner.wait_and_collect(
+                submissions, self._ledger.kind, self._service, deadline
+            )
+        if not in_time:
+            raise self._timed_out(deadline)
+        missing = [submission for submission in submissions if not submission.collected]
+        errors = [submission.error for submission in missing if submission.error is not None]
+        if errors:
+            raise IncompleteJobError(self, self._ledger) from errors[0]
+
+    def _collect_finished(self) -> list[Submission]:
+        """Keep the results that are ready, and return the submissions that are lost."""
+        with self._keeping_private_results():
+            return inner.collect_finished(
+                self._ledger.submissions, self._ledger.kind, self._service
+            )
+
+    def _finish(self, deadline: Deadline) -> None:
+        self._submit_all(deadline)
+        while not all(submission.collected for submission in self._ledger.submissions):
+            self._collect(deadline)
+        with self._lock:
+            if self._result is None:
+                self._result = PrimitiveResult(self._ledger.pub_results(), {"version": 2})
+                if self._campaign is not None:
+                    self._campaign.finish()
+
+    def _write(self, path: Path) -> None:
+        with self._lock:
+            file.write(path, self.job_id(), self._ledger)
+            self._file = (path.absolute(), _stamp(path))
+
+    @contextmanager
+    def _keeping_private_results(self) -> Iterator[None]:
+        """Bring this job's file up to date if the block reads what the service then deletes."""
+        unread = [submission for submission in self._ledger.submissions if not submission.collected]
+        try:
+            yield
+        finally:
+            if self._file and any(s.collected and inner.is_private(s) for s in unread):
+                path, stamp = self._file
+                try:
+                    if _stamp(path) != stamp:
+                        raise OSError("it has been changed or removed since")
+                    self._write(path)
+                except OSError as error:
+                    warnings.warn(
+                        f"A private job's result is now in this process alone, and {path} was not "
+                        f"brought up to date: {error}. Call job.save(path) to keep it.",
+                        stacklevel=2,
+                    )
+
+
+def _stamp(path: Path) -> object:
+    """Return what changes whenever a file is written or removed."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_mtime_ns, found.st_size
 
 
 def _unpickled(job_id: str, body: dict[str, Any]) -> DenseJob:

@@ -33,6 +33,39 @@ class ResultTimeoutError(_Plain, JobTimeoutError, TimeoutError):
         self.message = message
 
 
+class NoServiceError(ValueError):
+    """A loaded job needs a result that is not in its file, and was given no service to ask."""
+
+
+class DeletedJobError(_Plain):
+    """The service does not know an inner job."""
+
+    def __init__(self) -> None:
+        super().__init__("The service has no such job: it was deleted, or is another account's.")
+
+
+class EmptyResultError(_Plain):
+    """An inner job has finished, and its result has no content."""
+
+    def __init__(self, private: bool = False) -> None:
+        super().__init__(
+            "Its result is empty. A private job can be read once: if another process has done "
+            "that, load the file that it saved."
+            if private
+            else "Its result is empty."
+        )
+
+
+class GarbledResultError(_Plain):
+    """A download could not be decoded."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The download cannot be decoded, and result() will try it again. If that never helps, "
+            "delete the job on the service, so that resume runs it again."
+        )
+
+
 class IncompleteJobError(_Plain):
     """Some inner jobs failed, or could not be submitted. ``job`` holds all that has finished."""
 
@@ -57,6 +90,8 @@ def _describe(submission: Submission, ledger: Ledger) -> str:
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())
     held = held if len(held) <= 400 else held[:400] + " and more"
     cause = f"{type(submission.error).__name__}: {submission.error}"
+    if isinstance(submission.error, KeyboardInterrupt):
+        cause = "Submission was interrupted."
     if submission.job_id is None:
         return f"The inner job for {held} was not submitted. {cause}"
     return f"Inner job {submission.job_id} ({held}) gave no result. {cause}"

@@ -2,13 +2,14 @@
 
 import pytest
 
-runtime = pytest.importorskip("qiskit_ibm_runtime")
+pytest.importorskip("qiskit_ibm_runtime")
 
-from qiskit import QuantumCircuit, transpile  # noqa: E402
-from qiskit_ibm_runtime import exceptions  # noqa: E402
+import qiskit_ibm_runtime as runtime
+from qiskit import QuantumCircuit, transpile
+from qiskit_ibm_runtime import exceptions
 
-from tests.service.standin import GARBLED, Limits, Service  # noqa: E402
-from tests.support import B, bell, server_side  # noqa: E402
+from tests.service.standin import GARBLED, Limits, Service
+from tests.support import B, bell, server_side
 
 
 def flip():

@@ -1,0 +1,1 @@
+from tests.job.conftest import no_pauses  # noqa: F401
