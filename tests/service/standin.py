@@ -54,6 +54,7 @@ class Entry:
     body: str | None = None
     downloads: int = 0
     deleted: bool = False
+    spoiled: bool = False  # A download was empty, or the only one was garbled.
     usage_pending: bool = False
 
 
@@ -223,6 +224,7 @@ class _Client:
     def job_results(self, job_id):
         fault = self.service._receive("result", job_id)
         entry = self._entry(job_id)
+        entry.spoiled |= fault == EMPTY or (fault == GARBLED and entry.private)
         if entry.state != "Completed" or fault == EMPTY:
             return ""
         if entry.body is None:
