@@ -24,7 +24,7 @@ _X_BITS = 0x555
 
 # [letter last used on a, the same on b, move]: using a letter again takes no one-qubit gate.
 _AGAIN = np.eye(4)[:, 1:]
-_PREFERENCE = (1 + _AGAIN[:, None, :, None] + _AGAIN[None, :, None, :]).reshape(4, 4, 9)
+PREFERENCE = (1 + _AGAIN[:, None, :, None] + _AGAIN[None, :, None, :]).reshape(4, 4, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ def exact_moves(tableau: Tableau, graph: Connectivity) -> list[Move]:
         step = start + routes.costs[start:stop, busy].argmin()
         edge, current = routes.edges[step], int(routes.ends[step])
         a, b = graph.pairs[edge]
-        outcomes = _flips(a, b).take(family, axis=1) ^ family
+        outcomes = move_flips(a, b).take(family, axis=1) ^ family
         fits = known.marks[outcomes].sum(axis=1) == known.keys[current]
-        choice = int((fits * _PREFERENCE[last[a], last[b]]).argmax())
+        choice = int((fits * PREFERENCE[last[a], last[b]]).argmax())
         last[a], last[b] = choice // 3 + 1, choice % 3 + 1
         moves.append((a, last[a], b, last[b]))
         family, busy = outcomes[choice], routes.following[edge, busy]
@@ -136,7 +136,7 @@ def _all_families(width: int) -> Indices:
 
 
 @cache
-def _flips(a: int, b: int) -> NDArray[np.int16]:
+def move_flips(a: int, b: int) -> NDArray[np.int16]:
     """Return [i, code]: what each of the nine moves on a < b multiplies a string by."""
     every = np.arange(_X_BITS * 3 + 1)
     flips = FLIPS.astype(np.int16)

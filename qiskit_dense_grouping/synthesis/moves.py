@@ -51,10 +51,13 @@ def price(moves: Sequence[Move], graph: Connectivity) -> tuple[int, float]:
     return len(moves), max(layers(moves), default=0) * graph.layer_error + error
 
 
-def to_gates(moves: Sequence[Move], tableau: Tableau, graph: Connectivity) -> Rotation:
+def to_gates(
+    moves: Sequence[Move], tableau: Tableau, graph: Connectivity, *, reorder: bool = True
+) -> Rotation:
     """Return the rotation made of moves that leave no qubit of the tableau active.
 
-    A wire gets at most one one-qubit gate before each two-qubit gate, and one at its end.
+    A wire gets at most one one-qubit gate before each two-qubit gate, and one at its end. With
+    ``reorder``, moves pass those that they commute with, to reach an earlier layer.
     """
     frames: dict[int, tuple[int, ...]] = {}
     gates: list[Gate] = []
@@ -66,7 +69,7 @@ def to_gates(moves: Sequence[Move], tableau: Tableau, graph: Connectivity) -> Ro
             gates.append((_KEEPING[kept], (qubit,)))
             frames[qubit] = _turned(frame, kept)
 
-    layer = layers(moves)
+    layer = layers(moves) if reorder else range(len(moves))
     for index in sorted(range(len(moves)), key=layer.__getitem__):
         a, p, b, q = moves[index]
         ways = []

@@ -34,7 +34,7 @@ _CZ_FROM: dict[str, tuple[Gate, str, str, str, str]] = {
 _barrier = cache(Barrier)
 
 
-class _Entangler(NamedTuple):
+class Entangler(NamedTuple):
     """A two-qubit gate as one native step.
 
     ``wires`` holds each qubit, with what the one-qubit Clifford pending on it becomes before the
@@ -62,7 +62,7 @@ class Translator:
         names = () if target is None else _STANDARD.keys() & set(target.operation_names)
         self._everywhere = {name for name in names if target is not None and None in target[name]}
         self._words: dict[int, dict[int, tuple[Step, ...]]] = {}
-        self._entanglers: dict[tuple[str, tuple[int, ...]], _Entangler | None] = {}
+        self._entanglers: dict[tuple[str, tuple[int, ...]], Entangler | None] = {}
 
     def __reduce__(self) -> tuple[type[Translator], tuple[Target | None]]:
         return Translator, (self._target,)
@@ -94,7 +94,7 @@ class Translator:
                 native.append((_barrier(len(qubits)), qubits))
             else:
                 if gate not in self._entanglers:
-                    self._entanglers[gate] = self._entangler(name, *qubits)
+                    self._entanglers[gate] = self.entangler(name, *qubits)
                 if (entangler := self._entanglers[gate]) is None:
                     raise _NotInTable
                 for qubit, before, after in entangler.wires:
@@ -108,7 +108,7 @@ class Translator:
     def _word(self, qubit: int, clifford: int) -> tuple[Step, ...]:
         if qubit not in self._words:
             gates = enumerate(one_qubit.gates())
-            words = one_qubit.words(tuple(i for i, gate in gates if self._has(gate, (qubit,))))
+            words = one_qubit.words(tuple(i for i, gate in gates if self.has(gate, (qubit,))))
             self._words[qubit] = {
                 number: tuple((gate, (qubit,)) for gate in word) for number, word in words.items()
             }
@@ -116,12 +116,13 @@ class Translator:
             raise _NotInTable
         return word
 
-    def _entangler(self, name: str, a: int, b: int) -> _Entangler | None:
+    def entangler(self, name: str, a: int, b: int) -> Entangler | None:
+        """Return a ``cx`` or ``cz`` as the target's best gate on the pair, if it has any."""
         options = [
             (gate not in CLIFFORD_ENTANGLERS, self._error(gate, pair), gate != name, turned, gate)
             for gate, (operation, *_) in _CZ_FROM.items()
             for turned, pair in enumerate([(a, b), (b, a)])
-            if self._has(operation, pair)
+            if self.has(operation, pair)
         ]
         if not options:
             return None
@@ -136,11 +137,13 @@ class Translator:
                 one_qubit.then(*after.split(), *to_cz),
             )
             wires.append((qubit, into, out[0]))
-        return _Entangler((operation, pair), tuple(wires))
+        return Entangler((operation, pair), tuple(wires))
 
-    def _has(self, gate: Gate, qubits: tuple[int, ...]) -> bool:
-        target: Target = self._target
-        name = gate.name
+    def has(self, gate: Gate, qubits: tuple[int, ...]) -> bool:
+        """Return whether the target has a gate, with these angles, on these qubits."""
+        target, name = self._target, gate.name
+        if target is None:
+            return True
         if name not in target:
             return False
         # A simulator's gates fit any qubit, also beyond the width that its target estimates.
@@ -157,8 +160,8 @@ class Translator:
         return not bounded or bool(target.supported_angle_bound(name, gate.params))
 
     def _error(self, name: str, qubits: tuple[int, ...]) -> float:
-        target: Target = self._target
-        error = getattr(target[name].get(qubits), "error", None)
+        properties = None if self._target is None else self._target[name].get(qubits)
+        error = getattr(properties, "error", None)
         # A gate without a calibration comes after any working one that has one.
         return 0.5 if error is None else float(error)
 
