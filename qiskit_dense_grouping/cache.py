@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from cachetools import LRUCache
 
 V = TypeVar("V")
 
@@ -32,28 +33,20 @@ class BoundedCache(Generic[V]):
     """
 
     def __init__(self, capacity: int) -> None:
+        self._items: LRUCache[Hashable, tuple[V, int]] = LRUCache(capacity, itemgetter(1))
         self._capacity = capacity
-        self._items: OrderedDict[Hashable, tuple[V, int]] = OrderedDict()
-        self._weight = 0
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> V | None:
         """Return the value kept for ``key``, or ``None``."""
         with self._lock:
-            if key not in self._items:
-                return None
-            self._items.move_to_end(key)
-            return self._items[key][0]
+            found = self._items.get(key)
+        return None if found is None else found[0]
 
     def put(self, key: Hashable, value: V, weight: int = 1) -> None:
         """Keep ``value`` for ``key``."""
         with self._lock:
-            if key in self._items:
-                self._weight -= self._items.pop(key)[1]
-            self._items[key] = (value, weight)
-            self._weight += weight
-            while self._weight > self._capacity and len(self._items) > 1:
-                self._weight -= self._items.popitem(last=False)[1][1]
+            self._items[key] = (value, min(weight, self._capacity))
 
     def fetch(self, key: Hashable, make: Callable[[], V], weight: int = 1) -> V:
         """Return the value kept for ``key``, making it first if there is none."""
@@ -67,18 +60,16 @@ class BoundedCache(Generic[V]):
         """Forget everything."""
         with self._lock:
             self._items.clear()
-            self._weight = 0
 
     def __len__(self) -> int:
         return len(self._items)
 
     def __getstate__(self) -> dict[str, Any]:
+        # A plain dictionary, so that a pickle does not depend on the version of cachetools.
         with self._lock:
-            return {
-                "_capacity": self._capacity,
-                "_items": self._items.copy(),
-                "_weight": self._weight,
-            }
+            return {"_capacity": self._capacity, "_items": dict(self._items)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock())
+        BoundedCache.__init__(self, state["_capacity"])
+        for key, (value, weight) in state["_items"].items():
+            self.put(key, value, weight)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from .connectivity import Connectivity
-from .paths import flood
 
 MAX_CANONICAL_QUBITS = 12
 
@@ -24,7 +23,7 @@ def own_graph(
     if len(qubits) > MAX_CANONICAL_QUBITS:
         return None
     graph = connectivity.induced(qubits)
-    if len(flood(graph, 0, range(len(qubits)))) < len(qubits):
+    if not graph.connects(range(len(qubits))):
         return None
     order = tuple(qubits[index] for index in canonical_order(graph.neighbours))
     return order, connectivity.induced(order)

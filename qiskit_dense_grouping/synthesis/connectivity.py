@@ -6,6 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+import rustworkx
+
+from ..algebra.bits import Indices
+
 Edges = tuple[tuple[int, int, float], ...]
 
 
@@ -61,6 +66,25 @@ class Connectivity:
         """The joined pairs ``(a, b)`` with a < b, in rising order."""
         return tuple((a, b) for a, near in enumerate(self.neighbours) for b in near if a < b)
 
+    @cached_property
+    def network(self) -> rustworkx.PyGraph[int, tuple[int, int]]:
+        """The graph without directions. Each edge holds its own pair. Do not change it."""
+        network: rustworkx.PyGraph[int, tuple[int, int]] = rustworkx.PyGraph()
+        network.add_nodes_from(range(self.num_qubits))
+        network.add_edges_from([(*pair, pair) for pair in self.pairs])
+        return network
+
+    @cached_property
+    def component(self) -> dict[int, int]:
+        """For each qubit, a number that it shares with just those that paths join it to."""
+        parts = rustworkx.connected_components(self.network)
+        return {qubit: number for number, part in enumerate(parts) for qubit in part}
+
+    def distances(self) -> Indices:
+        """Return the fewest edges between each two qubits of a connected graph."""
+        # The threshold keeps rustworkx on one thread.
+        return rustworkx.distance_matrix(self.network, self.num_qubits + 1).astype(np.intp)
+
     @property
     def is_complete(self) -> bool:
         """Whether every pair is joined in some direction."""
@@ -79,10 +103,15 @@ class Connectivity:
         return self.readout[qubit] if qubit < len(self.readout) else 0.0
 
     def induced(self, qubits: Sequence[int]) -> Connectivity:
-        """Return the graph among these qubits, renumbered in this order, without directions."""
-        if self.edges is None:
-            return Connectivity(len(qubits))
+        """Return the graph among these qubits, renumbered in this order, for a search on it."""
         position = {qubit: index for index, qubit in enumerate(qubits)}
+        if self.edges is None:
+            own = (
+                (position[a], position[b], error)
+                for a, b, error in self.pair_errors
+                if a in position and b in position
+            )
+            return Connectivity(len(qubits), None, (), self.gate_error, tuple(sorted(own)))
         edges = (
             (position[a], position[b], self.pair_error(a, b))
             for a in qubits
@@ -96,12 +125,7 @@ class Connectivity:
         wanted = set(qubits)
         if self.edges is None or len(wanted) < 2:
             return True
-        frontier = {min(wanted)}
-        reached = set(frontier)
-        while frontier and not wanted <= reached:
-            frontier = {b for a in frontier for b in self.neighbours[a]} - reached
-            reached |= frontier
-        return wanted <= reached
+        return len({self.component.get(qubit, -1 - qubit) for qubit in wanted}) == 1
 
     @cached_property
     def _hash(self) -> int:

@@ -6,6 +6,7 @@ families that contain it. That holds for idle qubits too, whatever their state.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement
@@ -69,7 +70,7 @@ def exact_moves(tableau: Tableau, graph: Connectivity) -> list[Move]:
         step = start + routes.costs[start:stop, busy].argmin()
         edge, current = routes.edges[step], int(routes.ends[step])
         a, b = graph.pairs[edge]
-        outcomes = move_flips(a, b).take(family, axis=1) ^ family
+        outcomes = after_moves(family, a, b)
         fits = known.marks[outcomes].sum(axis=1) == known.keys[current]
         choice = int((fits * PREFERENCE[last[a], last[b]]).argmax())
         last[a], last[b] = choice // 3 + 1, choice % 3 + 1
@@ -78,19 +79,31 @@ def exact_moves(tableau: Tableau, graph: Connectivity) -> list[Move]:
     return moves
 
 
-def _cheapest_family(tableau: Tableau, graph: Connectivity) -> Indices:
-    """Return the codes of the best family that holds the tableau's strings."""
-    commutant = list(tableau.commutant(range(graph.num_qubits)))
-    if len(commutant) == graph.num_qubits:
-        return span(commutant)
+def after_moves(family: Indices, a: int, b: int) -> Indices:
+    """Return the codes that a family has after each of the nine moves on a < b."""
+    return _flips(a, b).take(family, axis=1) ^ family
+
+
+def families_holding(tableau: Tableau, width: int) -> tuple[Indices, Callable[[int], Indices]]:
+    """Return the class of each family that holds the strings, and a way to get any one's codes."""
+    known, commutant = classes(width), list(tableau.commutant(range(width)))
+    if len(commutant) == width:
+        family = span(commutant)
+        return known.classify(family[None]), lambda _: family
     own, conjugate = _symplectic_basis(commutant)
-    known, routes = classes(graph.num_qubits), _routes(graph)
     cosets = span(conjugate)[:, None] ^ span(own)
     choices = _all_families(len(conjugate) // 2)
     found = known.keys.searchsorted(known.marks[cosets].sum(axis=1)[choices].sum(axis=1))
+    return found, lambda index: cosets[choices[index]].reshape(-1)
+
+
+def _cheapest_family(tableau: Tableau, graph: Connectivity) -> Indices:
+    """Return the codes of the best family that holds the tableau's strings."""
+    routes = _routes(graph)
+    found, family_at = families_holding(tableau, graph.num_qubits)
     distance = routes.distance[found]
-    best = np.where(distance == distance.min(), routes.least[found, 0], np.inf).argmin()
-    return cosets[choices[best]].reshape(-1)
+    costs = np.where(distance == distance.min(), routes.least[found, 0], np.inf)
+    return family_at(int(costs.argmin()))
 
 
 def _symplectic_basis(codes: list[int]) -> tuple[list[int], list[int]]:
@@ -136,7 +149,7 @@ def _all_families(width: int) -> Indices:
 
 
 @cache
-def move_flips(a: int, b: int) -> NDArray[np.int16]:
+def _flips(a: int, b: int) -> NDArray[np.int16]:
     """Return [i, code]: what each of the nine moves on a < b multiplies a string by."""
     every = np.arange(_X_BITS * 3 + 1)
     flips = FLIPS.astype(np.int16)

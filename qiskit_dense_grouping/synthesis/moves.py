@@ -10,14 +10,14 @@ from .gates import Gate, Rotation
 from .tableau import Move, Tableau, X, Y, Z
 
 # A frame lists what each letter has become on a qubit; this is the frame before any gate.
-_UNTURNED = (0, X, Z, Y)
+UNTURNED = (0, X, Z, Y)
 
 # Each gate exchanges two letters and keeps the third, which is their XOR.
 _KEEPING = {Y: "h", Z: "s", X: "sx"}
 _KEPT = {"h": Y, "s": Z, "sdg": Z, "sx": X, "sxdg": X}
 
 
-def _turned(frame: Sequence[int], kept: int) -> tuple[int, ...]:
+def turned(frame: Sequence[int], kept: int) -> tuple[int, ...]:
     """Return the frame after the one-qubit gate that keeps only the letter ``kept``."""
     return tuple(letter if letter in (0, kept) else letter ^ kept for letter in frame)
 
@@ -62,32 +62,48 @@ def to_gates(
     frames: dict[int, tuple[int, ...]] = {}
     gates: list[Gate] = []
 
-    def turn(qubit: int, letter: int, wanted: int) -> None:
-        frame = frames.get(qubit, _UNTURNED)
-        if frame[letter] != wanted:
-            kept = frame[letter] ^ wanted
-            gates.append((_KEEPING[kept], (qubit,)))
-            frames[qubit] = _turned(frame, kept)
-
     layer = layers(moves) if reorder else range(len(moves))
     for index in sorted(range(len(moves)), key=layer.__getitem__):
         a, p, b, q = moves[index]
         ways = []
         for control, first, target, second in ((a, p, b, q), (b, q, a, p)):
             if graph.edges is None or (control, target) in graph.errors:
-                now = frames.get(target, _UNTURNED)[second]
-                turns = (frames.get(control, _UNTURNED)[first] != Z) + (now == Y)
+                now = frames.get(target, UNTURNED)[second]
+                turns = (frames.get(control, UNTURNED)[first] != Z) + (now == Y)
                 error = graph.errors.get((control, target), 0.0)
                 ways.append((error, turns, control, first, target, second, Z if now == Z else X))
         *_, control, first, target, second, wanted = min(ways)
-        turn(control, first, Z)
-        turn(target, second, wanted)
+        gates += _turn(frames, control, first, Z) + _turn(frames, target, second, wanted)
         gates.append(("cz" if wanted == Z else "cx", (control, target)))
-    final = tableau.after(moves)
-    for qubit in sorted(final.x):
-        if letter := final.letter(qubit):
-            turn(qubit, letter, Z)
-    return tuple(gates)
+    return (*gates, *_last_turns(frames, tableau.after(moves)))
+
+
+def layer_gates(steps: Sequence[Sequence[Move]], tableau: Tableau) -> list[list[Gate]]:
+    """Return the gates of each layer of moves, and then the one-qubit gates that end the rotation.
+
+    Every move becomes a CZ from its lower qubit, so equal sets of pairs give equal layers.
+    """
+    frames: dict[int, tuple[int, ...]] = {}
+    found = []
+    for step in steps:
+        turns = [g for a, p, b, q in step for g in _turn(frames, a, p, Z) + _turn(frames, b, q, Z)]
+        found.append(turns + [("cz", (min(a, b), max(a, b))) for a, _, b, _ in step])
+    return [*found, _last_turns(frames, tableau.after(move for step in steps for move in step))]
+
+
+def _turn(frames: dict[int, tuple[int, ...]], qubit: int, letter: int, wanted: int) -> list[Gate]:
+    """Return the gate, if one is needed, that turns a letter into another, and note the frame."""
+    frame = frames.get(qubit, UNTURNED)
+    if frame[letter] == wanted:
+        return []
+    kept = frame[letter] ^ wanted
+    frames[qubit] = turned(frame, kept)
+    return [(_KEEPING[kept], (qubit,))]
+
+
+def _last_turns(frames: dict[int, tuple[int, ...]], final: Tableau) -> list[Gate]:
+    letters = ((qubit, final.letter(qubit)) for qubit in sorted(final.x))
+    return [gate for qubit, letter in letters if letter for gate in _turn(frames, qubit, letter, Z)]
 
 
 def to_moves(rotation: Iterable[Gate]) -> list[Move]:
@@ -95,9 +111,9 @@ def to_moves(rotation: Iterable[Gate]) -> list[Move]:
     frames: dict[int, tuple[int, ...]] = {}
     moves = []
     for name, wires in rotation:
-        first, last = frames.get(wires[0], _UNTURNED), frames.get(wires[-1], _UNTURNED)
-        if len(wires) == 2:
+        first, last = frames.get(wires[0], UNTURNED), frames.get(wires[-1], UNTURNED)
+        if name in ("cx", "cz"):
             moves.append((wires[0], first.index(Z), wires[1], last.index(X if name == "cx" else Z)))
         elif name in _KEPT:
-            frames[wires[0]] = _turned(first, _KEPT[name])
+            frames[wires[0]] = turned(first, _KEPT[name])
     return moves

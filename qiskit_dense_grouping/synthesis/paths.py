@@ -1,4 +1,8 @@
-"""Paths and trees in a coupling graph, found without visiting more of it than they need."""
+"""Paths and trees in a coupling graph, found without visiting more of it than they need.
+
+Synthesis makes thousands of small searches from several qubits at once, or within a few. For each,
+rustworkx needs a changed copy of the graph, which takes over twice as long as the search here.
+"""
 
 from __future__ import annotations
 
@@ -72,12 +76,9 @@ def with_bridges(graph: Connectivity, qubits: Iterable[int]) -> set[int]:
 
 def components(graph: Connectivity, qubits: Iterable[int]) -> list[list[int]]:
     """Split qubits into the sets that paths join."""
-    left = set(qubits)
-    if graph.connects(left):
-        return [sorted(left)]
-    parts = []
-    while left:
-        part = left.intersection(flood(graph, min(left), range(graph.num_qubits)))
-        parts.append(sorted(part))
-        left -= part
-    return parts
+    if graph.edges is None:
+        return [sorted(qubits)]
+    parts: dict[int, list[int]] = {}
+    for qubit in sorted(qubits):
+        parts.setdefault(graph.component[qubit], []).append(qubit)
+    return list(parts.values())

@@ -10,7 +10,6 @@ from __future__ import annotations
 from itertools import islice
 
 import numpy as np
-import rustworkx
 from numpy.typing import NDArray
 
 from ..algebra.bits import Indices
@@ -32,9 +31,7 @@ _STAYS = (FLIPS[..., 1] != np.arange(16) // 4).astype(np.float64)
 
 def peeling_moves(tableau: Tableau, graph: Connectivity, until: int) -> list[Move]:
     """Return moves on a connected graph that leave at most ``until`` qubits active."""
-    network: rustworkx.PyGraph[None, None] = rustworkx.PyGraph()
-    network.extend_from_edge_list(list(graph.pairs))
-    distance = rustworkx.distance_matrix(network, graph.num_qubits + 1).astype(np.intp)
+    distance = graph.distances()
     tableau = tableau.after(())
     moves: list[Move] = []
     depth = np.zeros(len(distance), dtype=np.intp)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..algebra.terms import Terms
 from ..cache import BoundedCache, digest
+from .avoidance import around_poor_edges, off_bad_bridges
 from .connectivity import Connectivity
 from .gates import Rotation
 from .moves import to_gates
@@ -33,8 +34,9 @@ def synthesize(
         terms: Commuting terms, whose qubit i is the register's ``qubits[i]``.
         qubits: The support of the operator that the terms are a group of.
         connectivity: The register's coupling graph.
-        method: ``"auto"`` for the fewest two-qubit gates, ``"rotations"`` for the paper's circuit,
-            or ``"direct"`` for the textbook circuit, which takes no search.
+        method: ``"auto"`` for the fewest two-qubit gates, or a few more that avoid a poor edge or
+            a badly read bridge; ``"rotations"`` for the paper's circuit; or ``"direct"`` for the
+            textbook circuit, which takes no search.
 
     Raises:
         ValueError: If the graph does not join qubits that have to be entangled, or if the method
@@ -66,7 +68,8 @@ def _make(terms: Terms, qubits: tuple[int, ...], graph: Connectivity, method: st
             "Split the group into commuting ones."
         )
     if method == "auto":
-        return to_gates(shortest_moves(tableau, qubits, graph), tableau, graph)
+        moves = around_poor_edges(lambda kept: shortest_moves(tableau, qubits, kept), graph)
+        return to_gates(off_bad_bridges(moves, tableau, qubits, graph), tableau, graph)
     parts = separable_parts(tableau, active, graph)
     moves = [move for part in parts for move in textbook_moves(tableau, part)]
     return to_gates(list(routed(moves, graph)), tableau, graph)

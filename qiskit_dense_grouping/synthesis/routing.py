@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from .connectivity import Connectivity
-from .paths import flood, shortest_path
+from .paths import shortest_path
 from .tableau import Move, Tableau, X, Z
 
 _CENTRES_TRIED = 4
@@ -50,12 +50,7 @@ def gathering_moves(tableau: Tableau, graph: Connectivity) -> list[Move]:
 
 def gathering_steps(active: Sequence[int], graph: Connectivity) -> list[tuple[int, int]]:
     """Return few steps, each from a qubit to a free neighbour, that bring the qubits together."""
-    remoteness = [0] * graph.num_qubits
-    for qubit in active:
-        distance = {qubit: -1}
-        for near, parent in flood(graph, qubit, range(graph.num_qubits)).items():
-            distance[near] = distance[parent] + 1
-            remoteness[near] += distance[near]
+    remoteness = graph.distances()[list(active)].sum(axis=0).tolist()
     centres = sorted(range(graph.num_qubits), key=lambda q: (remoteness[q], q not in active))
     return min((_steps(active, centre, graph) for centre in centres[:_CENTRES_TRIED]), key=len)
 

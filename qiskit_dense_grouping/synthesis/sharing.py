@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.bits import Indices
+from .avoidance import has_bad_readout
 from .classes import MAX_EXACT_QUBITS, Classes, classes
 from .connectivity import Connectivity
-from .exact import PREFERENCE, move_flips
+from .exact import PREFERENCE, after_moves
 from .gates import Rotation
 from .moves import to_gates
 from .scoring import span
@@ -33,10 +34,13 @@ def with_shared_paths(rotations: tuple[Rotation, ...], graph: Connectivity) -> t
     """Return rotations that follow few paths, each with as many two-qubit gates as it had.
 
     A new path may take one more layer, and its gates' errors may add up to half a typical gate's
-    more. Rotations that entangle more than six qubits between them are returned as they are.
+    more. Rotations that entangle more than six qubits between them are returned as they are,
+    and so are those with barriers or with a badly read qubit, which new Z strings might act on.
     """
+    if any(name == "barrier" for rotation in rotations for name, _ in rotation):
+        return rotations
     region = _region(rotations)
-    if not 2 < len(region) <= MAX_EXACT_QUBITS:
+    if not 2 < len(region) <= MAX_EXACT_QUBITS or has_bad_readout(graph, region):
         return rotations
     known = classes(len(region))
     families = [_family(rotation, region) for rotation in rotations]
@@ -127,7 +131,7 @@ def _along(path: Path, rotation: Rotation, region: list[int], graph: Connectivit
     known, family = classes(len(region)), _family(rotation, region)
     moves, last = [], [Z] * len(region)
     for (a, b), finishing in zip(path, _finishing(path, known)[1:], strict=True):
-        outcomes = move_flips(a, b).take(family, axis=1) ^ family
+        outcomes = after_moves(family, a, b)
         choice = int((finishing[known.classify(outcomes)] * PREFERENCE[last[a], last[b]]).argmax())
         last[a], last[b] = choice // 3 + 1, choice % 3 + 1
         moves.append((region[a], last[a], region[b], last[b]))

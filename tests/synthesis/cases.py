@@ -10,7 +10,7 @@ from qiskit_dense_grouping.synthesis.gates import count_two_qubit_gates, diagona
 from qiskit_dense_grouping.synthesis.image import dense_labels
 from qiskit_dense_grouping.synthesis.rotation import synthesize
 
-NAMES = {"h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz"}
+NAMES = {"h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz", "barrier"}
 
 
 def graph(pairs, errors=None):
@@ -83,7 +83,12 @@ def check_rotation(terms, qubits, connectivity, rotation):
     """Assert that the gates keep to the graph and give the stated diagonal, signs included."""
     assert {name for name, _ in rotation} <= NAMES
     if connectivity.edges is not None:
-        assert {wires for _, wires in rotation if len(wires) == 2} <= set(connectivity.errors)
+        used = {wires for name, wires in rotation if name in ("cx", "cz")}
+        if any(name == "barrier" for name, _ in rotation):
+            # Layers are made of CZ, which has no direction.
+            assert used <= set(connectivity.pairs)
+        else:
+            assert used <= set(connectivity.errors)
     width = connectivity.num_qubits
     operator = terms.to_operator(qubits, width)
     evolved = operator.paulis.evolve(Clifford(to_circuit(rotation, width)), frame="s")
