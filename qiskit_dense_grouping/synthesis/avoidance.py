@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 from math import inf, log
@@ -83,7 +83,7 @@ def off_bad_bridges(
         graph: The register's coupling graph.
     """
     touched = {qubit for move in moves for qubit in move[::2]}
-    if not graph.readout or touched.issubset(support):
+    if not (bad := bad_bridges(graph, touched, support)):
         return moves
     region = touched.union(support)
     final = tableau.after(moves)
@@ -93,10 +93,8 @@ def off_bad_bridges(
             _read_damping(graph, qubit) for qubit in list(strings.x) if strings.letter(qubit)
         )
 
-    usual = median(_read_damping(graph, qubit) for qubit in support)
-    for bridge in sorted(touched.difference(support), key=lambda q: (-graph.readout_error(q), q)):
-        excess = _read_damping(graph, bridge) - usual
-        if not final.letter(bridge) or excess < _cheapest_gate(graph, bridge):
+    for bridge in bad:
+        if not final.letter(bridge):
             continue
         ways = [[], *_ways_off(final, bridge, region, graph)]
         extra = min(ways, key=lambda way: misreading(final.after(way)) + _damping(way, graph))
@@ -104,12 +102,14 @@ def off_bad_bridges(
     return moves
 
 
-def has_bad_readout(graph: Connectivity, qubits: Collection[int]) -> bool:
-    """Return whether one of these qubits is read so badly that a rotation may have avoided it."""
-    if not graph.readout:
-        return False
-    best = min(_read_damping(graph, qubit) for qubit in qubits)
-    return any(_read_damping(graph, q) - best >= _cheapest_gate(graph, q) for q in qubits)
+def bad_bridges(graph: Connectivity, qubits: Iterable[int], support: Collection[int]) -> list[int]:
+    """Return those qubits outside the support that a gate is worth not reading, worst first."""
+    bridges = set(qubits).difference(support)
+    if not graph.readout or not bridges:
+        return []
+    usual = median(_read_damping(graph, qubit) for qubit in support)
+    bad = [q for q in bridges if _read_damping(graph, q) - usual >= _cheapest_gate(graph, q)]
+    return sorted(bad, key=lambda qubit: (-graph.readout_error(qubit), qubit))
 
 
 def _read_damping(graph: Connectivity, qubit: int) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.bits import Indices
-from .avoidance import has_bad_readout
+from .avoidance import bad_bridges
 from .classes import MAX_EXACT_QUBITS, Classes, classes
 from .connectivity import Connectivity
 from .exact import PREFERENCE, after_moves
@@ -30,17 +30,20 @@ Path = tuple[tuple[int, int], ...]
 
 
 @lru_cache(maxsize=32)
-def with_shared_paths(rotations: tuple[Rotation, ...], graph: Connectivity) -> tuple[Rotation, ...]:
+def with_shared_paths(
+    rotations: tuple[Rotation, ...], graph: Connectivity, support: tuple[int, ...] = ()
+) -> tuple[Rotation, ...]:
     """Return rotations that follow few paths, each with as many two-qubit gates as it had.
 
     A new path may take one more layer, and its gates' errors may add up to half a typical gate's
     more. Rotations that entangle more than six qubits between them are returned as they are,
-    and so are those with barriers or with a badly read qubit, which new Z strings might act on.
+    and so are those with barriers. Give the observable's ``support`` to keep as they are those that
+    cross a badly read bridge, which new Z strings might act on.
     """
     if any(name == "barrier" for rotation in rotations for name, _ in rotation):
         return rotations
     region = _region(rotations)
-    if not 2 < len(region) <= MAX_EXACT_QUBITS or has_bad_readout(graph, region):
+    if not 2 < len(region) <= MAX_EXACT_QUBITS or bad_bridges(graph, region, support or region):
         return rotations
     known = classes(len(region))
     families = [_family(rotation, region) for rotation in rotations]
