@@ -1,5 +1,5 @@
 """The command ``dense-grouping``."""
 
-from .program import main
+from .start import main
 
 __all__ = ["main"]

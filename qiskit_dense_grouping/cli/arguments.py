@@ -12,8 +12,7 @@ from ..estimation.allocation import ALLOCATIONS
 from ..limits import MAX_SHOTS
 from . import compare, estimate, families
 from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
-
-PROGRAM = "dense-grouping"
+from .start import PROGRAM
 
 _EXAMPLES = f"""examples:
   {PROGRAM} compare hamiltonian.npy --error 0.001
@@ -54,13 +53,18 @@ def _operator(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "operator",
         metavar="OPERATOR",
-        help="a file with a matrix (.npy, text, CSV) or terms (text, CSV, JSON, OpenFermion), or "
-        "the model random:M or femtouniverse:M on M qubits",
+        help="a file with a matrix or Pauli terms, as NumPy, SciPy, MATLAB, pandas, Qiskit, "
+        "OpenFermion, PennyLane and others save them; or the model random:M or femtouniverse:M "
+        "on M qubits",
+    )
+    command.add_argument(
+        "--key", metavar="NAME", help="which operator, if the file holds several, as HamLib's do"
     )
     command.add_argument(
         "--qubit-order",
         choices=("qiskit", "reversed"),
-        help="whether a file has qubit 0 last (qiskit, the default) or first (reversed)",
+        help="whether a file's labels or matrix have qubit 0 last (qiskit, the default) or first "
+        "(reversed)",
     )
     command.add_argument(
         "--reference-state",

@@ -15,20 +15,21 @@ from typing import Any
 from qiskit.exceptions import QiskitError
 
 from ..job import IncompleteJobError
-from .arguments import PROGRAM, make_parser
+from .arguments import make_parser
 from .console import Console
 from .plots import plot_file
+from .start import INTERRUPTED, PROGRAM
 
-FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+FAILED, PIPE_CLOSED = 1, 141
 
 # The library's messages name its arguments, and here they are options.
 _ARGUMENT = re.compile(
     r"(?<![\w./\\'-])(?:default_)?(precision|total_shots|target_error|max_shots|reference_state"
-    r"|max_two_qubit_gates|readout_mitigation)(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
+    r"|max_two_qubit_gates|readout_mitigation|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
 )
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run(argv: Sequence[str] | None) -> int:
     """Run the command with these arguments, or the process's own, and return its exit status."""
     console = Console(sys.stderr or io.StringIO(), owns_process=argv is None)
     try:

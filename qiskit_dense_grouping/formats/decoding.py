@@ -14,15 +14,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTAINERS = {
-    b"PK\x03\x04": "a zip archive, such as .npz or .xlsx",
-    b"\x1f\x8b": "compressed with gzip",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB 5": "a MATLAB .mat file",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook",
-    **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
+_WAY_OUT = (
+    "Save a matrix with numpy.save or scipy.sparse.save_npz, or terms as text, CSV or JSON; for a "
+    "SparsePauliOp, that is str(operator.to_list())."
+)
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook. Save the sheet as CSV.",
+    b"PAR1": "a Parquet table. Save it with pandas.read_parquet(path).to_csv(new_path).",
+    b"HDF5-based Julia": "Julia's JLD2. Save the matrix with DelimitedFiles.writedlm.",
+    b"Julia data file": "Julia's JLD. Save the matrix with DelimitedFiles.writedlm.",
+    b"Octave-1-": "in Octave's own binary format. Save it with save('-v7', 'h.mat', 'H').",
+    b"QISKIT": "QPY, which holds circuits. Give the operator's file here.",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first.",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first.",
+    **{
+        bytes([0x80, protocol]): f"a pickle, which is never loaded. {_WAY_OUT}"
+        for protocol in range(2, 6)
+    },
 }
-_WAY_OUT = "Save the matrix with numpy.save, or the terms as text, CSV or JSON."
 _TYPOGRAPHY = str.maketrans(
     {
         **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-"),
@@ -42,9 +51,11 @@ _ENDLESS_NUMBER = re.compile(rf"(?<![0-9])[0-9]{{{MAX_DIGITS + 1}}}")
 
 def decode(data: bytes) -> str:
     """Return the text, with plain line ends, spaces, quotes and minus signs."""
-    for start, kind in _CONTAINERS.items():
+    for start, kind in _UNREAD.items():
         if data.startswith(start):
-            raise FormatError(f"The file is {kind}. {_WAY_OUT}")
+            raise FormatError(f"The file is {kind}")
+    if data[257:262] == b"ustar":
+        raise FormatError("The file is a tar archive. Unpack it first.")
     if len(data) > MAX_TEXT_BYTES:
         raise FormatError(
             f"The file is over the limit of {MAX_TEXT_BYTES // 2**20} MiB for text. Save a large "

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from itertools import islice
+
 
 class FormatError(ValueError):
     """A cause and a way out, with the line where there is one. `read_operator` adds the file."""
@@ -11,7 +14,7 @@ class FormatError(ValueError):
         self.line = line
 
 
-def accounting_error(text: str, line: int) -> FormatError:
+def accounting_error(text: str, line: int | None) -> FormatError:
     """Return the error for a number without a sign in parentheses."""
     return FormatError(
         f"{shown(text)} may be a spreadsheet's negative number. Write it without parentheses, "
@@ -20,7 +23,22 @@ def accounting_error(text: str, line: int) -> FormatError:
     )
 
 
+def repeated_key(key: str, line: int | None) -> FormatError:
+    """Return the error for a mapping that holds a key twice."""
+    return FormatError(
+        f"The key {shown(key)} is repeated, which may mean the sum or only the last value. Keep "
+        "one, or write a list of pairs, in which repeated labels are summed.",
+        line,
+    )
+
+
 def shown(value: object) -> str:
     """Return a piece of a file, quoted and short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:40]} [...] {text[-12:]}"
+
+
+def listed(names: Collection[str], most: int = 8) -> str:
+    """Return the first few names, quoted, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:200]) for name in islice(names, most)) + more

@@ -14,6 +14,7 @@ from ..algebra.matrices import terms_of_matrix
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
 from .limits import MAX_MATRIX_QUBITS, MAX_QUBITS, MAX_TERMS
+from .reading import Reading, Remark
 
 # A mismatch is rounding if it is below the first share of its own entry (the seventh printed
 # digit), or the second share of the largest entry (arithmetic in double precision).
@@ -39,7 +40,7 @@ def check_count(num_terms: int, line: int | None) -> None:
         )
 
 
-def labelled_terms(found: Sequence[Term]) -> Terms:
+def labelled_terms(found: Sequence[Term]) -> Reading:
     """Return the terms in the order of first appearance, with repeated labels summed."""
     if not found:
         raise FormatError("The file holds no terms. Give at least one label and its coefficient.")
@@ -86,7 +87,25 @@ def labelled_terms(found: Sequence[Term]) -> Terms:
     letters = np.frombuffer("".join(labels).encode(), dtype=np.uint8).reshape(-1, width)[:, ::-1]
     is_y = letters == ord("Y")
     x, z = (pack(is_y | (letters == ord(letter))) for letter in "XZ")
-    return Terms(x, z, coeffs.real.copy(), width)
+    reading = Reading(Terms(x, z, coeffs.real.copy(), width), "labels")
+    return reading.noting(_repeats(found)) if len(sums) < len(found) else reading
+
+
+def _repeats(found: Sequence[Term]) -> Remark:
+    """Count the labels that come more than once, and show the first that comes again."""
+    seen: set[str] = set()
+    again: dict[str, int | None] = {}
+    for label, _, line in found:
+        if (key := label.upper()) in seen:
+            again.setdefault(key, line)
+        seen.add(key)
+    label, line = next(iter(again.items()))
+    count = "1 label is" if len(again) == 1 else f"{len(again):,} labels are"
+    return Remark(
+        f"{count} repeated, first {shown(label)}, and the coefficients are summed. If the file "
+        "holds several operators, keep each in a file of its own.",
+        line,
+    )
 
 
 def check_shape(shape: tuple[int, ...], line: int | None = None) -> None:
@@ -108,9 +127,9 @@ def check_shape(shape: tuple[int, ...], line: int | None = None) -> None:
     if size != padded:
         raise FormatError(
             f"The matrix is {size} x {size}, but its size must be a power of two, 2 or more. Pad "
-            f"it to {padded} x {padded} with numpy.pad(matrix, (0, {padded - size})), and set the "
-            "new diagonal entries above the levels of interest so that they add no false ground "
-            "state.",
+            f"it to {padded} x {padded} with numpy.pad(matrix, (0, {padded - size})), after "
+            "toarray() if it is sparse. Set the new diagonal entries above the levels of interest, "
+            "so that they add no false ground state.",
             line,
         )
 
@@ -126,9 +145,11 @@ def first_mismatch(matrix: NDArray[Any]) -> tuple[int, int] | None:
     return divmod(int(wrong.argmax()), len(matrix)) if wrong.any() else None
 
 
-def matrix_terms(matrix: NDArray[Any], lines: Sequence[int] | None = None) -> Terms:
+def matrix_terms(matrix: NDArray[Any], lines: Sequence[int] | None = None) -> Reading:
     """Return the terms of a matrix that is Hermitian to rounding; ``lines`` has each row's line."""
     check_shape(matrix.shape, lines[0] if lines else None)
+    if matrix.dtype.kind not in "fc":
+        matrix = matrix.astype(np.float64)
     finite = np.abs(matrix.real) <= np.finfo(np.float64).max
     if np.iscomplexobj(matrix):
         finite &= np.abs(matrix.imag) <= np.finfo(np.float64).max
@@ -146,4 +167,6 @@ def matrix_terms(matrix: NDArray[Any], lines: Sequence[int] | None = None) -> Te
             lines[i] if lines else None,
         )
     terms = terms_of_matrix(matrix)
-    return terms if len(terms) else labelled_terms([Term("I" * terms.num_qubits, 0, None)])
+    if not len(terms):
+        terms = labelled_terms([Term("I" * terms.num_qubits, 0, None)]).terms
+    return Reading(terms, "matrix")

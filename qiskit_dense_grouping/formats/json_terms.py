@@ -1,61 +1,33 @@
-"""Terms as JSON: label to coefficient, a list of pairs, or a list of records under "paulis"."""
+"""One operator in a JSON document: a mapping, a list of terms, or parallel lists."""
 
 from __future__ import annotations
 
-import json
-import re
+from collections.abc import Iterator
 from typing import Any
 
-from ..algebra.terms import Terms
+from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
+from .columns import Row, choose_columns, ignored_remarks, role_of
 from .errors import FormatError, shown
-from .hermitian import Term, check_count, labelled_terms
-from .numerals import from_parts, is_number, parse_number
+from .hermitian import check_count
+from .indexed_strings import AnyTerm, any_terms
+from .numerals import is_number
+from .reading import Reading
 
-_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*"?)|,(?=\s*[\]}])')
-_SHAPES = (
-    'Write {"XZ": 0.5}, [["XZ", 0.5]] or '
-    '{"paulis": [{"label": "XZ", "coeff": {"real": 0.5, "imag": 0}}]}.'
+SHAPES = (
+    'Write {"XZ": 0.5}, [["XZ", 0.5]], [{"label": "XZ", "coeff": 0.5}] or '
+    '{"labels": ["XZ"], "coeffs": [0.5]}.'
 )
 
 
-def read_json(text: str) -> Terms:
-    """Return the terms, or raise `json.JSONDecodeError` if the text is not JSON."""
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in members:
-                finder = _LineFinder(text)
-                finder.next(key)
-                raise repeated_key(key, finder.next(key))
-            members[key] = value
-        return members
-
-    text = _STRING_OR_LAST_COMMA.sub(lambda found: found[1] or "", text)
-    try:
-        document = json.loads(text, parse_int=float, object_pairs_hook=without_repeats)
-        return _terms(document, _LineFinder(text))
-    except RecursionError:
-        raise FormatError(f"The brackets are nested too deeply. {_SHAPES}", 1) from None
-
-
-def repeated_key(key: str, line: int | None) -> FormatError:
-    """Return the error for a mapping that holds a key twice."""
-    return FormatError(
-        f"The key {shown(key)} is repeated, which may mean the sum or only the last value. Keep "
-        "one, or write a list of pairs, in which repeated labels are summed.",
-        line,
-    )
-
-
-class _LineFinder:
+class LineFinder:
     """Finds the lines of strings that are asked for in the order of the text, in one pass."""
 
     def __init__(self, text: str) -> None:
         self._text, self._position, self._line = text, 0, 1
 
-    def next(self, string: str) -> int | None:
-        start = self._text.find(f'"{string}"', self._position)
+    def next(self, string: Any) -> int | None:
+        """Return the line on which a string is next found, if it is a string and is found."""
+        start = self._text.find(f'"{string}"', self._position) if isinstance(string, str) else -1
         if start < 0:
             self._position = len(self._text)
             return None
@@ -64,83 +36,151 @@ class _LineFinder:
         return self._line
 
 
-def _terms(document: Any, finder: _LineFinder) -> Terms:
-    entries, num_qubits = document, None
-    if isinstance(document, dict):
-        members = _lowered(document)
-        if "paulis" in members:
-            entries, num_qubits = members.pop("paulis"), members.pop("num_qubits", None)
-            _check_remarks(members, finder)
-    if isinstance(entries, dict):
-        entries = [list(pair) for pair in entries.items()]
-    if not isinstance(entries, list):
-        raise FormatError(f"{shown(entries)} is not a list of terms. {_SHAPES}", 1)
-    check_count(len(entries), None)
-    terms = labelled_terms([_term(entry, at, finder) for at, entry in enumerate(entries, 1)])
-    if num_qubits not in (None, terms.num_qubits):
-        raise FormatError(
-            f'"num_qubits" is {shown(num_qubits)}, but the labels have {terms.num_qubits} letters. '
-            "Make them agree."
-        )
-    return terms
+def is_operator(node: Any) -> bool:
+    """Return whether a part of a document starts like an operator."""
+    if isinstance(node, list):
+        return any(map(_is_term, node[:3])) or _is_pair_of_lists(node)
+    if not isinstance(node, dict):
+        return False
+    return bool(parallel_lists(node)) or _is_mapping(node) or _is_numbered(node)
 
 
-def _lowered(members: dict[str, Any]) -> dict[str, Any]:
-    """Return the members under lower-case keys, unless that would merge two of them."""
-    lowered = {key.strip().lower(): value for key, value in members.items()}
-    return lowered if len(lowered) == len(members) else dict(members)
+def parallel_lists(node: dict[str, Any]) -> dict[str, list[Any]]:
+    """Return the members that are the columns of a table of terms, if there is such a table."""
+    match node:
+        case {"columns": [*names], "data": [list(), *_] as rows} if all(
+            isinstance(row, list) and len(row) == len(names) for row in rows
+        ):
+            node = {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
+    lists = {name: value for name, value in node.items() if isinstance(value, list)}
+    # pandas saves each column as a mapping from the row's number.
+    numbered = {
+        name: value
+        for name, value in node.items()
+        if isinstance(value, dict) and value and all(map(str.isdigit, value))
+    }
+    for name, value in numbered.items():
+        if value.keys() == (rows := next(iter(numbered.values()))).keys():
+            lists[name] = [value[row] for row in rows]
+    strings = [cells for cells in lists.values() if any(map(holds_string, cells[:3]))]
+    if not strings or not any(cells and holds_number(cells[0]) for cells in lists.values()):
+        return {}
+    return {
+        name: cells
+        for name, cells in lists.items()
+        if len(cells) == len(strings[0]) or role_of(name) in ("real", "imag")
+    }
 
 
-def _check_remarks(members: dict[Any, Any], finder: _LineFinder) -> None:
-    """Let unknown keys pass only where they hold words, which cannot change the operator."""
-    for key, value in members.items():
-        is_text = isinstance(value, str) and not is_number(value)
-        if not (is_text or value is None or key == "metadata"):
-            raise FormatError(
-                f"The key {shown(key)} may change the operator. Work it into the terms, "
-                'or move it under "metadata".',
-                finder.next(key),
-            )
+def read_terms(node: Any, finder: LineFinder, num_qubits: int | None) -> Reading:
+    """Return the operator that a part of a document is."""
+    if isinstance(node, list) and _is_pair_of_lists(node):
+        node = dict(zip(("label", "coeff"), node[:: 1 if holds_string(node[0][0]) else -1]))  # noqa: B905
+    if isinstance(node, dict):
+        if lists := parallel_lists(node):
+            return read_lists(lists, num_qubits)
+        node = list(node.values()) if _is_numbered(node) else list(map(list, node.items()))
+    if not isinstance(node, list):
+        raise FormatError(f"{shown(node)} is not a list of terms. {SHAPES}", 1)
+    check_count(len(node), None)
+    ignored: dict[str, None] = {}
+    reading = any_terms(list(_terms(node, finder, ignored)), num_qubits)
+    return reading.noting(*ignored_remarks(list(ignored)))
 
 
-def _term(entry: Any, position: int, finder: _LineFinder) -> Term:
+def read_lists(lists: dict[str, list[Any]], num_qubits: int | None = None) -> Reading:
+    """Return the terms in parallel lists with these names."""
+    lengths = {name: len(cells) for name, cells in lists.items()}
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{shown(name)} has {length:,}" for name, length in lengths.items())
+        raise FormatError(f"The lists differ in length: {counts}. Give each label one coefficient.")
+    check_count(max(lengths.values()), None)
+    rows = [Row(None, cells) for cells in zip(*lists.values(), strict=True)]
+    columns = choose_columns(list(lists), rows, None, None)
+    reading = any_terms(list(map(columns.term, rows)), num_qubits)
+    return reading.noting(*ignored_remarks(columns.ignored))
+
+
+def is_record(entry: Any) -> bool:
+    """Return whether a value is one term, with names for its string and its coefficient."""
+    if not isinstance(entry, dict) or len(entry) > 100 or parallel_lists(entry):
+        return False
+    has_string = any(
+        holds_string(value) or (role_of(name) == "string" and value in ("", []))
+        for name, value in entry.items()
+    )
+    is_wrapper = any(
+        isinstance(value, list | dict) and not holds_string(value) and is_operator(value)
+        for value in entry.values()
+    )
+    return has_string and not is_wrapper and any(map(holds_number, entry.values()))
+
+
+def _is_term(entry: Any) -> bool:
+    if isinstance(entry, list) and 2 <= len(entry) <= 3:
+        has_string = holds_string(entry[0]) or holds_string(entry[-1]) or entry[0] in ("", [])
+        return has_string and any(map(holds_number, entry))
+    return is_record(entry)
+
+
+def _is_mapping(node: dict[str, Any]) -> bool:
+    """Return whether strings are the keys. A lone x, y, z or i is more likely a name."""
+    return any(
+        holds_string(key) and (len(key) > 1 or key.isupper()) and holds_number(value)
+        for key, value in node.items()
+    )
+
+
+def _is_numbered(node: dict[str, Any]) -> bool:
+    return bool(node) and all(map(str.isdigit, node)) and is_record(next(iter(node.values())))
+
+
+def _is_pair_of_lists(node: list[Any]) -> bool:
+    match node:
+        case [[first, *_] as one, [second, *_] as other]:
+            if holds_string(second) and not holds_string(first):
+                one, other = other, one
+            return all(map(holds_string, one[:3])) and all(map(holds_number, other[:3]))
+    return False
+
+
+def _terms(entries: list[Any], finder: LineFinder, ignored: dict[str, None]) -> Iterator[AnyTerm]:
+    """Yield the entries' terms, and enter the names of the records' unused members."""
+    records: dict[tuple[str, ...], list[Row]] = {}
+    for entry in entries:
+        if isinstance(entry, dict):
+            records.setdefault(tuple(entry), []).append(Row(None, list(entry.values())))
+    layouts = {names: choose_columns(names, rows, None, None) for names, rows in records.items()}
+    for position, entry in enumerate(entries, 1):
+        if not isinstance(entry, dict):
+            yield _listed_term(entry, position, finder)
+            continue
+        columns, cells = layouts[tuple(entry)], list(entry.values())
+        ignored.update(dict.fromkeys(columns.ignored))
+        yield columns.term(Row(finder.next(cells[columns.string]), cells))
+
+
+def _listed_term(entry: Any, position: int, finder: LineFinder) -> AnyTerm:
+    string: Any
     value: Any
-    match _lowered(entry) if isinstance(entry, dict) else entry:
-        case {"label": str(label), "coeff": value, **rest} | {
-            "label": str(label),
-            "coefficient": value,
-            **rest,
-        }:
-            _check_remarks(rest, finder)
-        case {"label": str(label), **value} if "real" in value:
+    qubits: Any = None
+    match entry:
+        case [str(string), value] if not is_number(string):
             pass
-        case [str(label), value] if not is_number(label):
+        case [value, str(string)] | [list(string), dict(value)]:
             pass
-        case [value, str(label)]:
-            pass
-        case [str(label), float(real), float(imag)]:
+        case [str(string), float(real), float(imag)]:
             value = [real, imag]
+        case [str(string), list(qubits), value]:
+            pass
         case _:
-            raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {_SHAPES}")
-    line = finder.next(label)
-    coeff = _coefficient(value, line)
+            raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {SHAPES}")
+    line = finder.next(string)
+    coeff = coefficient_in(value, line)
     if coeff is None:
         raise FormatError(
-            f"{shown(label)} has {shown(value)} where a coefficient belongs. {_SHAPES}", line
+            f"{shown(string)} has {shown(value)} where a coefficient belongs. {SHAPES}", line
         )
-    return Term(label.strip(), coeff, line)
-
-
-def _coefficient(value: Any, line: int | None) -> complex | None:
-    match _lowered(value) if isinstance(value, dict) else value:
-        case float(real):
-            return real
-        case str(text):
-            return parse_number(text, line)
-        case [float(real), float(imag)]:
-            return complex(real, imag)
-        case {"real": float() | str() as first, **rest} if set(rest) <= {"imag"}:
-            parts = _coefficient(first, line), _coefficient(rest.get("imag", 0.0), line)
-            if parts[0] is not None and parts[1] is not None:
-                return from_parts(parts[0], parts[1], line)
-    return None
+    if qubits is not None:
+        return AnyTerm(sparse_string(string, [qubits], line), coeff, line)
+    return AnyTerm(string_in(string, line), coeff, line)

@@ -8,3 +8,7 @@ MAX_MATRIX_QUBITS = 12
 MAX_QUBITS = 10_000
 MAX_LETTERS = 2**27  # Terms times qubits; only explicit indices get there from a small file.
 MAX_DIGITS = 200  # In one run. It bounds the backtracking of every pattern for a number.
+MAX_ARRAY_BYTES = 2**29  # One array, unpacked: the largest matrix in the widest type.
+MAX_COPY_BYTES = 2**30  # A packed or piped HDF5, .mat or zip file, which is copied to disk.
+MAX_PACKINGS = 2  # Compressed files, one inside another.
+MAX_PRODUCT_FACTORS = 2**22  # Made by multiplying out parentheses.

@@ -9,18 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.terms import Terms
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error
 from .hermitian import first_mismatch, matrix_terms
 from .lines import Line, check_brackets, fields
 from .numerals import UNSIGNED, is_number, join_fortran_pairs, parse_number
+from .one_operator import WAY_OUT
+from .reading import Reading
 
 _CELL = re.compile(r"""[^ ,;"'()]+""")
 _LOOSE_SIGN = re.compile(rf"(?<=[0-9.]) ?([+-]) (?={UNSIGNED}[ijIJ])")
 _LOOSE_IMAGINARY = re.compile(rf"(?<=[0-9.]) (?=[+-]{UNSIGNED}[ijIJ])")
 _LONE_UNIT = re.compile(r"(?<![\w.])(?=[ijIJ](?![\w.]))")
 _ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
+_MATHEMATICA_UNIT = re.compile(r"(?<=[0-9.])(?:\*| (?=I *[,}]))I\b")
+_JULIA_UNIT = re.compile(r"\bim\b")
+_FRACTION = re.compile(r"(?<![\w.])(?:([0-9]+)(j?)|\((-?[0-9]+)(j)\)|([Ij]))//?([0-9]+)(?![\w./])")
 _BRACKET = re.compile(r"[\[\]{}]")
 
 
@@ -29,9 +33,10 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_matrix_text(titles: list[Line], lines: list[Line]) -> Terms:
+def read_matrix_text(titles: list[Line], lines: list[Line]) -> Reading:
     """Return the terms of the matrix in the data; the last title may name the columns."""
     check_brackets(lines)
+    lines = [Line(number, _plain_numbers(text, number)) for number, text in lines]
     names = fields(titles[-1].text.lower()) if titles else []
     texts = [
         _tightened(line) for line in _row_texts(with_decimal_points(lines, one_cell_rows=False))
@@ -45,6 +50,22 @@ def read_matrix_text(titles: list[Line], lines: list[Line]) -> Terms:
             raise
         matrix, numbers = _matrix(joined, names)
     return matrix_terms(matrix, numbers)
+
+
+def _plain_numbers(text: str, line: int) -> str:
+    """Rewrite Mathematica's ``0.5*I`` and ``(3*I)/4``, Julia's lone ``im``, and fractions."""
+
+    def quotient(found: re.Match[str]) -> str:
+        if not int(found[6]):
+            raise FormatError(f"'{found[0]}' divides by 0. Mend the entry.", line)
+        unit = "j" if found[2] or found[4] or found[5] else ""
+        return f"{int(found[1] or found[3] or 1) / int(found[6])!r}{unit}"
+
+    if "I" in text:
+        text = _MATHEMATICA_UNIT.sub("j", text)
+    if "im" in text:
+        text = _JULIA_UNIT.sub("j", text)
+    return _FRACTION.sub(quotient, text) if "/" in text else text
 
 
 def _row_texts(lines: list[Line]) -> Iterator[Line]:
@@ -99,6 +120,12 @@ def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int
     numbers = [row.line for row in rows]
     if width == 2 * len(rows) > 2 and not np.iscomplexobj(matrix):
         return _from_parts(matrix, names, numbers[0]), numbers
+    if len(rows) > width > 1 and len(rows) % width == 0 and not width & (width - 1):
+        raise FormatError(
+            f"The matrix is not square: it has {len(rows)} rows of {width} entries, so a second "
+            f"one may start here. {WAY_OUT}",
+            numbers[width],
+        )
     if width != len(rows):
         raise FormatError(
             f"The matrix is not square: it has {len(rows)} rows of {width} entries. Give all 2^m "

@@ -1,52 +1,77 @@
-"""A matrix in NumPy's .npy format."""
+"""An array in NumPy's .npy format."""
 
 from __future__ import annotations
 
 import io
+import math
 import warnings
-from typing import BinaryIO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
+from numpy.typing import NDArray
 
-from ..algebra.terms import Terms
 from .errors import FormatError, shown
 from .hermitian import check_shape, matrix_terms
+from .named_arrays import check_bytes
+from .reading import Reading
 
 MAGIC = npy_format.MAGIC_PREFIX
 _MAX_HEADER_BYTES = 4096
-_WAY_OUT = "Save one matrix with numpy.save(path, numpy.asarray(matrix, dtype=complex))."
+_WAY_OUT = "Save one matrix of numbers with numpy.save, or a sparse one with scipy.sparse.save_npz."
 
 
-def read_npy(stream: BinaryIO) -> Terms:
-    """Read what follows the magic bytes. The header is checked before any entry is read."""
+class Header(NamedTuple):
+    """What a file says of its array, and the bytes of entries that were read with that."""
+
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
+    start: bytes
+
+
+def read_npy(stream: IO[bytes]) -> Reading:
+    """Return the terms of a matrix. The header is checked before any entry is read."""
+    header = read_header(stream)
+    if header.dtype.kind not in "biufcO":
+        raise FormatError(f"The array holds {shown(header.dtype)}, not numbers. {_WAY_OUT}")
+    if not header.dtype.hasobject:
+        check_shape(header.shape)
+    return matrix_terms(read_entries(stream, header))
+
+
+def read_header(stream: IO[bytes]) -> Header:
+    """Read the start of a file."""
     head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
     try:
-        read_header = {
-            b"\x01\x00": npy_format.read_array_header_1_0,
-            b"\x02\x00": npy_format.read_array_header_2_0,
-            b"\x03\x00": npy_format.read_array_header_2_0,
-        }[head.read(2)]
+        read = {
+            MAGIC + b"\x01\x00": npy_format.read_array_header_1_0,
+            MAGIC + b"\x02\x00": npy_format.read_array_header_2_0,
+            MAGIC + b"\x03\x00": npy_format.read_array_header_2_0,
+        }[head.read(len(MAGIC) + 2)]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            shape, fortran_order, dtype = read_header(head)
+            return Header(*read(head), head.read())
     except Exception:  # NumPy passes on whatever Python's tokenizer and parser raise.
         raise FormatError(f"The .npy header is damaged. {_WAY_OUT}") from None
+
+
+def read_entries(stream: IO[bytes], header: Header) -> NDArray[Any]:
+    """Read the rest of a file."""
+    shape, fortran_order, dtype, data = header
     if dtype.hasobject:
         raise FormatError(
             "The array holds pickled Python objects, such as a sparse matrix, and is never "
             f"unpickled. {_WAY_OUT}"
         )
-    if dtype.kind not in "biufc":
-        raise FormatError(f"The array holds {shown(dtype)}, not numbers. {_WAY_OUT}")
-    check_shape(shape)
-    size = shape[0] * shape[1] * dtype.itemsize
-    data = head.read()
+    if min(shape, default=0) < 0 or not dtype.itemsize or dtype.shape:
+        raise FormatError(f"The .npy header is damaged. {_WAY_OUT}")
+    size = math.prod(shape) * dtype.itemsize
+    check_bytes(size // 4 if dtype.kind == "U" else size, dtype.kind in "SU")
     data += stream.read(max(0, size + 1 - len(data)))
     if len(data) != size:
         cause = "is cut short" if len(data) < size else "goes on after the matrix"
         raise FormatError(
             f"The file {cause}: its header promises {size:,} bytes of entries. {_WAY_OUT}"
         )
-    matrix = np.frombuffer(data, dtype=dtype).reshape(shape, order="F" if fortran_order else "C")
-    return matrix_terms(matrix if dtype.kind in "fc" else matrix.astype(np.float64))
+    return np.frombuffer(data, dtype=dtype).reshape(shape, order="F" if fortran_order else "C")

@@ -1,4 +1,4 @@
-"""Numbers as Python, NumPy, MATLAB, Fortran and spreadsheets write them."""
+"""Numbers as Python, NumPy, MATLAB, Mathematica, Julia, Fortran and spreadsheets write them."""
 
 from __future__ import annotations
 
@@ -15,6 +15,23 @@ FORTRAN_PAIR = re.compile(rf"\( ?([+-]?{UNSIGNED}) ?, ?([+-]?{UNSIGNED}) ?\)")
 _NUMBER = re.compile(rf"[+-]?{UNSIGNED}(?:(?:[+-]{UNSIGNED})?[ijIJ])?")
 _IDLE_SPACE = re.compile(r"(?<=[(+-]) | (?=[)+-])")
 _TO_PYTHON = str.maketrans("dDiI", "eejj")
+_FOREIGN = [
+    (needle, re.compile(pattern), replacement)
+    for needle, pattern, replacement in (
+        ("`", r"(?<=[0-9.])``?[0-9.]*(?![`\w])", ""),  # Mathematica's mark of precision,
+        ("*^", r"(?<=[0-9.])\*\^(?=[+-]?[0-9])", "e"),  # and its exponent.
+        ("f", r"(\.[0-9]+)f(?=-?[0-9]{1,2}(?:im)?\b)", r"\1e"),  # Julia's single precision,
+        ("im", r"(?<=[0-9.])\*?im\b", "j"),  # and its imaginary unit.
+    )
+]
+
+
+def with_python_numerals(text: str) -> str:
+    """Rewrite the numbers that only Mathematica or Julia would read."""
+    for needle, pattern, replacement in _FOREIGN:
+        if needle in text:
+            text = pattern.sub(replacement, text)
+    return text
 
 
 def is_number(text: str) -> bool:

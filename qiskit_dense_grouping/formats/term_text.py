@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-from ..algebra.terms import Terms
 from .decimal_commas import with_decimal_points
-from .errors import FormatError, accounting_error, shown
+from .errors import FormatError, accounting_error, repeated_key, shown
 from .hermitian import Term, check_count, labelled_terms
-from .json_terms import repeated_key
 from .lines import Line, check_brackets, fields
 from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
+from .one_operator import check_one_list, check_one_sum
+from .reading import Reading
 
 _MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")
 _TOKEN = re.compile(
@@ -23,7 +23,8 @@ _TOKEN = re.compile(
     r"""|(?P<gap>[ ,;:=|"')\]}]+|\bcoeffs=)|(?P<other>[^ ,;:|"'()\[\]{}*]+)"""
 )
 _INDEX_NAMES = ("index", "idx", "id", "i", "n", "no", "no.", "nr", "row", "term", "unnamed")
-_REMARKS = re.compile(r"""([,;]) ?"?(?:remark|note|comment|description)s?"?$""", re.IGNORECASE)
+_PLUS_BETWEEN_TERMS = re.compile(r"[0-9.)] ?\*? ?[IXYZ]+ ?\+[^IXYZ,]{1,80}[IXYZ]")
+_OLD_CUDA_Q = re.compile(r"\[\S+j\] [IXYZ]+")
 _LOOSE_DASH = re.compile(r"[0-9,;|]-$|[,;|] -$")
 _WAY_OUT = "Give each term as a label and a coefficient, like 'XZI 0.5' or '- 0.5 * XZI'."
 
@@ -54,48 +55,61 @@ def is_term_text(lines: list[Line]) -> bool:
     return units == 1
 
 
-def read_term_text(titles: list[Line], lines: list[Line]) -> Terms:
+def read_term_text(titles: list[Line], lines: list[Line]) -> Reading:
     """Return the terms of the data; the last title may name the columns."""
     header = titles[-1].text if titles else ""
-    if remarks := _REMARKS.search(header):
-        header = header[: remarks.start()]
-        lines = [_first_cells(line, remarks[1], header.count(remarks[1]) + 1) for line in lines]
     check_brackets(lines)
+    check_one_list(lines)
     rows = list(_rows(with_decimal_points(lines, one_cell_rows=True)))
     if not rows:
         raise FormatError(f"The file holds no terms. {_WAY_OUT}", lines[0].number)
     items = [item for row in rows for item in row]
-    num_labels = sum(item.is_label for item in items)
-    is_printed = any("coeffs=" in text for _, text in lines)
-    if is_printed or (len(rows) == 2 and all(i.is_label for i in rows[0]) and len(rows[0]) > 1):
-        if 2 * num_labels != len(items) or not all(i.is_label for i in items[:num_labels]):
+    if _has_parallel_lists(rows, lines):
+        labels = [item for item in items if item.is_label]
+        numbers = [item for item in items if not item.is_label]
+        if len(labels) != len(numbers) or items not in (labels + numbers, numbers + labels):
             raise FormatError(
-                f"There are {num_labels} labels and {len(items) - num_labels} coefficients. List "
-                "all the labels, then one coefficient for each.",
+                f"There are {len(labels)} labels and {len(numbers)} coefficients. List all the "
+                "labels, then one coefficient for each.",
                 lines[0].number,
             )
-        found = list(map(_term, items[:num_labels], items[num_labels:]))
+        found = list(map(_term, labels, numbers))
     elif _is_table_row(rows[0]):
         found = list(_table(rows, fields(header.lower())))
     else:
         found = list(_pairs(rows))
+        if len(rows[0]) > 1 and not any(text.endswith(",") for _, text in lines):
+            is_joined = any(_PLUS_BETWEEN_TERMS.search(text) for _, text in lines)
+            check_one_sum(lines, is_joined and not rows[0][0].is_label)
     if lines[0].text.startswith("{"):
         _check_keys(found)
-    terms = labelled_terms(found)
-    _check_titles(titles, terms.num_qubits)
-    return terms
-
-
-def _first_cells(line: Line, delimiter: str, count: int) -> Line:
-    """Return a row without its last column, which the header calls remarks."""
     try:
-        cells = next(csv.reader([line.text], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return line
-    # A number there may be the rest of a coefficient with a comma in it.
-    if len(cells) != count + 1 or is_number(cells[-1].strip()):
-        return line
-    return Line(line.number, delimiter.join(f'"{cell}"' for cell in cells[:count]))
+        reading = labelled_terms(found)
+    except FormatError as error:
+        if "not Hermitian" not in str(error) or not _is_table_row(rows[0]):
+            raise
+        raise FormatError(
+            "The two numbers beside each label are not Hermitian as real and imaginary parts. If "
+            "one of them is something else, name the columns in a header, like "
+            "'label,coeff,group' or 'label,qubit,coeff'.",
+            error.line,
+        ) from None
+    _check_titles(titles, reading.terms.num_qubits)
+    is_cuda_q = all(_OLD_CUDA_Q.fullmatch(text) for _, text in lines)
+    return replace(reading, reversed_by="CUDA-Q") if is_cuda_q else reading
+
+
+def _has_parallel_lists(rows: list[list[_Item]], lines: list[Line]) -> bool:
+    """Return whether the data starts with a list of labels only, or of coefficients only."""
+    if any("coeffs=" in text for _, text in lines):
+        return True
+    start = [item.is_label for row in rows[:3] for item in row[:3]][:3]
+    if len(rows) == 2 and len(rows[0]) > 1 and len({item.is_label for item in rows[0]}) == 1:
+        return True
+    if not lines[0].text.startswith(("[", "(")) or len(start) < 3 or start[0] != start[1]:
+        return False
+    # Two numbers and a label are a row with real and imaginary parts, unless a list ends there.
+    return start != [False, False, True] or sum(map(len, rows)) == 4
 
 
 def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
@@ -118,7 +132,7 @@ def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
             elif kind == "other":
                 raise FormatError(
                     f"{shown(word)} is neither a finite number nor a label of I, X, Y and Z. "
-                    f"{_WAY_OUT} Start a comment with #; put indexed factors in brackets, [X0 Z2].",
+                    f"{_WAY_OUT} Start a comment with #.",
                     number,
                 )
             elif kind != "gap":
@@ -221,7 +235,7 @@ def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
         if len(cells) > 3 or cells[1].is_label or any(c.after_minus or c.after_star for c in cells):
             raise FormatError(
                 "The label has too many numbers. Give a coefficient, or its real and imaginary "
-                "parts side by side. A column of row numbers needs a header line.",
+                "parts side by side. Any other column needs a header line, like 'row,label,coeff'.",
                 line,
             )
         label, *parts = cells if cells[0].is_label else (cells[2], *cells[:2])

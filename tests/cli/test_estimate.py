@@ -80,10 +80,35 @@ def test_constants_and_extreme_scales_are_printed(command, term, printed):
 
 def test_qubit_order(command):
     assert agrees(command.json("estimate order.txt --state 01"), 9)
-    assert "assuming that qubit 0 comes last" in command.stderr
+    assert "assuming that qubit 0 is a label's last letter" in command.stderr
     assert agrees(command.json("estimate order.txt --state 01 --qubit-order reversed"), -9)
-    assert not command.stderr
+    assert "assuming" not in command.stderr
+    assert "--state follows Qiskit's order" in command.stderr
     assert "qiskit: qubit 0 is a label's last letter" in command.text("estimate order.txt")
+
+
+@pytest.mark.parametrize(
+    "line", ["order.txt", "order.txt --state ground", "order.txt --state 11", "bell.txt --state 01"]
+)
+def test_no_note_where_the_order_cannot_matter(command, line):
+    command.text(f"estimate {line}")
+    assert not command.stderr
+
+
+def test_a_file_that_numbers_its_qubits_has_no_order(command):
+    Path("h.txt").write_text("Z0 + 10 Z1")
+    assert "qubit order" not in command.text("estimate h.txt")
+    assert agrees(command.json("estimate h.txt --state 01"), 9)
+    assert "assuming" not in command.stderr
+    assert agrees(command.json("estimate h.txt --state 01 --qubit-order reversed"), 9)
+    assert "changes nothing" in command.stderr
+
+
+def test_a_key_chooses_the_operator(command):
+    Path("h.json").write_text('{"a": {"Z": 1}, "b": {"Z": 2}}')
+    assert "as in --key 'a'. The keys are 'a', 'b'" in command.error("estimate h.json")
+    assert agrees(command.json("estimate h.json --key b --state 1"), -2)
+    assert "--key is for files" in command.error("estimate random:2 --key b")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -53,7 +53,6 @@ def test_hermitian_to_rounding_gives_real_coefficients(read):
         (saved(MATRIX)[:-1], "cut short"),
         (saved(MATRIX)[:40], "header is damaged"),
         (saved(MATRIX) * 2, "goes on after the matrix"),
-        (saved(MATRIX, np.savez), "zip archive"),
         (header((2**40, 2**40)), "over the limit of 4096"),
         (header((-2, -2)), "not a square matrix"),
         (header((4096, 4096)), "cut short"),

@@ -1,10 +1,14 @@
+import gzip
 import io
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.io import savemat
 
 from qiskit_dense_grouping.formats import read_operator
 from qiskit_dense_grouping.formats.limits import MAX_TEXT_BYTES
@@ -12,10 +16,14 @@ from qiskit_dense_grouping.formats.limits import MAX_TEXT_BYTES
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 
-def npy(matrix):
+def saved(save, content, **options):
     stream = io.BytesIO()
-    np.save(stream, matrix)
+    save(stream, content, **options)
     return stream.getvalue()
+
+
+def npy(matrix):
+    return saved(np.save, matrix)
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
@@ -82,6 +90,16 @@ SAMPLES = [
     b"(0.5+0j) [] +\n2 [X0 Z2]",
     b'{"paulis": [{"label": "XZ", "coeff": {"real": 1, "imag": 0}}]}',
     b'[["XZ", 1], ["ZZ", "2"]]',
+    b"-0.25 * I([0, 1]) + 2 * (Z(0) @ (X(1) + Y(2)))",
+    b"[('ZZ', [0, 1], 0.5), ('', [], 1)]",
+    b"{(): 1, ((0, 'Z'), (1, 'X')): 0.5}",
+    b"row,pauli,qubits,coeff,group\n0,XZ,0 2,0.5,a\n1,Z,1,-2,b",
+    b'{"H": {"labels": ["X0", "Z1"], "coeffs": [1, [2, 0]]}, "data": {"n_qubits": 2}}',
+    b'[{"string": [[["q", [0]], "Z"]], "coefficient": [0.5, 0.0]}]',
+    b"%%MatrixMarket matrix coordinate complex hermitian\n2 2 2\n1 1 1 0\n2 1 0 1",
+    saved(sparse.save_npz, sparse.csr_array(X), compressed=False),
+    saved(savemat, {"H": sparse.csc_array(1.0 * X)}),
+    gzip.compress(b"XZ 1", mtime=0),
 ]
 PIECES = [
     *"\n ,;:\"'()[]{}+-*=#.01XZIij",
@@ -96,9 +114,18 @@ PIECES = [
 ]
 
 
-def check_operator_or_clear_error(read, content):
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz") / "sample.dat"
+
+
+def check_operator_or_clear_error(path, content):
     try:
-        operator = read(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", ".*sample.dat")
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            operator = read_operator(path)
     except ValueError as error:
         assert type(error) is ValueError
         assert "sample.dat" in str(error)
@@ -107,14 +134,12 @@ def check_operator_or_clear_error(read, content):
         assert not operator.coeffs.imag.any()
 
 
-@pytest.mark.filterwarnings("error")
 @settings(max_examples=300)
 @given(st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=16).map("".join))
-def test_fuzz_with_noise(read, content):
-    check_operator_or_clear_error(read, content)
+def test_fuzz_with_noise(path, content):
+    check_operator_or_clear_error(path, content)
 
 
-@pytest.mark.filterwarnings("error")
 @settings(max_examples=400)
 @given(
     st.sampled_from(SAMPLES),
@@ -122,8 +147,8 @@ def test_fuzz_with_noise(read, content):
         st.tuples(st.floats(0, 1), st.integers(0, 3), st.sampled_from(["", *PIECES])), max_size=3
     ),
 )
-def test_fuzz_with_damaged_files(read, content, edits):
+def test_fuzz_with_damaged_files(path, content, edits):
     for place, removed, added in edits:
         at = int(place * len(content))
         content = content[:at] + added.encode() + content[at + removed :]
-    check_operator_or_clear_error(read, content)
+    check_operator_or_clear_error(path, content)

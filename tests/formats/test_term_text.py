@@ -24,7 +24,7 @@ OPERATOR = SparsePauliOp.from_list(TERMS)
         "(0.5+0j)\nXZ\n\n(-1.25+0j)\nIY\n2\nZZ",
         "XZ,IY,ZZ\n0.5,-1.25,2",
         "My XY model, run 3\nOn 2024-01-05 12:30\n\nLabel,Coefficient\nXZ,0.5\n,\nIY,-1.25\nZZ,2",
-        "H2 at 0.735 angstrom\n-----\nXZ 0.5 # first\n% two\nIY -1.25 ! second\nZZ 2 // third",
+        "H2 at equilibrium\n-----\nXZ 0.5 # first\n% two\nIY -1.25 ! second\nZZ 2 // third",
         'sep=;\n"label";"coeff"\n"XZ";0,5\n"IY";-1,25\n"ZZ";2',
         'label,coeff\nXZ,"0,5"\nIY,"-1,25"\nZZ,2',
         "XZ 0,5\nIY -1,25\nZZ 2",
@@ -37,12 +37,17 @@ OPERATOR = SparsePauliOp.from_list(TERMS)
         "XZ (0.5,0.0)\nIY (-1.25, -0.0)\nZZ (2.,0.)",
         "XZ 0.5 + 0i\nIY -1.25 - 0i\nZZ 2+0i",
         "| label | coeff |\n|---|---|\n| XZ | 0.5 |\n| IY | -1.25 |\n| ZZ | 2 |",
-        "XZ 0.25+1j\nIY -1.25\nxz 0.25-1j\nZZ 2",
+        "XZ 0.5 + 0.0im\nIY -125.*^-2\nZZ 2",
+        "labels = ['XZ', 'IY', 'ZZ']\ncoeffs = [0.5, -1.25, 2]",
+        "([0.5, -1.25, 2],\n ['XZ', 'IY', 'ZZ'])",
+        "0.5 -1.25 2\nXZ IY ZZ",
+        f"Hamiltonian: {OPERATOR}",
+        "Number of qubits: 2\nXZ 0.5\nIY -1.25\nZZ 2",
+        "label\nXZ    0.50\nIY   -1.25\nZZ    2.00\nName: coeff, dtype: float64",
         '[("XZ", 0.5), ("IY", -1.25),\n ("ZZ", 2+0j)]',
         "H = 0.5*XZ-1.25*IY\n+2*ZZ",
         "coeff,label\n-,\n0.5,XZ\n-1.25,IY\n\uff12,ZZ",
-        '```csv\nlabel,coeff,Notes\nXZ,0.5,"hop (1, 2"\nIY,-1.25,\nZZ,2,mass\n```',
-        "Femtouniverse, g = 0.8\nXZ 0.5\nIY -1.25\nZZ 2",
+        "```csv\nlabel,coeff\nXZ,0.5\nIY,-1.25\nZZ,2\n```",
         str(OPERATOR),
         str(OPERATOR.to_list()),
         str(dict(TERMS)),
@@ -64,7 +69,7 @@ def test_labels_wider_than_a_word(read):
 
 
 def test_the_label_i_is_not_the_imaginary_unit(read):
-    assert read("0.5 I\n2 i\n3I\n1 X").to_list() == [("I", 5.5), ("X", 1)]
+    assert read("0.5 I\n2 i\n3I\n1 X", "repeated").to_list() == [("I", 5.5), ("X", 1)]
     assert read("2 i").to_list() == [("I", 2)]
 
 
@@ -77,7 +82,17 @@ def test_the_label_i_is_not_the_imaginary_unit(read):
         ("XQ 0.5\nXZ 1", 1, "'XQ' is neither"),
         ("XZ,n/a\nZZ,1", 1, "title or a mistyped term"),
         ("O.5 XZ\n1 ZZ", 1, "is neither"),
-        ("offset = 0.7\nXZ 1", 1, "'0.7' has no label"),
+        ("offset = 0.7\nXZ 1", 1, "may be a constant"),
+        ("Core energy = -7.8 Ha\nXZ 1", 1, "may be a constant"),
+        ("XZ 1\nNuclear repulsion: 0.7", 2, "may be a constant"),
+        ("XZ 1\nNumber operator\nZZ 1", 2, "may start a second operator"),
+        ("H = 1 * XZ\nN = 1 * ZZ", 2, "may start a second operator"),
+        ("1 * XZ +\n2 * ZZ\n-3 * XX +\n4 * YY", 3, "second operator"),
+        ("1 * XZ + 2 * ZZ\n3 * XX + 4 * YY", 2, "second operator"),
+        ("[('XZ', 1)]\n[('ZZ', 1)]", 2, "second operator"),
+        ("{'XZ': 1}\n{'ZZ': 1}", 2, "second operator"),
+        (f"{OPERATOR}\n{OPERATOR}", 3, "second operator"),
+        ("XZ 0.5 1\nZZ 2 2", 1, "name the columns"),
         ("XZ 1\n#REF!,ZZ", 2, "spreadsheet's error"),
         ("H = 2\n+ 0.5 * XZ", 1, "'2' has no label"),
         ("label,coeff\nmass,1\nXZ,2", 2, "'mass' is neither"),
@@ -106,7 +121,6 @@ def test_the_label_i_is_not_the_imaginary_unit(read):
         ("XZ - 0.5", 1, "may or may not"),
         ("- XZ: 0.5", 1, "may or may not"),
         ("XZ,(0.5)", 1, "negative number"),
-        ("0.5 X0 Z2", 1, r"in brackets, \[X0 Z2\]"),
         ("XZ\t1,234", 1, "decimals or thousands"),
         ("XZ;1.234\nZZ;0,5", 2, "may mark thousands"),
         ("XZ;1.234,5", 1, "several separators"),
@@ -120,3 +134,17 @@ def test_the_label_i_is_not_the_imaginary_unit(read):
 )
 def test_refusals(refused, text, line, cause):
     refused(text, line, cause)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("XZ 0.25+1j\nIY -1.25\nxz 0.25-1j\nZZ 2", "line 3: 1 label is repeated, first 'XZ'"),
+        ("XZ 1\nIY -1\n# R = 2\nXZ -0.5\nIY -0.25\nZZ 2", "line 4: 2 labels are repeated"),
+        ("Femtouniverse, g = 0.8\nXZ 0.5\nIY -1.25\nZZ 2", "line 1: .*g = 0.8' is skipped"),
+        ("Energy: 7 Ha\nXZ 0.5\nIY -1.25\nZZ 2", "line 1: .*is skipped as a title"),
+        ("[0.5+0j] XZ\n[-1.25+0j] IY\n[2+0j] ZZ", "CUDA-Q writes qubit 0 first"),
+    ],
+)
+def test_nothing_passes_in_silence(read, text, warning):
+    assert read(text, warning).to_list() == TERMS

@@ -1,0 +1,186 @@
+"""Which of a table's named columns hold the strings, their qubits and their coefficients."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
+from .errors import FormatError, listed, shown
+from .indexed_strings import AnyTerm
+from .keys import choose_key
+from .numerals import from_parts
+from .reading import Remark
+
+# A name is matched in lower case, with single spaces between its words and without its unit.
+_COEFFICIENT = r"coef(?:fs?|s|ficients?)?"
+_ROLES = {
+    role: re.compile(pattern)
+    for role, pattern in {
+        "string": r"(?:pauli ?)?(?:labels?|strings?|words?|ops?|operators?|terms?)|paulis?"
+        r"|observables?",
+        "imag": rf"(?:{_COEFFICIENT} ?|\w+ )?im(?:ag(?:inary)?)?(?: \w+)?",
+        "real": rf"(?:{_COEFFICIENT} ?|\w+ )?re(?:al)?(?: \w+)?|(?:pauli )?{_COEFFICIENT}",
+        "qubits": r"(?:qubit|site|wire|target)s?(?: ?[0-9a-l]| indices| index)?|indices|q ?[0-9]",
+        "row": r"|unnamed(?: [0-9]+)?|rows?|no|nr|level 0",
+        "index": r"index|idx|id|[ijkln]",
+        "factor": r"signs?|phases?|(?:pre)?factors?|scale|multipli\w+|offset|shift|constant",
+        "note": r"(?:remark|note|comment|description)s?",
+        "other": r"(?:group|family|clique|circuit)s?(?: \w+)?|errors?|err|stds?|variances?|shots"
+        r"|locality|(?:n|num) ?qubits",
+    }.items()
+}
+_UNIT = re.compile(r" [(\[][^()\[\]]*[)\]]$")
+
+
+class Row(NamedTuple):
+    """A row's cells, which are text or values from JSON, and its line."""
+
+    line: int | None
+    cells: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The places of the columns that make up a term, and the names of those that do not."""
+
+    string: int
+    qubits: tuple[int, ...]
+    real: int
+    imag: int | None
+    ignored: tuple[str, ...]
+
+    def term(self, row: Row) -> AnyTerm:
+        """Return a row's term."""
+        line, cells = row
+        coeff = self._number(row, self.real)
+        if self.imag is not None:
+            coeff = from_parts(coeff, self._number(row, self.imag), line)
+        string = cells[self.string]
+        if isinstance(string, str) and string.startswith(("+", "-")):
+            string, coeff = string[1:], -coeff if string[0] == "-" else coeff
+        if self.qubits:
+            qubits = [cells[at] for at in self.qubits]
+            return AnyTerm(sparse_string(string, qubits, line), coeff, line)
+        return AnyTerm(string_in(string, line), coeff, line)
+
+    def _number(self, row: Row, place: int) -> complex:
+        value = row.cells[place]
+        if value == "" or (number := coefficient_in(value, row.line)) is None:
+            raise FormatError(
+                f"{shown(row.cells[self.string])} has {shown(value)} where a coefficient belongs. "
+                "Write a number like -1.5e-3.",
+                row.line,
+            )
+        return number
+
+
+def role_of(name: str) -> str | None:
+    """Return what a column's name says that it holds, if it is a usual name."""
+    words = " ".join(re.findall(r"[^\W_]+", _UNIT.sub("", name[:100].lower())))
+    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
+
+
+def ignored_remarks(names: Sequence[str], line: int | None = None) -> list[Remark]:
+    """Return the remark that names the columns which were not used, if there are any."""
+    if not names:
+        return []
+    columns = "The column {} is" if len(names) == 1 else "The columns {} are"
+    return [Remark(f"{columns.format(listed(names))} ignored.", line)]
+
+
+def choose_columns(
+    names: Sequence[str], rows: Sequence[Row], key: str | None, line: int | None
+) -> Columns:
+    """Return the columns' meanings. ``key`` names the coefficients; ``line`` is the header's."""
+    roles = list(map(role_of, names))
+    first = rows[0].cells
+    strings = [
+        at for at in range(len(names)) if any(holds_string(row.cells[at]) for row in rows[:3])
+    ]
+    named = [at for at, role in enumerate(roles) if role == "string"]
+    strings = [at for at in strings if at in named] or strings or named
+    if len(strings) != 1 or roles[strings[0]] in ("real", "imag"):
+        raise FormatError(
+            f"It is not clear which of {listed(names)} holds the Pauli strings. Name that one "
+            "'label', and no other.",
+            line,
+        )
+    (string,) = strings
+    qubits = [at for at, role in enumerate(roles) if role == "qubits" and at != string]
+    rest = [at for at in range(len(names)) if at != string and at not in qubits]
+    counters = [at for at in rest if _counts_rows(roles[at], [row.cells[at] for row in rows])]
+    numeric = [at for at in rest if at not in counters and holds_number(first[at])]
+    real, imag = _coefficients(names, roles, rest, numeric, key, line)
+    unused = [at for at in rest if at not in (real, imag)]
+    for at in unused:
+        if roles[at] == "factor":
+            raise FormatError(
+                f"The column {shown(names[at])} may change the operator. Work it into the "
+                "coefficients, and remove it.",
+                line,
+            )
+    if not qubits:
+        doubtful = [at for at in unused if roles[at] in ("index", None)]
+        _check_not_qubits(names, rows, string, doubtful, line)
+    ignored = tuple(names[at] for at in unused if at not in counters)
+    return Columns(string, tuple(qubits), real, imag, ignored)
+
+
+def _coefficients(
+    names: Sequence[str],
+    roles: list[str | None],
+    rest: list[int],
+    numeric: list[int],
+    key: str | None,
+    line: int | None,
+) -> tuple[int, int | None]:
+    """Return the places of the real parts, or whole coefficients, and of the imaginary parts."""
+    imag = [at for at in rest if roles[at] == "imag"]
+    real = [at for at in rest if roles[at] == "real"]
+    if key is not None or not real:
+        real = [at for at in numeric if roles[at] in (None, "real")] or real
+    if not real or len(imag) > 1 or len({names[at] for at in real}) < len(real):
+        raise FormatError(
+            f"It is not clear which of {listed(names)} holds the coefficients. Name that one "
+            "'coeff', or name two 'real' and 'imag'.",
+            line,
+        )
+    by_name = {names[at]: at for at in real}
+    return by_name[choose_key(by_name, key, "columns of numbers")], imag[0] if imag else None
+
+
+def _counts_rows(role: str | None, cells: list[Any]) -> bool:
+    """Return whether a column only tells the rows apart."""
+    if role not in ("row", "index", "string"):
+        return False
+    return all(map(_is_whole, cells)) and (role == "row" or len(set(cells)) == len(cells))
+
+
+def _is_whole(cell: Any) -> bool:
+    return cell.isdigit() if isinstance(cell, str) else type(cell) is float and cell.is_integer()
+
+
+def _check_not_qubits(
+    names: Sequence[str], rows: Sequence[Row], string: int, doubtful: list[int], line: int | None
+) -> None:
+    """Refuse columns of whole numbers if there is one for each letter, as there is of qubits."""
+    whole = [
+        at for at in doubtful if all(_is_whole(row.cells[at]) or not row.cells[at] for row in rows)
+    ]
+    whole = [at for at in whole if any(_is_whole(row.cells[at]) for row in rows)]
+    labels = [row.cells[string] for row in rows]
+    if len(rows) < 2 or not all(isinstance(label, str) and label.isalpha() for label in labels):
+        return
+    letters = max(map(len, labels))
+    if letters > 1:
+        whole = [at for at in whole if len(names[at]) == 1]
+    if len(whole) >= letters:
+        better = "'qubit'" if letters == 1 else "'qubit1', 'qubit2' and so on"
+        raise FormatError(
+            f"The numbers under {listed([names[at] for at in whole])} may be the qubits that the "
+            f"letters act on. If they are, write {better} in the header; if not, write 'row'.",
+            line,
+        )

@@ -1,0 +1,128 @@
+"""Text whose strings number their qubits: a sum, or a list of strings and their coefficients."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from .errors import FormatError
+from .indexed_strings import factors_of, label_of, missing_indices, width_of
+from .indexed_sum import read_indexed_sum
+from .lines import Line, check_brackets
+from .numerals import MAGNITUDE, join_fortran_pairs
+from .reading import Reading, Remark
+from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
+from .term_text import read_term_text
+
+_OBSERVABLE = re.compile(r"<SparseObservable with [0-9]+ terms? on ([0-9]+) qubits?: ")
+_PROJECTOR = re.compile(r"[( ][-+01rl]_[0-9]")
+_STATED_WIDTH = re.compile(r",\s?num_qubits ?= ?([0-9]+),?(?=\s?\))|(?<=\]), ?([0-9]+)(?=\)$)")
+_NUMBER = rf"\(? ?[+-]?{MAGNITUDE} ?\)?"
+_LONE_NUMBER = re.compile(_NUMBER)
+_LONE_STRING = re.compile(rf"\[?{STRING}\]?")
+_COEFFICIENT_LAST = re.compile(rf"\[?{STRING}\]? (?:= )?{_NUMBER}(?: {_NUMBER})?")
+_SEPARATOR = re.compile(r"""[,;:|"']""")
+_CELL = re.compile(
+    rf"""(?<![A-Za-z_])(?:(?P<string>{STRING}|''|"")|(?P<label>[IXYZ]+(?![A-Za-z])))"""
+)
+_LISTED_PRODUCTS = re.compile(rf"\[\s?(?:{_NUMBER},\s?)?\(?{_NUMBER} ?(?:\* ?)?\(?{STRING}")
+_QUOTE_OR_COLON = re.compile("['\":]")
+_CIRQ_ROUNDED = re.compile(r"[+-]?[0-9]+\.[0-9]{3}\*(?:I|[XYZ]\(q[^+-]*)")
+_TEQUILA_ROUNDED = re.compile(r"(?:[0-9]\.[0-9]{3}[1-9]|[+-]0\.0000)[XYZ]\([0-9]")
+
+
+def read_indexed_text(lines: list[Line], num_qubits: int | None) -> Reading | None:
+    """Return the terms, or ``None`` if no string in the data has an index."""
+    original = "\n".join(line.text for line in lines)
+    text, stated = _without_stated_width(original, lines[0].number)
+    num_qubits = stated or num_qubits
+    text = respelled(text)
+    if not has_factors(text) and not _OBSERVABLE.match(original):
+        return None
+    check_brackets(lines)
+    for line, new in zip(lines, text.split("\n"), strict=True):
+        check_qubits_are_numbers(new, line.number)
+    lines = [
+        Line(line.number, tidy)
+        for line, new in zip(lines, text.split("\n"), strict=True)
+        if (tidy := " ".join((join_fortran_pairs(new) if "," in new else new).split()))
+    ]
+    if _LISTED_PRODUCTS.match(text) and text.endswith("]") and not _QUOTE_OR_COLON.search(text):
+        lines = _as_sum(lines)
+    bare = [Line(number, kept) for number, line in lines if (kept := _unquoted(line))]
+    if _is_list(bare):
+        return _read_list(lines, num_qubits)
+    return read_indexed_sum(bare, num_qubits).noting(*_rounding(original))
+
+
+def _without_stated_width(text: str, line: int) -> tuple[str, int | None]:
+    """Take the number of qubits out of a SparseObservable or a call of from_sparse_list."""
+    if found := _OBSERVABLE.match(text):
+        if not text.endswith(">") or text.count("<") > 1:
+            raise FormatError(
+                "The SparseObservable is cut short, or something follows it. Keep just one, up to "
+                "its closing >.",
+                line,
+            )
+        if _PROJECTOR.search(text):
+            raise FormatError(
+                "The SparseObservable has projectors. Save observable.as_paulis() instead.", line
+            )
+        return "0 * I" if text.endswith(": 0.0>") else text[found.end() : -1], int(found[1])
+    if text.startswith("(") and (found := _STATED_WIDTH.search(text)):
+        rest = "\n" * found[0].count("\n") + text[found.end() :]
+        return text[: found.start()] + rest, int(found[1] or found[2])
+    return text, None
+
+
+def _as_sum(lines: list[Line]) -> list[Line]:
+    """Return a printed list of whole terms, such as ``[0.5*Z0, -X1]``, as their sum."""
+    text = "\n".join(line.text for line in lines)[1:-1]
+    parts = re.sub(r",\s?$", lambda last: last[0][1:], text).replace(",", " +").split("\n")
+    return [Line(line.number, part) for line, part in zip(lines, parts, strict=True)]
+
+
+def _unquoted(text: str) -> str:
+    """Return a line without what a spreadsheet or a list of lines puts around it."""
+    text = text.rstrip(",; ")
+    return text[1:-1].strip() if text.count('"') == 2 and text[0] == text[-1] == '"' else text
+
+
+def _is_list(lines: list[Line]) -> bool:
+    """Return whether strings and coefficients are cells of their own, which no sum multiplies."""
+    if any(_SEPARATOR.search(text) for _, text in lines):
+        return True
+    if _COEFFICIENT_LAST.fullmatch(lines[0].text):
+        return True
+    odd, even = ([text for _, text in lines[start::2]] for start in (0, 1))
+    return bool(even) and any(
+        all(map(_LONE_NUMBER.fullmatch, numbers)) and all(map(_LONE_STRING.fullmatch, strings))
+        for numbers, strings in ((odd, even), (even, odd))
+    )
+
+
+def _read_list(lines: list[Line], num_qubits: int | None) -> Reading:
+    """Write each string as a label, and read the list like any other."""
+    strings = []
+    for number, text in lines:
+        for cell in _CELL.finditer(text):
+            if cell["label"]:
+                raise missing_indices(cell["label"], number)
+            strings.append((factors_of(cell[0], number), number))
+    if not strings:
+        raise missing_indices(lines[0].text, lines[0].number)
+    width = width_of(strings, num_qubits)
+    labels = (label_of(factors, width) for factors, _ in strings)
+    labelled = [Line(number, _CELL.sub(lambda _: next(labels), text)) for number, text in lines]
+    return replace(read_term_text([], labelled), form="indexed")
+
+
+def _rounding(text: str) -> list[Remark]:
+    """Say so if the text is a printout that has lost digits."""
+    if "(q" in text and not _CIRQ_ROUNDED.sub("", text):
+        loss = "Cirq prints three decimals and leaves out smaller terms. Save repr(H)"
+    elif _TEQUILA_ROUNDED.search(text):
+        loss = "tequila prints four decimals. Save str(H.to_openfermion())"
+    else:
+        return []
+    return [Remark(f"The coefficients seem rounded: {loss} to keep every digit.")]

@@ -1,0 +1,119 @@
+"""Indexed Pauli strings as each tool spells them, rewritten in one spelling: ``X0 Z2``."""
+
+from __future__ import annotations
+
+import re
+
+from .errors import FormatError, shown
+
+FACTOR = r"[IXYZixyz][0-9]+(?![0-9.])"
+STRING = rf"(?:{FACTOR}|I+(?![\w.]))(?: ?(?:[*@] ?)?(?:{FACTOR}|I(?![\w.])))*"
+"""A product of factors after `respelled`. A bare I is the identity."""
+
+_LETTER = r"(?:(?<![A-Za-z_])|(?<=[0-9]i)|(?<=[^A-Za-z_]I))([IXYZixyz])"
+_QUBIT = r"(?:q|LineQubit)\([0-9]+\)|q?[0-9]+|\[[0-9]+\]|q\[[0-9]+\]"
+_INDEX = rf"_[0-9]+|_\{{[0-9]+\}}|q?\[[0-9]+\]|\((?:wires=)?(?:{_QUBIT})\)"
+_DIGITS = re.compile("[0-9]+")
+_MARK = re.compile(rf"{_LETTER}[0-9]+(?![0-9.])")
+_OTHER_QUBIT = re.compile(
+    r"(?<![A-Za-z_])[XYZ](?:\((?:q\([^()]*\)|['\"A-Za-z_][^()]*)\)|[a-z]+\[[0-9, ]+\])"
+    r"|(?:Grid|Named)Qubit\([^()]*\)"
+)
+_SPACED_TERM = re.compile(r" ?([-+(0-9.]\S*)((?: [IXYZ] [0-9]+)*) ?")
+
+
+def _index(text: str) -> str:
+    return _DIGITS.findall(text)[0]
+
+
+def _sparse_term(found: re.Match[str]) -> str:
+    letters, qubits = found["letters"], _DIGITS.findall(found["qubits"])
+    if len(letters) != len(qubits):
+        raise FormatError(
+            f"{shown(found[0])} has {len(letters)} letters and {len(qubits)} qubits. Give one "
+            "qubit for each letter."
+        )
+    string = " ".join(map("".join, zip(letters, qubits, strict=True))) or "I"
+    return "\n" * found[0].count("\n") + f"'{string}'"
+
+
+# Each rule has a few characters that must occur for it to apply, which is quick to check.
+_RULES = [
+    (needles, re.compile(pattern), replacement)
+    for needles, pattern, replacement in (
+        (
+            ["."],
+            r"(?<![A-Za-z_])(?:qml|qp|pennylane|cirq|cudaq|spin|tq|paulis|ops)\.(?=[A-Za-z])",
+            "",
+        ),
+        (["Pauli"], r"(?<![A-Za-z_])Pauli(?=[XYZ]\()", ""),
+        (["Identity"], r"\bIdentity(?=\()", "I"),
+        (["()"], r"\b(?:I|PauliString|frozenset)\(\)|(?:(?<=[0-9j]\))|(?<=[{\s]))\(\)", "I"),
+        (["PauliSum(", "frozenset("], r"\b(?:PauliSum|LinearDict|frozenset)(?=\()", ""),
+        (["\u2297"], "\u2297", "@"),
+        # PennyLane's identity on several wires.
+        (
+            ["I(["],
+            r"\bI\(\[([0-9, ]+)\]\)",
+            lambda found: " ".join(f"I{qubit}" for qubit in _DIGITS.findall(found[1])),
+        ),
+        (["(", "_", "["], rf"{_LETTER}({_INDEX})", lambda found: found[1] + _index(found[2])),
+        # The keys of OpenFermion's and Cirq's dicts.
+        (
+            ["'", '"', "LineQubit"],
+            rf"""\(({_QUBIT}), ?['"]?([XYZ])['"]?\)(?=,\)|\)+ ?:|\}}\)|,\s?\((?:{_QUBIT}),)""",
+            lambda found: found[2] + _index(found[1]),
+        ),
+        (
+            ["):"],
+            rf"\(\{{?({FACTOR}(?:, ?{FACTOR})*),?\}}?\)(?=:)",
+            lambda found: found[1].replace(",", " ").replace("  ", " "),
+        ),
+        # Qiskit's sparse lists.
+        (
+            ["'", '"'],
+            r"""(['"])(?P<letters>[IXYZ]*)\1,\s?[\[(](?P<qubits>[0-9,\s]*)[\])](?=,\s?[-+(0-9.])""",
+            _sparse_term,
+        ),
+        (["[]", "[ ]"], r"(?<=[0-9.j)*])( ?)\[ ?\]|(?<![^\n])\[ ?\](?= ?[-+,;:0-9(])", r"\1[I0]"),
+    )
+]
+_SUBSCRIPTS = str.maketrans({0x2080 + digit: str(digit) for digit in range(10)})
+
+
+def respelled(text: str) -> str:
+    """Return the text with each factor as a letter and a number, and the same line breaks."""
+    text = text if text.isascii() else text.translate(_SUBSCRIPTS)
+    for needles, pattern, replacement in _RULES:
+        if any(needle in text for needle in needles):
+            text = pattern.sub(replacement, text)
+    return _without_spaces(text)
+
+
+def has_factors(text: str) -> bool:
+    """Return whether respelled text has a Pauli letter with a qubit, be that a number or not."""
+    return bool(_MARK.search(text) or _OTHER_QUBIT.search(text))
+
+
+def check_qubits_are_numbers(text: str, line: int | None) -> None:
+    """Refuse respelled text that has a qubit with a name or with coordinates."""
+    if found := _OTHER_QUBIT.search(text):
+        raise FormatError(
+            f"The qubit in {shown(found[0])} is not a number. Number the qubits from 0 first: "
+            "with qml.map_wires in PennyLane, or H.with_qubits(*cirq.LineQubit.range(n)) in Cirq.",
+            line,
+        )
+
+
+def _without_spaces(text: str) -> str:
+    """Rewrite Qulacs's ``0.5 X 0 Z 1``, unless it may be rows like ``0 X 1`` of a table."""
+    if not re.search("[XYZ] [0-9]", text):
+        return text
+    is_certain = " + " in text
+    for piece in re.split(r" \+\s|\n(?:\+ )?", text):
+        if (term := _SPACED_TERM.fullmatch(piece)) is None:
+            return text
+        is_certain |= bool(term[2]) and not term[1].isdigit()
+    if not is_certain:
+        return text
+    return re.sub("(?<= [IXYZ]) (?=[0-9])", "", text)

@@ -1,0 +1,102 @@
+"""Finding the format of a text from its content."""
+
+from __future__ import annotations
+
+import json
+import re
+from contextlib import suppress
+
+from .errors import FormatError
+from .fermions import check_on_qubits
+from .indexed_text import read_indexed_text
+from .json_document import read_json
+from .keys import ChoiceError, check_no_key
+from .lines import Line, content_lines
+from .matrix_market import is_matrix_market, read_matrix_market
+from .matrix_text import read_matrix_text
+from .numerals import with_python_numerals
+from .reading import Reading
+from .table import read_table
+from .term_text import is_term_text, read_term_text
+from .titles import bare_data, prose_error, split_titles, title_remarks
+
+_NAMED_MEMBER = re.compile(r"'[A-Za-z_ ]*[A-HJ-Wa-hj-w][A-Za-z_ ]*':")
+_PYTHON_TO_JSON = str.maketrans("'()", '"[]')
+_COLUMN_NAMES = re.compile(r'[ ,;"]*(?:[XYZIxyzi]_?[0-9]+[ ,;"]*)+')
+
+
+def read_text(text: str, key: str | None, num_qubits: int | None = None) -> Reading:
+    """Return the operator in decoded text. What holds the text may state ``num_qubits``."""
+    if is_matrix_market(text):
+        check_no_key(key)
+        return read_matrix_market(text)
+    try:
+        return _read_document(text, key, num_qubits)
+    except FormatError as error:
+        if not isinstance(error, ChoiceError):
+            check_on_qubits(text)
+        raise
+
+
+def _read_document(text: str, key: str | None, num_qubits: int | None) -> Reading:
+    text = with_python_numerals(text)
+    lines = content_lines(text)
+    if not (lines and lines[0].text.startswith(("{", "["))):
+        return _read_lines(lines, text, key, num_qubits)
+    if not any('"' in line.text for line in lines):
+        if _NAMED_MEMBER.search(text):
+            with suppress(json.JSONDecodeError):
+                return read_json(_rejoined(lines).translate(_PYTHON_TO_JSON), key)
+        return _read_lines(lines, text, key, num_qubits)
+    with suppress(json.JSONDecodeError):
+        return read_json(text, key)
+    try:
+        return read_json(_rejoined(lines), key)
+    except json.JSONDecodeError as error:
+        broken = FormatError(f"The JSON is broken: {error.msg}. Mend it there.", error.lineno)
+    try:
+        return _read_lines(lines, text, key, num_qubits)  # Python's tuples are not JSON.
+    except FormatError:
+        if re.match(r'\[\s*\(\s*"', text.lstrip()):
+            raise
+        raise broken from None
+
+
+def _rejoined(lines: list[Line]) -> str:
+    """Return the text without its comments, with every line at its old number."""
+    before = [1, *(line.number for line in lines)]
+    return "".join(
+        "\n" * (line.number - at) + line.text for at, line in zip(before, lines, strict=False)
+    )
+
+
+def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int | None) -> Reading:
+    titles, data = split_titles(lines)
+    if not data:
+        raise FormatError(
+            "The file holds no operator. Give a matrix, or terms like 'XZI 0.5' or '0.5 X0 Z2', "
+            "one on a line.",
+            titles[0].number if titles else None,
+        )
+    raw = text.split("\n")
+    # A header whose names are numbers, as in a scan, looks like the first line of data.
+    may_be_header = re.match(r'(?i)"?(label|pauli)', data[0].text) is not None
+    for start in range(max(1, len(titles)), min(len(lines), len(titles) + 1 + may_be_header)):
+        if reading := read_table(lines[start - 1], lines[start:], raw, key):
+            return reading.noting(*title_remarks(lines[: start - 1]))
+    check_no_key(key)
+    # R names a matrix's columns X1, X2 and so on.
+    has_names = len(data) > 2 and _COLUMN_NAMES.fullmatch(data[0].text)
+    if has_names and not any(re.search("[IXYZxyz]", line.text) for line in data[1:]):
+        titles, data = [*titles, data[0]], data[1:]
+    try:
+        return _read_data(titles, bare_data(data), num_qubits).noting(*title_remarks(titles))
+    except FormatError as error:
+        blamed = next((line for line in data if line.number == error.line), None)
+        raise (blamed and prose_error(blamed, blamed is data[0])) or error from None
+
+
+def _read_data(titles: list[Line], data: list[Line], num_qubits: int | None) -> Reading:
+    if reading := read_indexed_text(data, num_qubits):
+        return reading
+    return read_term_text(titles, data) if is_term_text(data) else read_matrix_text(titles, data)
