@@ -6,6 +6,7 @@ import difflib
 import re
 
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
 from .noisy_device import NoisyDevice
 
@@ -38,7 +39,27 @@ def find_backend(name: str) -> BackendV2:
             f"{', '.join(sorted(fakes))}."
         )
     fake = fakes[key]()
-    return NoisyDevice(fake.name, fake.target, fake.properties())
+    return NoisyDevice(fake.name, _with_both_directions(fake.target), fake.properties())
+
+
+def _with_both_directions(target: Target) -> Target:
+    """Let the gates of a device that mixes ``cx`` and ``ecr``, as Cairo does, run either way.
+
+    Qiskit's transpiler fails to turn gates around there. Doing so takes only one-qubit gates, so
+    the other direction gets the same error.
+    """
+    mixed = ("cx", "ecr")
+    if not all(name in target for name in mixed):
+        return target
+    both = Target(
+        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+    )
+    for name in target.operation_names:
+        operation, places = target.operation_from_name(name), dict(target[name])
+        if name in mixed:
+            places = {pair[::-1]: found for pair, found in places.items()} | places
+        both.add_instruction(operation, None if None in places else places, name=name)
+    return both
 
 
 def _key(name: str) -> str:

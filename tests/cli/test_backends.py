@@ -33,3 +33,9 @@ def test_the_noise_is_the_fake_backends_own_as_more_qubits_come_into_use():
         )
         assert found / shots == pytest.approx(expected / shots, abs=0.005)
         assert found < 0.9 * shots
+
+
+def test_a_device_that_mixes_cx_and_ecr(command):
+    report = command.json("estimate bell.txt --state ground --backend cairo --seed 1")
+    assert report["exact"] == pytest.approx(-7)
+    assert -7 < report["estimate"] < -6
