@@ -105,12 +105,16 @@ class GroupedTable:
         terms: Group g is ``terms[bounds[g]:bounds[g + 1]]``.
         bounds: One more than there are groups.
         source: Each term's string in the table, or -1 for one that cancels between groups.
+        weights: For several observables that are each split in their own way, every term's
+            weight in each, of shape (terms, observables). Without it, all are split like
+            ``terms.coeffs``.
     """
 
     table: TermTable
     terms: Terms
     bounds: Indices
     source: Indices
+    weights: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -121,8 +125,11 @@ class GroupedTable:
     @cached_property
     def parts(self) -> Parts:
         """Each observable's share of each group."""
-        groups = np.arange(len(self))
+        if self.weights is not None:
+            term, owners = np.nonzero(self.weights)
+            return self._parts(term, owners, self.weights[term, owners])
         if self.table.entries is None:
+            groups = np.arange(len(self))
             every = np.arange(len(self.terms))
             return Parts(groups, np.zeros_like(groups), self.bounds, every, self.terms.coeffs)
         strings, owners, coeffs = self.table.entries
@@ -132,17 +139,16 @@ class GroupedTable:
         entry = np.arange(len(term)) + (starts + counts - np.cumsum(counts))[term]
         # A string that a strategy split over groups is split alike in every observable.
         share = self.terms.coeffs[term] / self.table.terms.coeffs[strings[entry]]
-        group = np.repeat(groups, np.diff(self.bounds))[term]
-        keys = group * (owners.max() + 1) + owners[entry]
+        return self._parts(term, owners[entry], share * coeffs[entry])
+
+    def _parts(self, term: Indices, owners: Indices, coeffs: Floats) -> Parts:
+        group = np.repeat(np.arange(len(self)), np.diff(self.bounds))[term]
+        keys = group * (owners.max() + 1) + owners
         order = np.argsort(keys, kind="stable")
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        return Parts(
-            group[order][firsts],
-            owners[entry][order][firsts],
-            np.append(firsts, len(order)),
-            term[order],
-            (share * coeffs[entry])[order],
-        )
+        leaders = order[firsts]
+        bounds = np.append(firsts, len(order))
+        return Parts(group[leaders], owners[leaders], bounds, term[order], coeffs[order])
 
     def sum_by_group(self, values: Floats) -> Floats:
         """Add up one value for each part into one for each group."""
