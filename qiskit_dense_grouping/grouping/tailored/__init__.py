@@ -1,0 +1,1 @@
+"""The ``tailored`` strategy: overlapping circuits and split coefficients, chosen for a state."""

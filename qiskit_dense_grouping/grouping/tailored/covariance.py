@@ -1,0 +1,177 @@
+"""The covariances of strings in the state that circuits are tailored to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...algebra.bits import Floats, Words, distinct_rows, pack, row_keys, unpack, weight
+from ...algebra.histogram import Histogram
+from ...estimation.reference import Reference
+from .strings import Blocks, Strings
+
+MAX_PRODUCTS = 1 << 13
+"""Products of pairs of strings whose means an estimator is asked for."""
+
+_LEAST_MIXING = 5e-4
+# One basis state, such as the Hartree-Fock one, is no more than a first guess at a state.
+_GUESS_MIXING = 0.02
+# A whole state couples all strings, so that one solve costs the cube of their number.
+_MAX_COUPLED_STRINGS = 2100
+_MAX_AMPLITUDES = 1 << 25
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The means and covariances of some strings in one state.
+
+    Attributes:
+        blocks: Strings in different blocks do not covary.
+        matrix: The covariances, stored as ``blocks`` says.
+        means: Each string's mean.
+    """
+
+    blocks: Blocks
+    matrix: Floats
+    means: Floats
+
+
+def mixing_for(shots: int | None) -> float:
+    """Return the share of the maximally mixed state that is added to a state known from shots.
+
+    It stands for the outcomes that were not seen. Without it, weights lean on their absence.
+    """
+    return _LEAST_MIXING if shots is None else max(_LEAST_MIXING, 4 / (shots + 20))
+
+
+def reference_covariance(strings: Strings, reference: Reference | None) -> Covariance:
+    """Return the covariances in a reference state, or else in the maximally mixed one."""
+    if reference is None:
+        return mixed_covariance(strings)
+    state = reference.data
+    if not isinstance(state, Histogram):
+        probabilities = (np.abs(state) ** 2).sum(axis=0)
+        guess = np.count_nonzero(probabilities) == 1
+        return state_covariance(strings, state, _GUESS_MIXING if guess else mixing_for(None))
+    guess = state.shots is None and len(state.outcomes) == 1
+    return histogram_covariance(strings, state, _GUESS_MIXING if guess else mixing_for(state.shots))
+
+
+def mixed_covariance(strings: Strings) -> Covariance:
+    """Return the covariances in the maximally mixed state."""
+    blocks = strings.blocks
+    return _mixed_in(blocks, np.zeros(blocks.row_starts[-1]), np.zeros(len(strings)), 1.0)
+
+
+def histogram_covariance(strings: Strings, histogram: Histogram, mixing: float) -> Covariance:
+    """Return the covariances in a mixture of basis states.
+
+    The product of two strings of a block is a Z string, up to a sign, so only the histogram counts.
+    """
+    z = strings.terms.z
+    pairs = [
+        histogram.pair_means(z[rows].reshape(-1, size, z.shape[1])).reshape(-1)
+        for size, rows, _ in strings.blocks.runs()
+    ]
+    means = np.zeros(len(strings))
+    diagonal = ~strings.terms.x.any(axis=1)
+    means[diagonal] = histogram.means(z[diagonal])
+    return _mixed_in(strings.blocks, _signed(strings, np.concatenate(pairs)), means, mixing)
+
+
+def state_covariance(strings: Strings, state: NDArray[np.complex128], mixing: float) -> Covariance:
+    """Return the covariances in a state of shape (rest, support)."""
+    terms = strings.terms
+    index = np.arange(state.shape[1], dtype=np.uint64)
+    if len(terms) > _MAX_COUPLED_STRINGS or len(terms) * state.size > _MAX_AMPLITUDES:
+        probabilities = (np.abs(state) ** 2).sum(axis=0)
+        histogram = Histogram.of(index[:, None], probabilities, terms.num_qubits)
+        return histogram_covariance(strings, histogram, mixing)
+    state = state / np.linalg.norm(state)
+    sources = index ^ terms.x
+    phases = (1j ** (weight(terms.x & terms.z) % 4))[:, None]
+    signs = 1 - 2 * (np.bitwise_count(sources & terms.z) & 1).astype(np.int8)
+    images = (state[:, sources] * (phases * signs)).transpose(1, 0, 2).reshape(len(terms), -1)
+    real: Floats = np.ascontiguousarray(images).view(np.float64)
+    means = real @ np.ascontiguousarray(state).reshape(-1).view(np.float64)
+    blocks = Blocks(np.array([0, len(terms)]))
+    return _mixed_in(blocks, (real @ real.T).reshape(-1), means, mixing)
+
+
+def wanted_z_strings(strings: Strings) -> Words:
+    """Return the Z strings whose means can stand in for a histogram.
+
+    They are each qubit's Z, the table's own Z strings, and the products of pairs in a block. Of
+    too many products, those of the largest coefficients are kept.
+    """
+    terms, sizes = strings.terms, np.abs(strings.terms.coeffs)
+    products, worths = [], []
+    for size, rows, _ in strings.blocks.runs():
+        left, right = np.triu_indices(size, 1)
+        z, own = terms.z[rows].reshape(-1, size, terms.z.shape[1]), sizes[rows].reshape(-1, size)
+        products.append((z[:, left] ^ z[:, right]).reshape(-1, z.shape[2]))
+        worths.append((own[:, left] * own[:, right]).reshape(-1))
+    pairs = np.concatenate(products)[np.argsort(-np.concatenate(worths), kind="stable")]
+    singles = pack(np.eye(terms.num_qubits, dtype=np.bool_))
+    pairs = pairs[distinct_rows(pairs)[0][:MAX_PRODUCTS]]
+    wanted = np.concatenate([singles, terms.z[~terms.x.any(axis=1)], pairs])
+    return wanted[distinct_rows(wanted)[0]]
+
+
+def means_covariance(strings: Strings, z: Words, values: Floats, mixing: float) -> Covariance:
+    """Return the covariances in a mixture of basis states that is known by means of Z strings.
+
+    ``z`` is what :func:`wanted_z_strings` gave. Any other mean is taken as if the qubits were
+    independent. Such means, or mitigated ones, may belong to no state, so each block's negative
+    eigenvalues are reflected: their size tells how little is known in that direction.
+    """
+    terms, blocks = strings.terms, strings.blocks
+    values = np.clip(np.nan_to_num(values), -1, 1)
+    order = np.argsort(row_keys(z))
+    keys = row_keys(z)[order]
+
+    def means_of(masks: Words) -> Floats:
+        places = np.searchsorted(keys, row_keys(masks)).clip(max=len(keys) - 1)
+        found = values[order[places]]
+        unknown = np.flatnonzero(keys[places] != row_keys(masks))
+        step = 1 + (1 << 22) // terms.num_qubits
+        for run in np.split(unknown, range(step, len(unknown), step)):
+            bits = unpack(masks[run], terms.num_qubits)
+            found[run] = np.where(bits, values[: terms.num_qubits], 1.0).prod(axis=1)
+        return found
+
+    pairs = []
+    for size, rows, _ in blocks.runs():
+        own = terms.z[rows].reshape(-1, size, 1, z.shape[1])
+        pairs.append(means_of((own ^ own.transpose(0, 2, 1, 3)).reshape(-1, z.shape[1])))
+    means = np.zeros(len(strings))
+    diagonal = ~terms.x.any(axis=1)
+    means[diagonal] = means_of(terms.z[diagonal])
+    moments = _signed(strings, np.concatenate(pairs))
+    for size, rows, stored in blocks.runs():
+        products = means[rows].reshape(-1, size, 1) * means[rows].reshape(-1, 1, size)
+        spectrum, vectors = np.linalg.eigh(moments[stored].reshape(-1, size, size) - products)
+        positive = (vectors * np.abs(spectrum)[:, None]) @ vectors.transpose(0, 2, 1)
+        moments[stored] = (positive + products).reshape(-1)
+    return _mixed_in(blocks, moments, means, mixing)
+
+
+def _signed(strings: Strings, pairs: Floats) -> Floats:
+    """Turn <Z_a Z_b> into <P_a P_b>, in place: each pair of Y gives a factor of -1."""
+    signs = 1.0 - (weight(strings.terms.x & strings.terms.z) & 2)
+    for size, rows, stored in strings.blocks.runs():
+        own = signs[rows].reshape(-1, size)
+        pairs[stored] *= (own[:, :, None] * own[:, None, :]).reshape(-1)
+    return pairs
+
+
+def _mixed_in(blocks: Blocks, pairs: Floats, means: Floats, mixing: float) -> Covariance:
+    """Return the covariances when a share ``mixing`` of the state is maximally mixed."""
+    matrix, means = (1 - mixing) * pairs, (1 - mixing) * means
+    matrix[blocks.diagonal] += mixing
+    for size, rows, stored in blocks.runs():
+        own = means[rows].reshape(-1, size)
+        matrix[stored] -= (own[:, :, None] * own[:, None, :]).reshape(-1)
+    return Covariance(blocks, matrix, means)

@@ -1,0 +1,106 @@
+"""What a circuit's gates cost on a device, and where new circuits may put them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.terms import Terms
+from ...synthesis.connectivity import Connectivity
+from ...synthesis.gates import Rotation, count_two_qubit_gates
+from ...synthesis.rotation import synthesize
+
+MAX_LOSS = 0.95
+"""No circuit is taken to lose more of its signal, so that every variance stays finite."""
+
+
+@dataclass(frozen=True)
+class GatePrice:
+    """The device that circuits are tailored to.
+
+    Attributes:
+        qubits: The register's qubit for each qubit of the strings.
+        connectivity: The register's coupling graph and error rates.
+        synthesis: How rotations are made.
+        cap: The most two-qubit gates that a rotation may have.
+    """
+
+    qubits: tuple[int, ...]
+    connectivity: Connectivity
+    synthesis: str = "auto"
+    cap: int | None = None
+
+    @cached_property
+    def joined(self) -> bool:
+        """Whether a rotation can entangle any of the qubits."""
+        return self.cap != 0 and self.connectivity.connects(self.qubits)
+
+    @cached_property
+    def free(self) -> bool:
+        """Whether any commuting strings can be measured together, and all at the same cost."""
+        return self.joined and self.cap is None and not self.connectivity.noisy
+
+    @cached_property
+    def most_links(self) -> int:
+        """The most links that :meth:`clusters` is asked for; each takes a gate or more."""
+        return min(len(self.qubits) - 1, len(self.qubits) if self.cap is None else self.cap)
+
+    @cached_property
+    def least_loss(self) -> float:
+        """What readout alone takes from a string on half of the qubits."""
+        errors = np.array([self.connectivity.readout_error(qubit) for qubit in self.qubits])
+        return min(MAX_LOSS, float(1 - np.prod(1 - errors)))
+
+    def rotation(self, terms: Terms) -> Rotation:
+        """Return the rotation of some commuting terms."""
+        x, y, z = (
+            np.bitwise_or.reduce(letter)
+            for letter in (terms.x & ~terms.z, terms.x & terms.z, terms.z & ~terms.x)
+        )
+        method = self.synthesis if (x & y | y & z | z & x).any() else "direct"
+        return synthesize(terms, self.qubits, self.connectivity, method)
+
+    def loss(self, terms: Terms) -> float:
+        """Return the share of its signal that a group loses, or infinity if it exceeds the cap.
+
+        A depolarising two-qubit gate with average error e shrinks a string by 1 - 4e/3.
+        """
+        if self.free or self.cap == 0:
+            return self.least_loss
+        rotation = self.rotation(terms)
+        if self.cap is not None and count_two_qubit_gates(rotation) > self.cap:
+            return np.inf
+        kept = 1 - self.least_loss
+        for name, qubits in rotation:
+            if name in ("cx", "cz"):
+                kept *= max(0.0, 1 - 4 / 3 * self.connectivity.pair_error(*qubits))
+        return min(MAX_LOSS, 1 - kept)
+
+    def clusters(self, links: int, wanted: np.ndarray, rng: np.random.Generator) -> list[int]:
+        """Return each qubit's cluster, after joining up to ``links`` random coupled pairs.
+
+        Pairs of ``wanted`` qubits come first. The most links there can be give one cluster.
+        """
+        width = len(self.qubits)
+        if links == width - 1 and self.joined:
+            return [0] * width
+        pairs = self._pairs
+        if pairs is None:
+            path = np.argsort(rng.random(width) - wanted)
+            pairs = np.stack([path[:-1], path[1:]], axis=1)
+        clusters = np.arange(width)
+        for a, b in pairs[np.argsort(rng.random(len(pairs)) - wanted[pairs].mean(axis=1))].tolist():
+            if not links:
+                break
+            if clusters[a] != clusters[b]:
+                clusters[clusters == clusters[b]] = clusters[a]
+                links -= 1
+        return clusters.tolist()
+
+    @cached_property
+    def _pairs(self) -> np.ndarray | None:
+        if self.connectivity.edges is None:
+            return None
+        return np.array(self.connectivity.induced(self.qubits).pairs, dtype=np.intp).reshape(-1, 2)

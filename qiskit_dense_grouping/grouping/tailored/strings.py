@@ -1,0 +1,127 @@
+"""A table's strings in blocks, with each observable's coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ...algebra.bits import Floats, Indices, distinct_rows, parity
+from ...algebra.table import TermTable
+from ...algebra.terms import Terms
+from ..strategy import NotApplicableError
+
+MAX_STRINGS = 1 << 17
+"""Distinct strings in a table."""
+
+MAX_WORK = 1 << 33
+"""The sum of the cubes of the blocks' sizes, which is about the cost of one solve."""
+
+MAX_COEFFICIENTS = 1 << 21
+"""Distinct strings times observables."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The layout of a block-diagonal matrix that is stored flat, block by block and row by row.
+
+    Attributes:
+        bounds: Block b has the rows from ``bounds[b]`` to ``bounds[b + 1]``. Sizes never fall.
+    """
+
+    bounds: Indices
+
+    @cached_property
+    def sizes(self) -> Indices:
+        """Each block's number of rows."""
+        return np.diff(self.bounds)
+
+    @cached_property
+    def block(self) -> Indices:
+        """Each row's block."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def place(self) -> Indices:
+        """Each row's number inside its block."""
+        return np.arange(self.bounds[-1]) - self.bounds[self.block]
+
+    @cached_property
+    def row_starts(self) -> Indices:
+        """Entry (i, k) is stored at ``row_starts[i] + place[k]``. The last value is the length."""
+        return np.append(0, np.cumsum(self.sizes[self.block]))
+
+    @cached_property
+    def diagonal(self) -> Indices:
+        """Where the diagonal is stored."""
+        return self.row_starts[:-1] + self.place
+
+    def runs(self) -> Iterator[tuple[int, slice, slice]]:
+        """Yield each size of block, the rows of those blocks, and where they are stored."""
+        edges = np.flatnonzero(np.diff(self.sizes, prepend=0, append=0))
+        for first, last in pairwise(edges.tolist()):
+            start, stop = self.bounds[first], self.bounds[last]
+            stored = slice(self.row_starts[start], self.row_starts[stop])
+            yield int(self.sizes[first]), slice(start, stop), stored
+
+
+@dataclass(frozen=True, eq=False)
+class Strings:
+    """The strings to be measured, in an order that keeps each block together.
+
+    A *block* holds the strings with one X part and one parity of the number of Y. They commute,
+    and in a mixture of basis states no others that commute with them covary with them.
+
+    Attributes:
+        table: Where they come from.
+        terms: The table's terms, reordered.
+        source: Each one's place in the table.
+        blocks: Which of them form a block.
+        coeffs: Their coefficients, of shape (strings, observables).
+    """
+
+    table: TermTable
+    terms: Terms
+    source: Indices
+    blocks: Blocks
+    coeffs: Floats
+
+    @classmethod
+    def of(cls, table: TermTable) -> Strings:
+        """Sort a table that has at least one string.
+
+        Raises:
+            NotApplicableError: The table is beyond one of this module's limits.
+        """
+        terms = table.terms
+        observables = 1 if table.entries is None else int(table.entries[1].max()) + 1
+        if len(terms) > MAX_STRINGS or len(terms) * observables > MAX_COEFFICIENTS:
+            raise NotApplicableError(
+                f"Strategy 'tailored' takes at most {MAX_STRINGS:,} strings, and at most "
+                f"{MAX_COEFFICIENTS:,} strings times observables, but here {observables:,} "
+                f"observable(s) have {len(terms):,} strings. Use 'auto', or fewer observables "
+                "in a pub."
+            )
+        odd = parity(terms.x & terms.z)[:, None].astype(np.uint64)
+        block = distinct_rows(np.hstack([terms.x, odd]))[1]
+        sizes = np.bincount(block)
+        if (work := (sizes.astype(float) ** 3).sum()) > MAX_WORK:
+            raise NotApplicableError(
+                "Strategy 'tailored' solves a linear system for each set of strings with the same "
+                f"X part. Here the largest set has {sizes.max():,} strings, and the cubes of the "
+                f"sizes sum to {work:.3g}, above the limit of {MAX_WORK:.3g}. Use 'x_pattern' or "
+                "'auto'."
+            )
+        order = np.lexsort((block, sizes[block]))
+        coeffs = terms.coeffs[:, None]
+        if table.entries is not None:
+            coeffs = np.zeros((len(terms), observables))
+            coeffs[table.entries[:2]] = table.entries[2]
+        blocks = Blocks(np.append(0, np.cumsum(np.sort(sizes))))
+        return cls(table, terms[order], order, blocks, coeffs[order])
+
+    def __len__(self) -> int:
+        return len(self.terms)
