@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...algebra.bits import Floats, Words, distinct_rows, pack, row_keys, unpack, weight
 from ...algebra.histogram import Histogram
 from ...estimation.reference import Reference
+from .guess import with_neighbours
 from .strings import Blocks, Strings
 
 MAX_PRODUCTS = 1 << 13
@@ -17,7 +18,7 @@ MAX_PRODUCTS = 1 << 13
 
 _LEAST_MIXING = 5e-4
 # One basis state, such as the Hartree-Fock one, is no more than a first guess at a state.
-_GUESS_MIXING = 0.02
+_GUESS_MIXING = 0.003
 # A whole state couples all strings, so that one solve costs the cube of their number.
 _MAX_COUPLED_STRINGS = 2100
 _MAX_AMPLITUDES = 1 << 25
@@ -52,11 +53,12 @@ def reference_covariance(strings: Strings, reference: Reference | None) -> Covar
         return mixed_covariance(strings)
     state = reference.data
     if not isinstance(state, Histogram):
-        probabilities = (np.abs(state) ** 2).sum(axis=0)
-        guess = np.count_nonzero(probabilities) == 1
-        return state_covariance(strings, state, _GUESS_MIXING if guess else mixing_for(None))
-    guess = state.shots is None and len(state.outcomes) == 1
-    return histogram_covariance(strings, state, _GUESS_MIXING if guess else mixing_for(state.shots))
+        return state_covariance(strings, state, mixing_for(None))
+    if state.shots is None and len(state.outcomes) == 1:
+        return histogram_covariance(
+            strings, with_neighbours(strings, state.outcomes), _GUESS_MIXING
+        )
+    return histogram_covariance(strings, state, mixing_for(state.shots))
 
 
 def mixed_covariance(strings: Strings) -> Covariance:

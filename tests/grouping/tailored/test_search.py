@@ -12,6 +12,7 @@ from qiskit_dense_grouping.algebra.observables import read_observable
 from qiskit_dense_grouping.algebra.table import TermTable
 from qiskit_dense_grouping.estimation.reference import Reference
 from qiskit_dense_grouping.grouping.tailored import covariance
+from qiskit_dense_grouping.grouping.tailored.guess import with_neighbours
 from qiskit_dense_grouping.grouping.tailored.information import Information
 from qiskit_dense_grouping.grouping.tailored.price import GatePrice
 from qiskit_dense_grouping.grouping.tailored.search import Problem, followed, reweighted, tailor
@@ -272,3 +273,11 @@ def test_too_large_a_block_is_refused():
     labels = ["".join("IZ"[bit] for bit in row) for row in z.astype(int)]
     with pytest.raises(NotApplicableError, match=r"2,499 strings.*x_pattern"):
         problem_of(SparsePauliOp(labels))
+
+
+def test_a_bit_string_gets_the_neighbours_of_perturbation_theory():
+    operator = SparsePauliOp(["ZI", "IZ", "XX", "YY", "IY"], [1, 2, 0.05, -0.03, 0.04])
+    histogram = with_neighbours(problem_of(operator).strings, np.array([[3]], dtype=np.uint64))
+    ground = np.abs(np.linalg.eigh(operator.to_matrix())[1][:, 0]) ** 2
+    assert histogram.outcomes[:, 0].tolist() == [0, 2, 3]
+    assert histogram.probabilities == pytest.approx(ground[[0, 2, 3]], rel=0.01)
