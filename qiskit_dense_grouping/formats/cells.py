@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import FormatError, accounting_error, shown
 from .indexed_strings import Factors, is_string, placed, string_of
-from .numerals import UNSIGNED, from_parts, join_fortran_pairs, parse_number
+from .numerals import UNSIGNED, from_parts, is_number, join_fortran_pairs, parse_number
 
 _ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
 _QUBITS = re.compile(r"[\[(]?[0-9,; ]*[\])]?|[0-9]+\.0|[0-9]+(?:-[0-9]+)+")
@@ -60,6 +60,8 @@ def coefficient_in(value: Any, line: int | None) -> complex | None:
             return parse_number(join_fortran_pairs(text).strip() if "," in text else text, line)
         case [float(real), float(imag)]:
             return complex(real, imag)
+        case [str(real), str(imag)] if is_number(real) and is_number(imag):
+            return from_parts(parse_number(real, line), parse_number(imag, line), line)
         case {"real": float() | str() as first, **rest} if set(rest) <= {"imag"}:
             parts = coefficient_in(first, line), coefficient_in(rest.get("imag", 0.0), line)
             if parts[0] is not None and parts[1] is not None:

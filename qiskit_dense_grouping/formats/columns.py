@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
@@ -156,11 +157,13 @@ def _counts_rows(role: str | None, cells: list[Any]) -> bool:
     """Return whether a column only tells the rows apart."""
     if role not in ("row", "index", "string"):
         return False
-    return all(map(_is_whole, cells)) and (role == "row" or len(set(cells)) == len(cells))
+    if not all(map(_is_whole, cells)):
+        return False
+    return role == "row" or all(float(a) < float(b) for a, b in pairwise(cells))
 
 
 def _is_whole(cell: Any) -> bool:
-    return cell.isdigit() if isinstance(cell, str) else type(cell) is float and cell.is_integer()
+    return cell.isdecimal() if isinstance(cell, str) else type(cell) is float and cell.is_integer()
 
 
 def _check_not_qubits(

@@ -31,7 +31,10 @@ class AnyTerm(NamedTuple):
 
 def factors_of(text: str, line: int | None) -> Factors:
     """Return the factors of a string in the one spelling."""
-    return placed(((int(qubit), letter) for letter, qubit in _FACTOR.findall(text.upper())), line)
+    pairs = [(int(qubit), letter) for letter, qubit in _FACTOR.findall(text.upper())]
+    factors = dict(pairs)
+    is_plain = len(factors) == len(pairs) and max(factors, default=0) < MAX_QUBITS
+    return factors if is_plain else placed(pairs, line)
 
 
 def placed(pairs: Iterable[tuple[int, str]], line: int | None) -> Factors:
@@ -65,13 +68,13 @@ def is_string(cell: str) -> bool:
 
 def string_of(cell: str, line: int | None) -> str | Factors:
     """Return a cell's factors if it has indices, and else the cell, which should be a label."""
-    if _LABEL.fullmatch(cell):
+    if not cell or _LABEL.fullmatch(cell):
         return cell
     text = respelled(" ".join(cell.split()))
     if _STRING.fullmatch(text):
         return factors_of(text, line)
     if has_factors(text):
-        check_qubits_are_numbers(text, line)
+        check_qubits_are_numbers(text, [line])
     return cell
 
 

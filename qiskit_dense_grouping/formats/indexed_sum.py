@@ -53,6 +53,10 @@ def read_indexed_sum(lines: list[Line], num_qubits: int | None) -> Reading:
     parser = _Parser(lines)
     found = [AnyTerm(*product) for product in parser.sum()]
     has_signs = check_one_sum(lines, parser.joined_within_line)
+    if len(lines) > 1 and not (has_signs or parser.has_numbers or lines[1].text[0] in "+-"):
+        raise FormatError(
+            f"The strings have no coefficients, and no signs join them. {_WAY_OUT}", lines[0].number
+        )
     remarks = []
     for constant in parser.constants:
         if parser.has_brackets:
@@ -97,7 +101,7 @@ class _Parser:
         self._last = self._next = next(self._tokens)
         self._depth = self._multiplied = 0
         self.constants: list[_Token] = []
-        self.has_brackets = self.joined_within_line = False
+        self.has_numbers = self.has_brackets = self.joined_within_line = False
 
     def sum(self) -> list[_Product]:
         """Return the terms up to a closing parenthesis or the end, multiplied out."""
@@ -107,7 +111,7 @@ class _Parser:
             check_count(len(found), self._last.line)
             if self._next.kind in ("close", "end"):
                 return found
-            if self._next.line == self._last.line and self._is_signed():
+            if self._next.line == self._last.line and self._is_signed() and not self._depth:
                 self.joined_within_line = True
 
     def _take(self) -> _Token:
@@ -150,6 +154,7 @@ class _Parser:
             raise self._unexpected("a number or a string")
         token = self._take()
         if token.kind == "number":
+            self.has_numbers = True
             return [_Product({}, sign * _value(token), token.line)]
         if token.kind != "open":
             self.has_brackets |= token.kind == "bracketed"

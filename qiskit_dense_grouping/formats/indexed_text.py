@@ -40,8 +40,7 @@ def read_indexed_text(lines: list[Line], num_qubits: int | None) -> Reading | No
     if not has_factors(text) and not _OBSERVABLE.match(original):
         return None
     check_brackets(lines)
-    for line, new in zip(lines, text.split("\n"), strict=True):
-        check_qubits_are_numbers(new, line.number)
+    check_qubits_are_numbers(text, [line.number for line in lines])
     lines = [
         Line(line.number, tidy)
         for line, new in zip(lines, text.split("\n"), strict=True)
@@ -83,8 +82,8 @@ def _as_sum(lines: list[Line]) -> list[Line]:
 
 
 def _unquoted(text: str) -> str:
-    """Return a line without what a spreadsheet or a list of lines puts around it."""
-    text = text.rstrip(",; ")
+    """Return a line without what a spreadsheet or a program's source puts around it."""
+    text = text.rstrip(",; \\")
     return text[1:-1].strip() if text.count('"') == 2 and text[0] == text[-1] == '"' else text
 
 
@@ -93,6 +92,12 @@ def _is_list(lines: list[Line]) -> bool:
     if any(_SEPARATOR.search(text) for _, text in lines):
         return True
     if _COEFFICIENT_LAST.fullmatch(lines[0].text):
+        if len(lines) == 1 and re.search(r"[0-9I)] [+-][^ ]*$", lines[0].text):
+            raise FormatError(
+                "The number may be the string's coefficient or a constant. Put a coefficient "
+                "first, or a space after a constant's sign.",
+                lines[0].number,
+            )
         return True
     odd, even = ([text for _, text in lines[start::2]] for start in (0, 1))
     return bool(even) and any(

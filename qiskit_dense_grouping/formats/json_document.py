@@ -13,8 +13,10 @@ import numpy as np
 from .cells import coefficient_in, holds_number
 from .errors import FormatError, listed, repeated_key, shown
 from .hermitian import check_shape, matrix_terms
+from .indexed_text import read_indexed_text
 from .json_terms import SHAPES, LineFinder, is_operator, is_record, parallel_lists, read_terms
 from .keys import check_no_key, choose_key
+from .lines import content_lines
 from .one_operator import WAY_OUT
 from .reading import Reading, Remark
 from .titles import CONSTANT
@@ -69,7 +71,7 @@ def _parse(text: str) -> Any:
 
 
 def _read(document: Any, text: str, key: str | None) -> Reading:
-    found = dict(_operators(document, ())) or {(): document}
+    found = dict(_operators(document, ())) or dict(_sums(document)) or {(): document}
     paths = {"/".join(path): path for path in found}
     main = [name for name in paths if name.strip().lower() in _MAIN_NAMES]
     if () in found:
@@ -89,7 +91,9 @@ def _read(document: Any, text: str, key: str | None) -> Reading:
     for name in path:
         if not name.isdigit():
             finder.next(name)
-    if _is_matrix(found[path]):
+    if isinstance(found[path], str):
+        reading = _read_sum(found[path], _stated_width(beside))
+    elif _is_matrix(found[path]):
         reading = _read_matrix(found[path])
     else:
         reading = read_terms(found[path], finder, _stated_width(beside))
@@ -107,6 +111,24 @@ def _operators(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
         for name, member in _members(node):
             if isinstance(member, dict | list):
                 yield from _operators(member, (*path, name))
+
+
+def _sums(document: Any) -> Iterator[tuple[Path, str]]:
+    """Yield the members that hold an operator's printout, such as OpenFermion's."""
+    for name, member in _members(document):
+        if name.lower() in _MAIN_NAMES and isinstance(member, str):
+            yield (name,), member
+
+
+def _read_sum(text: str, num_qubits: int | None) -> Reading:
+    lines = content_lines(text)
+    try:
+        reading = read_indexed_text(lines, num_qubits) if lines else None
+    except FormatError as error:
+        raise FormatError(f"In line {error.line or 1} of the operator's text: {error}") from None
+    if reading is None:
+        raise FormatError(f"{shown(text)} is not a sum like '0.5 [X0 Z2]'. {SHAPES}")
+    return replace(reading, remarks=tuple(Remark(message) for message, _ in reading.remarks))
 
 
 def _members(node: Any) -> Iterator[tuple[str, Any]]:

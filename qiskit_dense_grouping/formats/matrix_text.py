@@ -38,6 +38,13 @@ def read_matrix_text(titles: list[Line], lines: list[Line]) -> Reading:
     check_brackets(lines)
     lines = [Line(number, _plain_numbers(text, number)) for number, text in lines]
     names = fields(titles[-1].text.lower()) if titles else []
+    if names[:2] in (["row", "col"], ["row", "column"], ["i", "j"]) and len(names) > 2:
+        raise FormatError(
+            "The table lists a matrix's entries, but not its size. Make it a "
+            "scipy.sparse.coo_array((values, (rows, columns)), shape=(n, n)), and save that with "
+            "scipy.sparse.save_npz.",
+            titles[-1].number,
+        )
     texts = [
         _tightened(line) for line in _row_texts(with_decimal_points(lines, one_cell_rows=False))
     ]

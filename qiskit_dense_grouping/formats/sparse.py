@@ -17,7 +17,7 @@ def sparse_terms(matrix: Any) -> Reading:
     try:
         if hasattr(matrix, "indptr"):
             # Compiled code trusts these indices, and SciPy checks them only in part.
-            if (np.diff(matrix.indptr) < 0).any():
+            if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
                 raise ValueError("its index pointers decrease")
             matrix.check_format(full_check=True)
         entries = matrix.tocoo()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from .errors import FormatError, shown
 
@@ -16,8 +17,8 @@ _INDEX = rf"_[0-9]+|_\{{[0-9]+\}}|q?\[[0-9]+\]|\((?:wires=)?(?:{_QUBIT})\)"
 _DIGITS = re.compile("[0-9]+")
 _MARK = re.compile(rf"{_LETTER}[0-9]+(?![0-9.])")
 _OTHER_QUBIT = re.compile(
-    r"(?<![A-Za-z_])[XYZ](?:\((?:q\([^()]*\)|['\"A-Za-z_][^()]*)\)|[a-z]+\[[0-9, ]+\])"
-    r"|(?:Grid|Named)Qubit\([^()]*\)"
+    r"(?<![A-Za-z_])[XYZ](?:\((?:q\([^()\n]*\)|['\"A-Za-z_][^()\n]*)\)|[a-z]+\[[0-9, ]+\])"
+    r"|(?:Grid|Named)Qubit\([^()\n]*\)"
 )
 _SPACED_TERM = re.compile(r" ?([-+(0-9.]\S*)((?: [IXYZ] [0-9]+)*) ?")
 
@@ -95,13 +96,13 @@ def has_factors(text: str) -> bool:
     return bool(_MARK.search(text) or _OTHER_QUBIT.search(text))
 
 
-def check_qubits_are_numbers(text: str, line: int | None) -> None:
+def check_qubits_are_numbers(text: str, lines: Sequence[int | None]) -> None:
     """Refuse respelled text that has a qubit with a name or with coordinates."""
     if found := _OTHER_QUBIT.search(text):
         raise FormatError(
             f"The qubit in {shown(found[0])} is not a number. Number the qubits from 0 first: "
             "with qml.map_wires in PennyLane, or H.with_qubits(*cirq.LineQubit.range(n)) in Cirq.",
-            line,
+            lines[text.count("\n", 0, found.start())],
         )
 
 

@@ -18,7 +18,7 @@ from .titles import check_complete
 
 _DELIMITERS = "\t;,| "
 _PRINTED_CELL = re.compile(r"""(?:"[^"]*"|\[[^\[\]]*\]|\([^()]*\)|\S)+""")
-_FACTOR_GAP = re.compile(r"(?<=[0-9]) (?=[IXYZ][0-9]+\b)")
+_SPACED_FACTORS = re.compile(r"\b[IXYZ][0-9]+(?: [IXYZ][0-9]+\b)+")
 _COMMA_IN_NUMBER = re.compile(r"[0-9],[0-9]")
 
 
@@ -31,22 +31,27 @@ def read_table(header: Line, lines: list[Line], raw: list[str], key: str | None)
         names = _cells(raw[header.number - 1] if delimiter == "\t" else header.text, delimiter)
         if delimiter == " " and re.search("[;,|]", header.text):
             break
+        after = names[-1:] == [""]
         while names and not names[-1]:
             names.pop()
         if len(names) < 2 or any(holds_string(name) and len(name) > 1 for name in names):
             continue
         # pandas prints, and R saves, no name above the row numbers.
-        for full in (names, ["", *names]):
-            first = _row(lines[0], raw, delimiter, full)
-            if first is not None and _is_table(full, first, full is not names, delimiter):
+        for full in (names, [*names, ""] if after else ["", *names]):
+            line = lines[len(lines) > 1 and not lines[0].text.strip("- ")]
+            first = _row(line, raw, delimiter, full)
+            if first is not None and _is_table(full, first, full[0] != names[0], delimiter):
                 return _read(header.number, full, lines, raw, delimiter, key)
     return None
 
 
 def _is_table(names: list[str], first: list[str], has_bare_index: bool, delimiter: str) -> bool:
-    if len(names) < 3 or (has_bare_index and not first[0].isdigit()):
+    if has_bare_index and not first[0].isdigit():
         return False
     roles = list(map(role_of, names))
+    if len(names) < 3:
+        # Two columns need no names, unless these say that there are no coefficients.
+        return set(roles) in ({"string", "qubits"}, {"string", "other"})
     strings = [at for at, cell in enumerate(first) if holds_string(cell)]
     if not strings:
         # A mistyped first row must not make the header a title.
@@ -58,7 +63,7 @@ def _is_table(names: list[str], first: list[str], has_bare_index: bool, delimite
     # Words of prose are no header, and two nameless numbers may be the parts of one.
     numbers = [cell for cell in first if holds_number(cell)]
     if len(numbers) == 2 == len(names) - 1 and not numbers[1].strip("+-0.eE"):
-        return "qubits" in roles
+        return "qubits" in roles or "other" in roles
     return "string" in roles or (delimiter != " " and not has_bare_index)
 
 
@@ -78,11 +83,15 @@ def _read(
                 "with #.",
                 line.number,
             )
+        if not any(cell.strip("-") for cell in cells):
+            continue
         if cells == names:
             raise FormatError(
                 f"The header comes again, so a second operator starts here. {WAY_OUT}", line.number
             )
         rows.append(Row(line.number, cells))
+    if not rows:
+        raise FormatError("The table has no rows. Give at least one term.", header)
     # Only the columns in use decide what a comma in a number means.
     guessed = [Row(at, [cell.replace(",", ".") for cell in cells]) for at, cells in rows[:1]]
     columns = choose_columns(names, guessed + rows[1:], key, header)
@@ -122,7 +131,9 @@ def _row(line: Line, raw: list[str], delimiter: str, names: list[str]) -> list[s
 
 def _cells(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        joined = _FACTOR_GAP.sub("*", " ".join(text.split()))
+        joined = _SPACED_FACTORS.sub(
+            lambda found: found[0].replace(" ", "*"), " ".join(text.split())
+        )
         return [cell.strip('"') for cell in _PRINTED_CELL.findall(joined)]
     if delimiter == "|":
         text = text.strip().removeprefix("|").removesuffix("|")

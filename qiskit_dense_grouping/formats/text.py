@@ -48,8 +48,11 @@ def _read_document(text: str, key: str | None, num_qubits: int | None) -> Readin
             with suppress(json.JSONDecodeError):
                 return read_json(_rejoined(lines).translate(_PYTHON_TO_JSON), key)
         return _read_lines(lines, text, key, num_qubits)
+    # A string may hold a #, so comments are taken out only as far as is needed.
+    raw = text.split("\n")
+    whole = [Line(number, raw[number - 1]) for number, _ in lines]
     with suppress(json.JSONDecodeError):
-        return read_json(text, key)
+        return read_json(_rejoined(whole), key)
     try:
         return read_json(_rejoined(lines), key)
     except json.JSONDecodeError as error:
@@ -90,7 +93,8 @@ def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int |
     if has_names and not any(re.search("[IXYZxyz]", line.text) for line in data[1:]):
         titles, data = [*titles, data[0]], data[1:]
     try:
-        return _read_data(titles, bare_data(data), num_qubits).noting(*title_remarks(titles))
+        names, bare = bare_data(data)
+        return _read_data(titles, bare, num_qubits).noting(*title_remarks(titles + names))
     except FormatError as error:
         blamed = next((line for line in data if line.number == error.line), None)
         raise (blamed and prose_error(blamed, blamed is data[0])) or error from None

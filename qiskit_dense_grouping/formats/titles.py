@@ -9,7 +9,7 @@ from .lines import Line, fields
 from .numerals import UNSIGNED, is_number
 from .one_operator import WAY_OUT
 from .reading import Remark
-from .spellings import FACTOR, has_factors, respelled
+from .spellings import FACTOR, STRING, has_factors, respelled
 
 CONSTANT = re.compile(
     r"const|offset|identity|shift|repulsion|scale|factor|nuclear|(?<![a-z])e?_?(?:core|nuc)",
@@ -56,21 +56,24 @@ def split_titles(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     return lines[:start], lines[start:]
 
 
-def bare_data(lines: list[Line]) -> list[Line]:
-    """Return the data without the names that Python, Julia or a person put around it."""
+def bare_data(lines: list[Line]) -> tuple[list[Line], list[Line]]:
+    """Return the operator's name if it has one, and the data without any name or class."""
     if len(lines) > 1 and _PANDAS_FOOTER.fullmatch(lines[-1].text):
         lines = lines[:-1]
+    names: list[Line] = []
     data: list[Line] = []
     for number, text in lines:
         check_complete(text, number)
-        name = _LIST_NAME.match(text) if data else _NAME.match(text)
+        name = _LIST_NAME.match(text) if data else _name(text)
         if name and not data and _is_constant(text) and not _OPERATOR_NAME.match(text):
             raise _constant_error(text, number)
-        text = text[name.end() :] if name else text
-        if "(" in text or "=" in text or "[" in text:
+        if name:
+            names.append(Line(number, name[0].rstrip(":= ")))
+            text = text[name.end() :]
+        if _PROSE.search(text):
             text = _PRINTED_NAME.sub("", _REAL_SCALAR.sub(r"\1\2", text))
         data.append(Line(number, text))
-    return data
+    return names, data
 
 
 def check_complete(text: str, line: int | None) -> None:
@@ -109,13 +112,19 @@ def prose_error(line: Line, is_first: bool) -> FormatError | None:
     if _is_constant(text) or (has_number and CONSTANT.search(text) and len(text) < 100):
         return _constant_error(text, number)
     is_prose = _PROSE.search(text) and not has_number and "*" not in text and _is_title(text)
-    if not is_first and (is_prose or _NAME.match(text)):
+    if not is_first and (is_prose or _name(text)):
         return FormatError(
             f"{shown(text)} is no part of the data above it, and may start a second operator. "
             f"{WAY_OUT} Start a remark with #.",
             number,
         )
     return None
+
+
+def _name(text: str) -> re.Match[str] | None:
+    """Find a name like ``H =`` at the start of a line, unless it is a Pauli string."""
+    name = _NAME.match(text)
+    return None if name and re.fullmatch(STRING, respelled(name[0].rstrip(":= "))) else name
 
 
 def _is_constant(text: str) -> bool:
@@ -136,7 +145,7 @@ def _is_title(text: str) -> bool:
         return True
     if _LIKE_DATA.search(text):
         return False
-    name = _NAME.match(text)
+    name = _name(text)
     spelled = respelled(text[name.end() :] if name else text)
     if has_factors(spelled) and (not _PROSE.search(spelled) or re.search(r"[XYZ]\(|\({", spelled)):
         return False

@@ -204,6 +204,7 @@ def csr(**changes):
         (csr(shape=[2**30, 2**30]), "over the limit of 4096"),
         (csr(indices=[9]), "sparse matrix is damaged"),
         (csr(indptr=[0, 2**30, 0]), "sparse matrix is damaged"),
+        (csr(indptr=np.int32([0, 2**31 - 1, -9])), "sparse matrix is damaged"),
         (csr(format="lil"), "its format is 'lil'"),
         (saved(np.savez, H=np.array([[1, None]] * 2)), "only 'H: a pickle"),
         (saved(np.savez, H=np.ones(4)), r"only 'H: numbers \(4,\)'"),

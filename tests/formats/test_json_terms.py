@@ -25,6 +25,7 @@ RECORDS = [{"label": label, "coeff": {"real": coeff, "imag": 0.0}} for label, co
         '{"label":{"0":"XZ","1":"IY"},"coeff":{"1":-2,"0":0.5}}',
         '{"0":{"label":"XZ","coeff":0.5},"1":{"label":"IY","coeff":-2}}',
         '{"columns":["label","coeff"],"index":[0,1],"data":[["XZ",0.5],["IY",-2]]}',
+        '// a comment\n{"name": "run #1", "terms": {"XZ": ["0.5", "0"], "IY": ["-2", "0"]}}',
         # pytket's to_list.
         '[{"string": [[["q", [0]], "Z"], [["q", [1]], "X"]], "coefficient": [0.5, 0.0]}, '
         '{"string": [[["q", [0]], "Y"]], "coefficient": [-2.0, 0.0]}]',
