@@ -5,10 +5,10 @@ from .algebra.partition import DensePartition
 from .estimator import DenseEstimator
 from .formats import read_operator
 from .grouping.discovery import available_strategies
-from .grouping.group_paulis import group_paulis
 from .grouping.strategy import GroupingContext, NotApplicableError
 from .job import DenseJob, IncompleteJobError
 from .plan import MeasurementGroup, MeasurementPlan, plan_measurements
+from .plan.group_paulis import group_paulis
 from .progress import report_progress
 from .tomography import estimate_density_matrix
 from .transpiler import AppendRotation

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -12,27 +13,30 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from . import pickles
 from .cache import BoundedCache
-from .execution.budget import DEFAULT_PRECISION, Budget, checked_precision
-from .execution.calibration import Calibration, check_readout_option
-from .execution.campaign import Campaign
-from .execution.learning import Lesson
-from .execution.ledger import Ledger, PubRecord
-from .execution.pubs import Pub, read_pubs
-from .execution.runner import Runner, Traits
-from .execution.seeding import checked_seed, generator_for
-from .execution.workload import PLAN_CACHE_TERMS, Contenders, Workshop
-from .execution.wrapped import (
-    checked_primitive,
-    device_name,
-    is_gaussian,
-    make_runner,
-    target_of,
-    traits_of,
-)
+from .estimation.calibration import Calibration
 from .grouping.strategy import Strategy
 from .job import DenseJob
+from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision
+from .plan.devices import Device, checked_target
 from .plan.planner import Planner
+from .plan.prior import Prior
+from .plan.pubs import Pub, read_pubs
+from .primitives.adapter import CACHE_SIZE, Adapter
+from .primitives.aer import noise_model_of
+from .primitives.estimator import EstimatorAdapter
+from .primitives.looking import device_name, is_gaussian, target_of
+from .primitives.mitigation import check_mitigation, planner_for
+from .primitives.seeding import checked_seed, generator_for
+from .primitives.wrapped import checked_primitive, make_adapter, traits_of
+from .rounds.batches import Plans, make_batches
+from .rounds.learning import recall, remember
+from .rounds.record import JobRecord, PubRecord
+from .rounds.step import every_task
+
+# An estimator keeps plans until they hold about this many terms.
+_PLAN_TERMS = 1 << 22
 
 
 class DenseEstimator(BaseEstimatorV2):
@@ -57,6 +61,9 @@ class DenseEstimator(BaseEstimatorV2):
             steers any split but the uniform one; a bad one costs variance, and adds no bias.
         readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
             ``"full"`` all states of the measured qubits.
+        rotation_mitigation: ``True`` twirls the rotations, and measures and divides out their noise
+            and the readout's. ``"auto"`` does so under the strategies ``auto`` and ``tailored``,
+            where the device states its noise and the predicted error falls.
         seed: Makes the built-in simulation and simulator backends repeatable. With an integer,
             the same call gives the same result; a ``Generator`` draws anew each time.
     """
@@ -76,26 +83,33 @@ class DenseEstimator(BaseEstimatorV2):
         allocation: str | None = None,
         reference_state: Any = None,
         readout_mitigation: bool | str = False,
+        rotation_mitigation: bool | str = "auto",
         seed: int | np.random.Generator | None = None,
     ) -> None:
+        self._arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self._primitive = primitive = checked_primitive(primitive)
         self._budget = Budget.checked(
             default_precision, total_shots, target_error, max_shots, allocation
         )
-        target = target_of(primitive) if target is None else target
-        planner = Planner.checked(
-            strategy, target, None, synthesis, max_two_qubit_gates, reference_state
+        checked_target(target)
+        self._planner = Planner.checked(
+            strategy, Device(), synthesis, max_two_qubit_gates, reference_state
         )
-        self._planner = planner.for_simulation() if primitive is None else planner
+        self._arguments["reference_state"] = self._planner.reference_state
+        check_mitigation(readout_mitigation, rotation_mitigation, primitive)
         if is_gaussian(primitive) and self._budget.needs_shots:
             raise ValueError(
                 f"{self._budget.needs_shots} is about shots, and {type(primitive).__name__} takes "
                 "none. Wrap a sampler or a backend, or nothing for the built-in simulation."
             )
-        self._calibration = _new_calibration(readout_mitigation, primitive)
+        self._readout, self._rotation = readout_mitigation, rotation_mitigation
         self._seed = checked_seed(seed)
-        self._plans: BoundedCache[Contenders] = BoundedCache(PLAN_CACHE_TERMS)
-        self._lessons: BoundedCache[Lesson] = BoundedCache(PLAN_CACHE_TERMS)
+        self._calibration = Calibration(full=readout_mitigation == "full")
+        self._refreshes = 0
+        self._plans: Plans = BoundedCache(_PLAN_TERMS)
+        self._priors: BoundedCache[list[Prior]] = BoundedCache(_PLAN_TERMS)
+        self._built: BoundedCache[Any] = BoundedCache(CACHE_SIZE)
+        self._warned = False
 
     @property
     def primitive(self) -> BaseEstimatorV2 | BaseSamplerV2 | BackendV2 | None:
@@ -104,8 +118,9 @@ class DenseEstimator(BaseEstimatorV2):
 
     @property
     def target(self) -> Target | None:
-        """The device that rotations are fitted to."""
-        return self._planner.target
+        """The device that rotations are fitted to, as it is now."""
+        given = checked_target(self._arguments["target"])
+        return target_of(self._primitive) if given is None else given
 
     @property
     def default_precision(self) -> float:
@@ -122,10 +137,10 @@ class DenseEstimator(BaseEstimatorV2):
         On IBM Runtime, every inner job is submitted before this returns. It therefore waits for
         the pilot of an adaptive allocation, and for all rounds under ``target_error``.
         """
-        runner, ledger, campaign = self._prepare(pubs, precision)
-        if runner.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
-            warnings.warn(runner.traits.caution, stacklevel=2)
-        return DenseJob(ledger, runner, campaign)._start()
+        adapter, record = self._prepare(pubs, precision)
+        if adapter.traits.caution and any(batch.num_groups > 1 for batch in record.batches):
+            warnings.warn(adapter.traits.caution, stacklevel=2)
+        return DenseJob(record, adapter, partial(self._keep, self._refreshes))._start()
 
     def resume(self, job: DenseJob) -> DenseJob:
         """Run again just the inner jobs that failed or were never submitted, and return the job.
@@ -134,15 +149,22 @@ class DenseEstimator(BaseEstimatorV2):
         """
         if not isinstance(job, DenseJob):
             raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
-        exact = all(pub.precision == 0 for pub in job._ledger.pubs)
+        exact = all(pub.precision == 0 for pub in job._record.pubs)
         rng = generator_for(self._seed, self._primitive, ["resume", job.job_id()])
-        return job._resume_on(self._runner(traits_of(self._primitive), rng, exact))
+        adapter = self._adapter(rng, exact)
+        if isinstance(adapter, EstimatorAdapter) and job._record.kind != adapter.kind:
+            adapter = adapter.on_its_backend()
+        return job._resume_on(adapter)
 
     def refresh_calibration(self) -> None:
-        """Forget the readout calibration, so that the next call makes a new one."""
-        if self._calibration is None:
-            raise ValueError("There is no calibration to refresh: readout_mitigation is off.")
+        """Forget the readout's and the rotations' calibration, so that the next call renews it."""
+        if not (self._readout or (self._rotation and self._may_mitigate())):
+            raise ValueError(
+                "There is no calibration to refresh: readout_mitigation is off, and so is "
+                "rotation_mitigation with these options on this primitive."
+            )
         self._calibration = Calibration(self._calibration.full)
+        self._refreshes += 1
 
     def find_unique_layers(
         self, pubs: Iterable[Any], types: str = "gates", *, precision: float | None = None
@@ -158,78 +180,84 @@ class DenseEstimator(BaseEstimatorV2):
                 f"{type(self._primitive).__name__} has no find_unique_layers. Wrap IBM Runtime's "
                 "client-side EstimatorV2 or SamplerV2."
             )
-        runner, ledger, campaign = self._prepare(pubs, precision)
-        inner = runner.pubs(campaign.every_task(), ledger.batches)
+        adapter, record = self._prepare(pubs, precision)
+        inner = adapter.pubs(every_task(record, adapter.traits), record.batches)
         return list(find(inner, types)) if inner else []
 
     def __getstate__(self) -> dict[str, Any]:
-        # Plans are large, and are made again just the same.
-        return {**self.__dict__, "_plans": BoundedCache(PLAN_CACHE_TERMS)}
+        own = vars(DenseEstimator())
+        extra = {name: value for name, value in vars(self).items() if name not in own}
+        return pickles.pickled(self._arguments, self._calibration, extra)
 
-    def _prepare(
-        self, given: Iterable[Any], precision: float | None
-    ) -> tuple[Runner, Ledger, Campaign]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arguments, tables, extra = pickles.unpickled(state)
+        DenseEstimator.__init__(self, **arguments)
+        self._calibration = Calibration(self._calibration.full, **tables)
+        for name, value in extra.items():
+            setattr(self, name, value)
+
+    def _prepare(self, given: Iterable[Any], precision: float | None) -> tuple[Adapter, JobRecord]:
         """Do all that can be done, and refuse all that can be refused, before any shot."""
         if precision is not None:
             precision = checked_precision(precision, "precision")
-        pubs = read_pubs(given, precision)
-        traits = traits_of(self._primitive)
-        default = traits.default_precision
-        precisions = [self._budget.precision_of(pub.precision, default) for pub in pubs]
-        exact = not self._budget.needs_shots and all(value == 0 for value in precisions)
-        runner = self._runner(traits, np.random.default_rng(), exact)
-        batches, works = Workshop(self._planner, self._budget, self._plans, runner).batches(
-            pubs, precisions
-        )
-        records = [
-            PubRecord(pub.shape, pub.metadata, value)
-            for pub, value in zip(pubs, precisions, strict=True)
-        ]
-        calibration = self._calibration
-        ledger = Ledger(runner.kind, records, batches, device_name(self._primitive))
-        ledger.calibration = calibration and calibration.copy()
-        campaign = Campaign(works, self._budget, runner, ledger, self._lessons, calibration)
+        pubs, budget = read_pubs(given, precision), self._budget
+        ignored = [pub.precision for pub in pubs if budget.overall and pub.precision is not None]
+        if ignored and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"precision={ignored[0]} is ignored, because this estimator's {budget.overall} "
+                "sets the budget. Leave one of them out to silence this.",
+                stacklevel=3,
+            )
+        default = traits_of(self._primitive).default_precision
+        precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
+        exact = not budget.needs_shots and all(value == 0 for value in precisions)
+        adapter = self._adapter(np.random.default_rng(), exact)
+        planner = planner_for(adapter, self._planner, self._readout, self._rotation)
+        batches = make_batches(pubs, planner, budget, adapter, self._plans)
+        for batch in batches:
+            batch.corrects_readout = bool(self._readout)
+            batch.prior = recall(self._priors, batch) if batch.plans and budget.learns else None
         # Other pubs, or a split learned from earlier shots, get other random numbers.
-        content = chain([campaign.calls], (pub.fingerprint() for pub in pubs))
-        seeded = generator_for(self._seed, self._primitive, content)
-        runner.rng.bit_generator.state = seeded.bit_generator.state
-        if not runner.samples:
-            _add_noise(ledger, pubs, runner.rng)
-        return runner, ledger, campaign
+        calls = sum(batch.prior.calls for batch in batches if batch.prior)
+        content = chain([calls, self._refreshes], (pub.fingerprint() for pub in pubs))
+        rng = generator_for(self._seed, self._primitive, content)
+        adapter = self._adapter(rng, exact, adapter.device).suited_to(batches)
+        records = [PubRecord(p.shape, p.metadata, v) for p, v in zip(pubs, precisions, strict=True)]
+        name, seed = device_name(self._primitive), int(rng.integers(1 << 63))
+        record = JobRecord(adapter.kind, records, batches, name, self._calibration, seed=seed)
+        if not adapter.samples:
+            _add_noise(record, pubs, rng)
+        return adapter, record
 
-    def _runner(self, traits: Traits, rng: np.random.Generator, exact: bool) -> Runner:
-        runner = make_runner(self._primitive, self.target, traits, rng, exact)
+    def _adapter(
+        self, rng: np.random.Generator, exact: bool = False, device: Device | None = None
+    ) -> Adapter:
+        traits = traits_of(self._primitive)
         if traits.fixed_shots and self._budget.needs_shots:
             raise ValueError(
                 f"{self._budget.needs_shots} cannot be kept to, because the wrapped primitive's "
                 "twirling fixes its shots. Set num_randomizations or shots_per_randomization to "
                 "'auto'."
             )
-        return runner
+        device = device or Device.of(self.target, noise_model=noise_model_of(self._primitive))
+        return make_adapter(self._primitive, device, traits, rng, exact, self._built)
+
+    def _may_mitigate(self) -> bool:
+        adapter = self._adapter(np.random.default_rng())
+        return bool(planner_for(adapter, self._planner, False, self._rotation).rotation_mitigation)
+
+    def _keep(self, refreshes: int, record: JobRecord) -> None:
+        """Keep what the next call can use of a finished one."""
+        if refreshes == self._refreshes:
+            self._calibration = self._calibration.merged(record.calibration())
+        remember(self._priors, record)
 
 
-def _new_calibration(option: bool | str, primitive: Any) -> Calibration | None:
-    check_readout_option(option)
-    if not option:
-        return None
-    if isinstance(primitive, BaseEstimatorV2):
-        raise ValueError(
-            "readout_mitigation is for samplers and backends. A wrapped estimator mitigates by its "
-            "own options, such as resilience_level or resilience.measure_mitigation on IBM "
-            "Runtime's. Set those, or wrap a sampler."
-        )
-    if primitive is None:
-        raise ValueError(
-            "readout_mitigation is for samplers and backends, and the built-in simulation has no "
-            "readout errors. Leave it out, or wrap a noisy backend."
-        )
-    return Calibration(full=option == "full")
-
-
-def _add_noise(ledger: Ledger, pubs: list[Pub], rng: np.random.Generator) -> None:
+def _add_noise(record: JobRecord, pubs: list[Pub], rng: np.random.Generator) -> None:
     """Draw the noise that an exact estimator's precision stands for; a constant gets none."""
-    for batch in ledger.batches:
-        precision = ledger.pubs[batch.pub].precision
+    for batch in record.batches:
+        precision = record.pubs[batch.pub].precision
         if precision and batch.num_groups:
             elements, _, columns = batch.places
             pub = pubs[batch.pub]

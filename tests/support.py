@@ -18,6 +18,7 @@ from qiskit.primitives import (
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
+from scipy.stats import binom
 
 from qiskit_dense_grouping import DenseEstimator
 
@@ -144,15 +145,46 @@ def shots_in(calls):
 def assert_isa(circuit, target):
     for step in circuit.data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-        assert target.instruction_supported(step.name, qubits), (step.name, qubits)
+        known = step.name == "barrier" or target.instruction_supported(step.name, qubits)
+        assert known, (step.name, qubits)
 
 
-def assert_close(result, expected, sigmas=4.5):
-    """Check values against their own error bars, or to rounding where there are none."""
+def assert_close(result, expected, sigmas=4.5, norm=10):
+    """Check values against their own error bars, or to rounding where there are none.
+
+    An inflated error bar fails too. No circuit needs a larger one than coefficients of this 2-norm
+    give in a state with no preference, unless the value itself shows them to be larger.
+    """
     expected = np.asarray(expected, dtype=float)
     assert result.data.evs.shape == result.data.stds.shape == expected.shape
-    slack = sigmas * result.data.stds + 1e-9 * np.abs(expected).max(initial=0) + 1e-25
+    size = np.abs(expected).max(initial=0)
+    slack = sigmas * result.data.stds + 1e-9 * size + 1e-25
     assert (np.abs(result.data.evs - expected) <= slack).all(), (result.data.evs, expected)
+    metadata = result.metadata
+    if shots := metadata.get("total_shots"):
+        most = max(norm, size) * (metadata["num_circuits"] / shots) ** 0.5
+        most *= 4 if "+" in metadata["stds_method"] else 1.5
+    else:
+        most = norm * metadata.get("target_precision", 0)
+    assert (result.data.stds <= most).all(), (result.data.stds, most)
+
+
+def scores(results, truth):
+    """Return how many of their own standard errors each of some results is off."""
+    evs = np.concatenate([np.ravel(result.data.evs - truth) for result in results])
+    stds = np.concatenate([np.ravel(result.data.stds) for result in results])
+    return np.abs(evs) / np.maximum(stds, 1e-300)
+
+
+def assert_covers(results, truth, least=0.92):
+    """Check the promise on error bars: 95% intervals cover, and four ``stds`` are rare.
+
+    A count fails where the promised rate would give one that bad less than once in 200 times.
+    """
+    found = scores(results, truth)
+    for limit, rate in ((1.96, 1 - least), (4, 0.005)):
+        misses = np.count_nonzero(~(found <= limit))
+        assert misses <= binom.ppf(0.995, len(found), rate), (limit, misses, len(found))
 
 
 def spread_over_stds(results):

@@ -223,7 +223,7 @@ def test_the_built_in_simulation_synthesises_nothing():
     circuit, operator = ansatz_state(7), models.random_dense(7, seed=0)
     with report_progress(lambda stage, done, total: stages.add(stage)):
         result = DenseEstimator(seed=1).run([(circuit, operator)], precision=1e-4).result()[0]
-    assert_close(result, exact(circuit, operator))
+    assert_close(result, exact(circuit, operator), norm=128)
     assert (stages, result.metadata["num_circuits"]) == ({"Simulating"}, 129)
 
 
@@ -259,7 +259,7 @@ def test_given_amplitudes_are_taken_as_they_are(kind, monkeypatch):
     # Qiskit's gates for a state are not always accurate, so they must not be used.
     monkeypatch.setattr(StatePreparation, "definition", None)
     job = dense_estimator(kind).run([(circuit, operator)], precision=0 if kind in EXACT else 1e-4)
-    assert_close(job.result()[0], expected)
+    assert_close(job.result()[0], expected, norm=16)
 
 
 def test_a_circuit_on_physical_qubits_from_openqasm():

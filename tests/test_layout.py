@@ -9,7 +9,7 @@ import qiskit_dense_grouping
 PACKAGE = Path(qiskit_dense_grouping.__file__).parent
 ORDER = [
     *("limits", "cache", "progress", "algebra", "synthesis", "circuits", "estimation", "grouping"),
-    *("plan", "transpiler", "primitives", "rounds", "execution", "job", "estimator"),
+    *("plan", "transpiler", "primitives", "rounds", "job", "execution", "pickles", "estimator"),
     *("tomography", "models", "formats", "cli"),
 ]
 
@@ -17,7 +17,9 @@ ORDER = [
 def parts_used(source, package):
     """Return the parts of the package that some source imports, in any spelling."""
     names = []
-    for node in ast.walk(ast.parse(source)):
+    # A name that only annotations use is no dependency.
+    tree = [n for n in ast.parse(source).body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    for node in (node for top in tree for node in ast.walk(top)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

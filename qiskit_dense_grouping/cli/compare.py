@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,13 +12,15 @@ from qiskit import QuantumCircuit
 
 from ..algebra.observables import read_observable
 from ..algebra.table import TermTable
-from ..estimation.allocation import variance_of_one_shot
-from ..execution.placement import placed
-from ..grouping.auto import leading_schemes
 from ..grouping.discovery import available_strategies, find_strategy
-from ..grouping.goal import Goal
-from ..grouping.scheme import Scheme, Setting, group_table
+from ..grouping.strategy import GroupingContext
+from ..plan.auto import leading_plans
+from ..plan.budget import Budget
+from ..plan.devices import Device
+from ..plan.making import group_table
+from ..plan.measurement_plan import MeasurementPlan
 from ..plan.planner import Planner
+from ..transpiler.placement import placed
 from .backends import find_backend
 from .console import Console
 from .gate_count import count_gates
@@ -42,31 +45,33 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
     width = observable.num_qubits
     line = [*pairwise(range(width)), *pairwise(reversed(range(width)))] if options.line else None
     reference = States(observable, console).reference(options.reference_state)
-    planner = Planner.checked("auto", backend, line, "auto", None, reference)
+    planner = Planner.checked("auto", Device.of(backend, line), reference_state=reference)
     supports = {width: list(observable.qubits)}
-    if planner.target is not None and planner.edges is not None:
-        if width > planner.target.num_qubits:
+    if planner.device.target is not None and planner.device.edges is not None:
+        if width > planner.device.target.num_qubits:
             raise ValueError(
                 f"The operator has {width} qubits and the backend has only "
-                f"{planner.target.num_qubits}. Choose a larger backend."
+                f"{planner.device.target.num_qubits}. Choose a larger backend."
             )
         console.start("Choosing qubits")
-        layout = placed(QuantumCircuit(width), observable.qubits, planner.target).layout
+        layout = placed(QuantumCircuit(width), observable.qubits, planner.device.target).layout
         observable = read_observable(operator.apply_layout(layout))
         ends = layout.final_index_layout()
         supports = {width: [ends.index(qubit) for qubit in observable.qubits]}
     table = TermTable.of([observable])
-    setting = planner.setting(table, supports)
+    context = planner.context(table, supports)
     allocations = [options.allocation] if options.allocation else list(ALLOCATIONS)
 
     rows = []
     for name in available_strategies():
         if name != "auto":
             console.start(name)
-            rows.append(_row(name, table, setting, allocations, options))
+            rows.append(_row(name, table, context, allocations, options))
     rows.sort(key=lambda row: math.inf if row["reason"] else row["num_circuits"])
     console.start("auto")
-    goals = [Goal(allocation, target_error=options.error) for allocation in allocations]
+    goals = [
+        Budget(allocation=allocation, target_error=options.error) for allocation in allocations
+    ]
     return {
         **report,
         "coupling": "line" if options.line else backend.name if backend else "all pairs",
@@ -74,36 +79,40 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "reference_state": options.reference_state,
         "error": options.error,
         "strategies": rows,
-        "auto": {g.allocation: leading_schemes(table, setting, g)[0].strategy for g in goals},
+        "auto": {g.allocation: leading_plans(table, context, g)[0].strategy for g in goals},
     }
 
 
 def _row(
-    name: str, table: TermTable, setting: Setting, allocations: list[str], options: Namespace
+    name: str,
+    table: TermTable,
+    context: GroupingContext,
+    allocations: list[str],
+    options: Namespace,
 ) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(
         ["strategy", "num_circuits", "two_qubit_gates", "sampled_rotations", "shots", "reason"]
     )
     row["strategy"] = name
     try:
-        grouped = group_table(*find_strategy(name), table, setting.context(table))
-        scheme = Scheme(name, grouped, setting)
-        gates, sampled = count_gates(scheme, options.time_limit)
+        grouped = group_table(*find_strategy(name), table, context)
+        plan = MeasurementPlan(name, grouped, context)
+        gates, sampled = count_gates(plan, options.time_limit)
     except Exception as error:
         # A third party's broken strategy must not take the other rows with it.
         reason = str(error) if isinstance(error, ValueError) else f"It failed: {error!r}"
         return {**row, "reason": reason}
     return {
         **row,
-        "num_circuits": len(scheme),
+        "num_circuits": plan.num_circuits,
         "two_qubit_gates": gates,
         "sampled_rotations": sampled,
-        "shots": {one: _shots(scheme, one, options.error) for one in allocations},
+        "shots": {one: _shots(plan, one, options.error) for one in allocations},
     }
 
 
-def _shots(scheme: Scheme, allocation: str, error: float) -> int:
-    variance = float(variance_of_one_shot(scheme.expected[1], scheme.fractions(allocation)))
+def _shots(plan: MeasurementPlan, allocation: str, error: float) -> int:
+    variance = replace(plan, allocation=allocation).variance
     if not math.isfinite(shots := variance / error**2):
         raise ValueError(f"--error {error:g} needs more shots than can be counted.")
     return math.ceil(shots)

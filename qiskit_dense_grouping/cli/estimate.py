@@ -15,11 +15,11 @@ from ..algebra.observables import Observable, read_observable
 from ..circuits.states import branches
 from ..circuits.tags import original_qubits
 from ..estimator import DenseEstimator
-from ..execution.placement import fits, placed
-from ..execution.simulation_runner import MAX_DIRECT_QUBITS
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..plan.devices import target_edges
+from ..primitives.simulation import MAX_DIRECT_QUBITS
+from ..transpiler.placement import fits, placed
 from .backends import find_backend
 from .circuits import read_circuit
 from .console import Console

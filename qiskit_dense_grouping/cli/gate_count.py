@@ -1,4 +1,4 @@
-"""The two-qubit gates of a scheme, counted or, where that takes too long, estimated."""
+"""The two-qubit gates of a plan, counted or, where that takes too long, estimated."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from ..grouping.qubit_wise import qubit_wise
-from ..grouping.scheme import Scheme
+from ..plan.measurement_plan import MeasurementPlan
 from ..progress import track
 from ..synthesis.gates import count_two_qubit_gates
 from ..synthesis.rotation import synthesize
@@ -16,21 +16,21 @@ FEWEST_SAMPLED = 8
 """Rotations that are made however long they take."""
 
 
-def count_gates(scheme: Scheme, seconds: float) -> tuple[int, tuple[int, int] | None]:
+def count_gates(plan: MeasurementPlan, seconds: float) -> tuple[int, tuple[int, int] | None]:
     """Return the gates of all rotations, and for an estimate how many of how many were made.
 
     Rotations are made in a shuffled order, so that those made in time are a fair sample.
     """
-    grouped, setting = scheme.grouped, scheme.setting
+    grouped, context = plan.grouped, plan.context
     # A lone string needs no entangling gate, and neither does a qubit-wise group.
     groups = np.flatnonzero(np.diff(grouped.bounds) > 1)
-    if scheme.strategy == qubit_wise.name:
+    if plan.strategy == qubit_wise.name:
         return 0, None
     deadline = time.process_time() + seconds
     gates: list[int] = []
     for group in track(np.random.default_rng(0).permutation(groups), "Synthesising rotations"):
         if len(gates) >= FEWEST_SAMPLED and time.process_time() >= deadline:
             return round(sum(gates) * len(groups) / len(gates)), (len(gates), len(groups))
-        place = (grouped.table.qubits, setting.connectivity, setting.synthesis)
+        place = (grouped.table.qubits, context.connectivity, context.synthesis)
         gates.append(count_two_qubit_gates(synthesize(grouped[group], *place)))
     return sum(gates), None

@@ -1,1 +1,1 @@
-"""Variances, shot allocation and readout correction."""
+"""Weights, corrections and variances: how data become a value and its error."""

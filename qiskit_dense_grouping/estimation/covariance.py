@@ -25,10 +25,13 @@ class Request:
     Attributes:
         strings: The group's own first, in their order, then the others.
         core: Those of the group's strings whose products are all there.
+        probe: Whether the first string is asked for once more, in front. Shots give it the same
+            value twice, and added noise does not.
     """
 
     strings: Words
     core: Indices
+    probe: bool = False
 
 
 def request_for(masks: Words, coeffs: Floats, width: int, *, singles: bool) -> Request:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..algebra.bits import Floats, Words, unpack
 from .outcomes import BLOCK, string_signs, weight_table
+from .rare import UNSEEN, imagined_shots
 
 Corrected = tuple[Floats, dict[Hashable, Floats]]
 
@@ -33,16 +34,8 @@ def correct_each_qubit(
     With e0 and e1 the chances to misread 0 and 1, a reading z = 1 or -1 stands for
     (z - e1 + e0) / (1 - e0 - e1), and a string for the product of that over its qubits.
     """
-    shots = counts.sum(axis=2)
-    errors = counts[:, [0, 1], [1, 0]] / shots
-    contrast, tilt = 1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]
-    if contrast.min() < _LEAST_CONTRAST:
-        worst = int(contrast.argmin())
-        raise ValueError(
-            f"Qubit {qubits[worst]} misreads 0 in {errors[worst, 0]:.0%} of shots and 1 in "
-            f"{errors[worst, 1]:.0%}, so its readout cannot be corrected. Lay the circuit out on "
-            "other qubits, or calibrate with more shots."
-        )
+    errors = counts[:, [0, 1], [1, 0]] / counts.sum(axis=2)
+    contrast, tilt = contrasts(qubits, counts), errors[:, 1] - errors[:, 0]
     log_zero, log_one = np.log((1 - tilt) / contrast), np.log((1 + tilt) / contrast)
     uses = unpack(masks, len(qubits)).astype(np.float64)
     values = np.empty((len(coeffs), len(outcomes)))
@@ -61,9 +54,52 @@ def correct_each_qubit(
     by_log_zero = coeffs @ (uses * means[:, None]) - by_log_one
     by_contrast = (by_log_zero + by_log_one) / contrast
     by_tilt = by_log_one / (1 + tilt) - by_log_zero / (1 - tilt)
-    responses = np.stack([by_contrast - by_tilt, by_contrast + by_tilt], axis=-1)
-    responses *= np.sqrt(errors * (1 - errors) / shots)
-    return values, {("readout", qubit): responses[:, q] for q, qubit in enumerate(qubits)}
+    slopes = np.stack([by_contrast - by_tilt, by_contrast + by_tilt], axis=-1)
+    return values, qubit_responses(slopes, qubits, counts)
+
+
+def qubit_responses(
+    slopes: Floats, qubits: Sequence[int], counts: Floats
+) -> dict[Hashable, Floats]:
+    """Return the responses of a value whose derivatives by e0 and e1 are ``slopes[..., q, :]``."""
+    shots, misread = counts.sum(axis=2), counts[:, [0, 1], [1, 0]]
+    seen = slopes * np.sqrt(misread * (1 - misread / shots)) / shots
+    unseen = slopes * np.sqrt(imagined_shots(misread)) / shots
+    return {
+        (source, qubit): responses[..., q, :]
+        for source, responses in (("readout", seen), (UNSEEN, unseen))
+        for q, qubit in enumerate(qubits)
+    }
+
+
+def table_responses(
+    slopes: Floats, qubits: Sequence[int], counts: Floats
+) -> dict[Hashable, Floats]:
+    """Return the responses of a value that moves by ``slopes[..., prepared, read]`` over n.
+
+    That is for one more such reading among a state's n.
+    """
+    shots = counts.sum(axis=1, keepdims=True)
+    flat = (*slopes.shape[:-2], -1)
+    misread = shots - np.diag(counts)[:, None]
+    return {
+        ("readout", *qubits): (slopes * np.sqrt(counts) / shots).reshape(flat),
+        (UNSEEN, *qubits): (slopes * np.sqrt(imagined_shots(misread)) / shots).reshape(flat),
+    }
+
+
+def contrasts(qubits: Sequence[int], counts: Floats) -> Floats:
+    """Return 1 - e0 - e1 for each qubit: what its readout shrinks a string by, once twirled."""
+    errors = counts[:, [0, 1], [1, 0]] / counts.sum(axis=2)
+    contrast = 1 - errors.sum(axis=1)
+    if contrast.min() < _LEAST_CONTRAST:
+        worst = int(contrast.argmin())
+        raise ValueError(
+            f"Qubit {qubits[worst]} misreads 0 in {errors[worst, 0]:.0%} of shots and 1 in "
+            f"{errors[worst, 1]:.0%}, so its readout cannot be corrected. Lay the circuit out on "
+            "other qubits, or calibrate with more shots."
+        )
+    return np.asarray(contrast)
 
 
 def correct_fully(
@@ -89,7 +125,5 @@ def correct_fully(
     weights = np.linalg.solve(chances, ideal.T).T
     read = np.bincount(outcomes[:, 0].astype(np.intp), frequencies, len(chances))
     prepared = np.linalg.solve(chances.T, read)
-    responses = (
-        (ideal[:, :, None] - weights[:, None]) * prepared[:, None] * np.sqrt(chances / shots)
-    )
-    return weights[:, outcomes[:, 0]], {("readout", *qubits): responses.reshape(len(coeffs), -1)}
+    slopes = (ideal[:, :, None] - weights[:, None]) * prepared[:, None]
+    return weights[:, outcomes[:, 0]], table_responses(slopes, qubits, counts)

@@ -1,4 +1,4 @@
-"""A group's value and error from an estimator's results for single Z strings.
+"""The moments of a weighted sum of strings, from an estimator's results for single Z strings.
 
 Asking for each string alone keeps small coefficients out of the estimator, which would drop them,
 and shows how far its mitigation has stretched each string's shots.
@@ -19,7 +19,8 @@ from qiskit.quantum_info import SparseObservable
 
 from ..algebra.bits import Floats, Words, unpack
 from .covariance import Request, group_variance
-from .tally import Estimate
+from .data import Moments, StringMeans
+from .outcomes import reach_of
 
 _LINEAR = ("evs", "evs_noise_factors", "evs_extrapolated")
 _ERRORS = (
@@ -59,37 +60,24 @@ def result_arrays(data: Any, count: int) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def was_sampled(arrays: Mapping[str, Floats], facts: Mapping[str, Any]) -> bool:
-    """Return whether results come from shots, rather than from exact values and added noise."""
-    stds = arrays["stds"]
-    return facts["shots"] is not None or bool(stds.any() and (stds != facts["precision"]).any())
-
-
-def estimate_from_strings(
-    request: Request,
-    coeffs: Floats,
-    qubits: Sequence[int],
-    arrays: Mapping[str, Floats],
-    facts: Mapping[str, Any],
-    job: Hashable,
-) -> Estimate:
-    """Return a group's estimate.
+def moments_of_strings(
+    data: StringMeans, request: Request, coeffs: Floats, qubits: Sequence[int]
+) -> Moments:
+    """Return the moments of each row of coefficients, in each parameter set.
 
     Args:
-        request: The strings that were asked for.
-        coeffs: The diagonal's coefficients, one row for each observable.
+        data: The estimator's results.
+        request: The strings that it was asked for.
+        coeffs: The weights of the request's first strings, one row for each observable.
         qubits: The measured qubits.
-        arrays: The results, from :func:`result_arrays`.
-        facts: What :func:`describe_run` found.
-        job: Names the job, whose pubs share one TREX calibration.
     """
+    arrays, facts = data.arrays, data.facts
     values = {name: _combined(coeffs, arrays[name]) for name in _LINEAR if name in arrays}
+    mean = values.pop("evs")
     evs, stds = arrays["evs"], arrays["stds"]
-    if not was_sampled(arrays, facts):
-        noise = np.full(evs.shape, (facts["precision"] or 0.0) ** 2)
-        method = "gaussian" if facts["precision"] else "exact"
-        return Estimate(values, {"stds": _combined(coeffs**2, noise)}, method)
-    group = _Group(request, coeffs, len(qubits), facts["shots"])
+    if not facts["sampled"]:
+        return _with_added_noise(mean, coeffs, facts, evs.shape[1])
+    group = _Group(request, coeffs, len(qubits), facts["shots"], facts.get("separate", False))
     if facts["zne"] and "evs_noise_factors" in arrays:
         names = ("evs_noise_factors", "ensemble_stds_noise_factors", "stds_noise_factors")
         runs = [
@@ -105,10 +93,29 @@ def estimate_from_strings(
     responses: dict[Hashable, Floats] = {}
     if facts["trex"]:
         for column, moved in _trex_responses(group, runs[0], evs, facts["trex"]):
-            responses["trex", job, qubits[column]] = moved[..., None]
+            responses["trex", data.job, qubits[column]] = moved[..., None]
     steps = ["covariance", *(name for name in ("trex", "zne", "pec") if facts[name])]
     steps += ["bound"] * (len(request.core) < coeffs.shape[1])
-    return Estimate(values, variances, "+".join(steps), responses)
+    reach = reach_of(request.strings[: coeffs.shape[1]], coeffs, len(qubits), mean)
+    shots, variance = facts["shots"] or data.shots, variances.pop("stds")
+    return Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
+
+
+def _with_added_noise(
+    mean: Floats, coeffs: Floats, facts: Mapping[str, Any], num_strings: int
+) -> Moments:
+    """Return the moments of exact values, to each of which an estimator may have added noise."""
+    precision, zeros = facts["precision"] or 0.0, np.zeros_like(mean)
+    method = "gaussian" if precision else "exact"
+    if not facts.get("shared_noise"):
+        return Moments(0, mean, zeros + precision**2 * (coeffs**2).sum(axis=1), zeros, method)
+    # Each pub got the same run of numbers, one for each of its elements in turn.
+    first = np.arange(len(mean))[:, None, None] == 0
+    responses: dict[Hashable, Floats] = {
+        ("noise",): precision * coeffs * first,
+        ("noise", num_strings): precision * coeffs * ~first,
+    }
+    return Moments(0, mean, zeros, zeros, method, responses=responses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +124,13 @@ class _Group:
     coeffs: Floats
     width: int
     shots: int | None
+    separate: bool
 
     def correlated(self, raw: Floats, errors: Floats) -> Floats:
         """Return the variance for these errors of the strings, and these means of raw shots."""
         unbiased = self.shots / (self.shots - 1) if self.shots and self.shots > 1 else 1
+        if self.separate:
+            return self.uncorrelated(errors) * unbiased
         return group_variance(self.request, self.width, self.coeffs, raw, errors) * unbiased
 
     def uncorrelated(self, errors: Floats) -> Floats:

@@ -13,6 +13,7 @@ from qiskit.transpiler import CouplingMap
 
 from ..algebra.bits import Indices
 from ..algebra.terms import Terms
+from ..estimation.reference import Reference
 from ..synthesis.connectivity import Connectivity
 
 
@@ -29,12 +30,25 @@ class GroupingContext:
         connectivity: The coupling graph of the whole register.
         reference_state: The ``reference_state`` as the user gave it, or ``None``.
         short_rotations: Whether it pays to choose groups for the length of their rotations.
+        synthesis: How rotations are made; ``"direct"`` when their length does not matter.
+        max_two_qubit_gates: The most that a rotation may have. Larger groups are split.
+        reference: The reference state, on the operator's qubits.
+        rotation_mitigation: Whether the rotations' noise will be divided out: ``True``, ``False``,
+            or ``"auto"`` for wherever that pays.
+        readout_bias: Whether readout errors bias the result unless that is done.
+        gate_bias: Whether gate errors do, or the primitive undoes them itself.
     """
 
     qubits: tuple[int, ...]
     connectivity: Connectivity
     reference_state: Any = None
     short_rotations: bool = False
+    synthesis: str = "auto"
+    max_two_qubit_gates: int | None = None
+    reference: Reference | None = None
+    rotation_mitigation: bool | str = False
+    readout_bias: bool = False
+    gate_bias: bool = True
 
     @classmethod
     def plain(cls, num_qubits: int) -> GroupingContext:

@@ -6,7 +6,7 @@ import os
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
@@ -17,12 +17,13 @@ from typing import Any
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
-from ..execution.campaign import Campaign
-from ..execution.futures import in_thread
-from ..execution.ledger import Ledger, Submission
-from ..execution.runner import Runner
-from ..execution.simulation_runner import SimulationRunner
-from ..execution.wrapped import device_name
+from ..primitives.adapter import Adapter
+from ..primitives.futures import in_thread
+from ..primitives.looking import device_name
+from ..primitives.simulation import SimulationAdapter
+from ..rounds.record import JobRecord, Submission
+from ..rounds.results import pub_results, result_warnings
+from ..rounds.step import next_round
 from . import file, inner
 from .errors import IncompleteJobError, JobCancelledError, NoServiceError, ResultTimeoutError
 from .retries import Deadline
@@ -36,17 +37,16 @@ class DenseJob(BasePrimitiveJob):
 
     def __init__(
         self,
-        ledger: Ledger,
-        runner: Runner | None = None,
-        campaign: Campaign | None = None,
+        record: JobRecord,
+        adapter: Adapter | None = None,
+        on_finish: Callable[[JobRecord], None] | None = None,
         *,
         job_id: str | None = None,
         service: Any = None,
     ) -> None:
         """Not for users: jobs come from :meth:`DenseEstimator.run` and :meth:`load`."""
         super().__init__(job_id or str(uuid.uuid4()))
-        self._ledger, self._runner, self._campaign = ledger, runner, campaign
-        self._rounds = iter(campaign.rounds() if campaign else ())
+        self._record, self._adapter, self._on_finish = record, adapter, on_finish
         self._service = service
         self._context = copy_context()
         # Held while rounds are submitted, and while the worker is started or stopped.
@@ -84,14 +84,14 @@ class DenseJob(BasePrimitiveJob):
                 self._refuse_if_cancelled()
                 raise
         self._refuse_if_cancelled()
-        for note in self._ledger.notes:
+        for note in [*self._record.notes, *result_warnings(list(self._result or ()))]:
             warnings.warn(note, stacklevel=2)
         return self._result
 
     def partial_result(self) -> list[PubResult | None]:
         """Return each pub's result if it is whole, or else ``None``. Does not wait."""
         self._collect_finished()
-        return self._ledger.pub_results()
+        return pub_results(self._record)
 
     def status(self) -> JobStatus:
         """Return the status over all inner jobs: an error in any, else the least that is done.
@@ -102,11 +102,11 @@ class DenseJob(BasePrimitiveJob):
             return JobStatus.CANCELLED
         if self._fault is not None:
             return JobStatus.ERROR
-        found, failures = inner.statuses(self._ledger.submissions, self._service)
+        found, failures = inner.statuses(self._record.submissions, self._service)
         for submission, status in found.items():
             if status == JobStatus.ERROR and inner.is_local(submission) and not submission.error:
                 # Qiskit's own jobs also say so when their thread has yet to start. Reading tells.
-                read = partial(inner.collect, submission, self._ledger.kind, None)
+                read = partial(inner.collect, submission, self._record.kind, None)
                 in_thread(read, self._context.copy())
                 found[submission] = JobStatus.RUNNING
         statuses = set(found.values())
@@ -115,10 +115,10 @@ class DenseJob(BasePrimitiveJob):
                 return status
         for error in failures.values():
             raise error
-        if not self._ledger.final and not self._remote:
+        if not self._record.final and not self._remote:
             self._work()
         if statuses <= {JobStatus.DONE}:
-            return JobStatus.DONE if self._ledger.final else JobStatus.RUNNING
+            return JobStatus.DONE if self._record.final else JobStatus.RUNNING
         if statuses & {JobStatus.RUNNING, JobStatus.DONE}:
             return JobStatus.RUNNING
         return JobStatus.QUEUED if JobStatus.QUEUED in statuses else JobStatus.INITIALIZING
@@ -146,14 +146,14 @@ class DenseJob(BasePrimitiveJob):
         """
         with self._lock:
             stopped, failures = inner.cancel(self._submitted(), self._service)
-            self._cancelled |= stopped or not self._ledger.final
+            self._cancelled |= stopped or not self._record.final
         if failures:
             warnings.warn("\n".join(failures), stacklevel=2)
         return self._cancelled
 
     def usage(self) -> float | None:
         """Return the QPU seconds of all inner jobs, failed ones too; ``None`` if any is unknown."""
-        return inner.usage(self._ledger.submissions, self._service)
+        return inner.usage(self._record.submissions, self._service)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write, atomically, all that :meth:`load` needs, with any results that are in already.
@@ -165,7 +165,7 @@ class DenseJob(BasePrimitiveJob):
             # The file says what is missing, so a failure is no reason not to write it.
             with suppress(Exception):
                 self._submit_all(Deadline())
-                if self._ledger.kind == SimulationRunner.kind:
+                if self._record.kind == SimulationAdapter.kind:
                     self._collect(Deadline())
         self._collect_finished()
         self._write(Path(path))
@@ -182,14 +182,14 @@ class DenseJob(BasePrimitiveJob):
         if service is not None and not callable(getattr(service, "job", None)):
             raise TypeError(f"service must have a method job(job_id), and {service!r} has none.")
         stamp = _stamp(Path(path))
-        job_id, ledger = file.read(path)
-        job = cls(ledger, job_id=job_id, service=service)
+        job_id, record = file.read(path)
+        job = cls(record, job_id=job_id, service=service)
         job._file = (Path(path).absolute(), stamp)
         return job
 
     @property
     def _remote(self) -> bool:
-        return self._runner is not None and self._runner.traits.remote
+        return self._adapter is not None and self._adapter.traits.remote
 
     def _start(self) -> DenseJob:
         """Submit the first round, and see to the later ones."""
@@ -203,49 +203,49 @@ class DenseJob(BasePrimitiveJob):
         try:
             yield
         except BaseException as error:
-            if any(submission.job_id for submission in self._ledger.submissions):
+            if any(submission.job_id for submission in self._record.submissions):
                 error.job = self  # type: ignore[attr-defined]
             raise
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Like Qiskit's own jobs, wait for the result and pickle that."""
         self.result()
-        return _unpickled, (self.job_id(), file.described(self._ledger))
+        return _unpickled, (self.job_id(), file.described(self._record), file.VERSION)
 
-    def _resume_on(self, runner: Runner) -> DenseJob:
-        """Submit what is lost on this runner, and carry on; see :meth:`DenseEstimator.resume`."""
-        ledger = self._ledger
-        if runner.kind != ledger.kind:
+    def _resume_on(self, adapter: Adapter) -> DenseJob:
+        """Submit what is lost on this adapter, and carry on; see :meth:`DenseEstimator.resume`."""
+        record = self._record
+        if adapter.kind != record.kind:
             raise ValueError(
-                f"This job ran on the kind of primitive {ledger.kind!r}, and this estimator wraps "
-                f"the kind {runner.kind!r}. Resume it with the kind that it started on."
+                f"This job ran on the kind of primitive {record.kind!r}, and this estimator wraps "
+                f"the kind {adapter.kind!r}. Resume it with the kind that it started on."
             )
-        device = device_name(runner.primitive)
-        if device != ledger.device:
-            moved = f"This job ran on {ledger.device} and is being resumed on {device}"
-            if ledger.calibration is not None:
+        device = device_name(adapter.primitive)
+        if device != record.device:
+            moved = f"This job ran on {record.device} and is being resumed on {device}"
+            if record.is_calibrated:
                 raise ValueError(
-                    f"{moved}, where its readout calibration does not hold. Resume it on the first."
+                    f"{moved}, where its calibration does not hold. Resume it on the first."
                 )
             warnings.warn(f"{moved}, so its result will mix the noise of both.", stacklevel=3)
         if self._cancelled and self._worker is not None:
             wait([self._worker])
         with self._handed_over():
-            for submission in filter(inner.is_local, ledger.submissions):
-                inner.collect(submission, ledger.kind, None)
+            for submission in filter(inner.is_local, record.submissions):
+                inner.collect(submission, record.kind, None)
             lost = self._collect_finished()
-            for submission in ledger.submissions:
+            for submission in record.submissions:
                 if isinstance(submission.error, NoServiceError):
                     raise submission.error
             with self._lock:
-                self._runner, self._cancelled, self._worker = runner, False, None
+                self._adapter, self._cancelled, self._worker = adapter, False, None
                 if lost:
-                    file.restore_circuits(ledger, runner)
-                    self._submit(inner.tasks_to_repeat(lost), replacing=lost)
+                    file.restore_circuits(record, adapter)
+                    self._submit([task for one in lost for task in one.tasks], replacing=lost)
             return self._go_on()
 
     def _submitted(self) -> list[Submission]:
-        return [s for s in self._ledger.submissions if s.job_id is not None and s.tasks]
+        return [s for s in self._record.submissions if s.job_id is not None and s.tasks]
 
     def _refuse_if_cancelled(self) -> None:
         if self._cancelled:
@@ -260,7 +260,7 @@ class DenseJob(BasePrimitiveJob):
         """Run the remaining rounds: now if a session may close, or else in the background."""
         if self._remote:
             self._run_rounds(Deadline())
-        elif not self._ledger.final:
+        elif not self._record.final:
             self._work()
         return self
 
@@ -277,7 +277,7 @@ class DenseJob(BasePrimitiveJob):
 
     def _submit_all(self, deadline: Deadline) -> None:
         """Wait until the last round has been submitted."""
-        if self._remote or self._ledger.final:
+        if self._remote or self._record.final:
             self._run_rounds(deadline)
         elif not wait([worker := self._work()], deadline.left()).done:
             raise self._timed_out(deadline)
@@ -285,7 +285,7 @@ class DenseJob(BasePrimitiveJob):
             worker.result()
 
     def _run_rounds(self, deadline: Deadline) -> None:
-        while not self._ledger.final:
+        while not self._record.final:
             self._collect(deadline)
             self._advance()
 
@@ -295,72 +295,75 @@ class DenseJob(BasePrimitiveJob):
             self._refuse_if_cancelled()
             if self._fault is not None:
                 raise self._fault
-            entered = self._ledger.submissions
-            if self._ledger.final or not all(submission.collected for submission in entered):
+            entered = self._record.submissions
+            if self._record.final or not all(submission.collected for submission in entered):
                 return  # Another thread has just done it.
             last = False
             try:
-                tasks, last = next(self._rounds, ([], True))
-                self._submit(tasks)
+                assert self._adapter is not None
+                following = next_round(self._record, self._adapter.traits)
+                self._record.announce(following.tasks, following.notes)
+                last = following.last
+                self._submit(following.tasks)
             except BaseException as error:
-                if len(self._ledger.submissions) == len(entered):
+                if len(self._record.submissions) == len(entered):
                     self._fault, last = error, False
                 raise
             finally:
-                self._ledger.final = last
+                self._record.final = last
 
     def _submit(self, tasks: list[Any], replacing: Sequence[Submission] = ()) -> None:
         if not tasks:
             return
-        assert self._runner is not None
-        failure = inner.submit(tasks, self._ledger, self._runner, replacing)
+        assert self._adapter is not None
+        failure = inner.submit(tasks, self._record, self._adapter, replacing)
         if failure is None:
             return
-        paid = any(submission.job_id for submission in self._ledger.submissions)
+        paid = any(submission.job_id for submission in self._record.submissions)
         if paid and isinstance(failure, Exception):
-            raise IncompleteJobError(self, self._ledger) from failure
+            raise IncompleteJobError(self, self._record) from failure
         raise failure
 
     def _collect(self, deadline: Deadline) -> None:
         """Wait for every submitted job, or until one has failed."""
-        submissions = self._ledger.submissions
+        submissions = self._record.submissions
         with self._keeping_private_results():
             in_time = inner.wait_and_collect(
-                submissions, self._ledger.kind, self._service, deadline
+                submissions, self._record.kind, self._service, deadline
             )
         if not in_time:
             raise self._timed_out(deadline)
         missing = [submission for submission in submissions if not submission.collected]
         errors = [submission.error for submission in missing if submission.error is not None]
         if errors:
-            raise IncompleteJobError(self, self._ledger) from errors[0]
+            raise IncompleteJobError(self, self._record) from errors[0]
 
     def _collect_finished(self) -> list[Submission]:
         """Keep the results that are ready, and return the submissions that are lost."""
         with self._keeping_private_results():
             return inner.collect_finished(
-                self._ledger.submissions, self._ledger.kind, self._service
+                self._record.submissions, self._record.kind, self._service
             )
 
     def _finish(self, deadline: Deadline) -> None:
         self._submit_all(deadline)
-        while not all(submission.collected for submission in self._ledger.submissions):
+        while not all(submission.collected for submission in self._record.submissions):
             self._collect(deadline)
         with self._lock:
             if self._result is None:
-                self._result = PrimitiveResult(self._ledger.pub_results(), {"version": 2})
-                if self._campaign is not None:
-                    self._campaign.finish()
+                self._result = PrimitiveResult(pub_results(self._record), {"version": 2})
+                if self._on_finish is not None:
+                    self._on_finish(self._record)
 
     def _write(self, path: Path) -> None:
         with self._lock:
-            file.write(path, self.job_id(), self._ledger)
+            file.write(path, self.job_id(), self._record)
             self._file = (path.absolute(), _stamp(path))
 
     @contextmanager
     def _keeping_private_results(self) -> Iterator[None]:
         """Bring this job's file up to date if the block reads what the service then deletes."""
-        unread = [submission for submission in self._ledger.submissions if not submission.collected]
+        unread = [submission for submission in self._record.submissions if not submission.collected]
         try:
             yield
         finally:
@@ -387,5 +390,5 @@ def _stamp(path: Path) -> object:
     return found.st_ino, found.st_mtime_ns, found.st_size
 
 
-def _unpickled(job_id: str, body: dict[str, Any]) -> DenseJob:
-    return DenseJob(file.restored(body), job_id=job_id)
+def _unpickled(job_id: str, body: dict[str, Any], version: int = 1) -> DenseJob:
+    return DenseJob(file.restored(body, version), job_id=job_id)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from qiskit.providers import JobError, JobTimeoutError
 
-from ..execution.ledger import Ledger, Submission
-from ..execution.tasks import CALIBRATION, PILOT
+from ..estimation.tasks import MIRROR, PILOT, READOUT
+from ..rounds.record import JobRecord, Submission
 
 if TYPE_CHECKING:
     from .dense_job import DenseJob
@@ -69,24 +69,25 @@ class GarbledResultError(_Plain):
 class IncompleteJobError(_Plain):
     """Some inner jobs failed, or could not be submitted. ``job`` holds all that has finished."""
 
-    def __init__(self, job: DenseJob, ledger: Ledger) -> None:
-        failed = [s for s in ledger.submissions if s.error is not None and not s.collected]
-        lines = [_describe(submission, ledger) for submission in failed[:10]]
+    def __init__(self, job: DenseJob, record: JobRecord) -> None:
+        failed = [s for s in record.submissions if s.error is not None and not s.collected]
+        lines = [_describe(submission, record) for submission in failed[:10]]
         if len(failed) > len(lines):
             lines.append(f"{len(failed) - len(lines)} more inner jobs are missing too.")
         lines.append(
             "Finished results are kept in this error's .job: estimator.resume(job) runs only what "
-            f"is missing{', and job.save(path) keeps the rest for later' * ledger.has_main_round}."
+            f"is missing{', and job.save(path) keeps the rest for later' * record.has_main_round}."
         )
         super().__init__("\n".join(lines))
         self.job = job
 
 
-def _describe(submission: Submission, ledger: Ledger) -> str:
+def _describe(submission: Submission, record: JobRecord) -> str:
     groups: dict[str, set[int]] = defaultdict(set)
     for task in submission.tasks:
-        what = {CALIBRATION: "calibration states", PILOT: "pilot groups"}.get(task.role, "groups")
-        groups[f"pub {ledger.batches[task.batch].pub}, {what}"].add(task.group)
+        names = {READOUT: "calibration states", MIRROR: "mirrors of groups", PILOT: "pilot groups"}
+        what = names.get(task.role, "groups")
+        groups[f"pub {record.batches[task.batch].pub}, {what}"].add(task.group)
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())
     held = held if len(held) <= 400 else held[:400] + " and more"
     cause = f"{type(submission.error).__name__}: {submission.error}"

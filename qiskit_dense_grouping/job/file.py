@@ -15,38 +15,40 @@ from typing import Any
 from qiskit import qpy
 
 from ..circuits.parameters import values_for
+from ..estimation.calibration import Calibration
 from ..estimation.covariance import Request
-from ..execution.calibration import Calibration
-from ..execution.ledger import Ledger, PubRecord, Submission
-from ..execution.runner import Runner
-from ..execution.simulation_runner import SimulationRunner
-from ..execution.tasks import Batch, Measurement, Task
-from ..execution.wrapped import RUNNERS
+from ..estimation.data import Moments, Outcomes, StringMeans
+from ..estimation.tasks import Measurement, Task
+from ..plan.batch import Batch
+from ..primitives.adapter import Adapter
+from ..primitives.simulation import SimulationAdapter
+from ..primitives.wrapped import ADAPTERS
+from ..rounds.record import JobRecord, PubRecord, Submission
+from . import version1
 from .encoding import decode, encode
 
 FORMAT = "qiskit-dense-grouping job"
-VERSION = 1
+VERSION = 2
 
 # The file's fields are named here, so that a change to a class cannot change the format unseen.
 _PUB = ("shape", "metadata", "precision")
-_BATCH = ("pub", "values", "offsets", "places", "strategy", "num_groups", "noise")
-_MEASUREMENT = ("observables", "rotation", "qubits", "masks", "coeffs")
-_REQUEST = ("strings", "core")
+_BATCH = ("pub", "values", "offsets", "places", "strategy", "num_groups", "noise", "stds")
+_MEASUREMENT = ("rotation", "qubits", "masks")
+_REQUEST = ("strings", "core", "probe")
+_CALIBRATION = ("full", "readout", "mirrors")
 _TASK = (
-    "batch",
-    "group",
-    "role",
-    "start",
-    "stop",
-    "shots",
-    "precision",
-    "independent",
+    *("batch", "group", "role", "start", "stop", "shots", "precision", "share", "attempt"),
+    *("round", "twirl", "replicate", "corrects_readout", "corrects_rotation", "independent"),
     "other_bits",
-    "data",
 )
+_DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
+    "means": (StringMeans, ("shots", "arrays", "facts", "job")),
+    "moments": (Moments, ("shots", "mean", "variance", "reach", "method")),
+}
 
 
-def write(path: str | os.PathLike[str], job_id: str, ledger: Ledger) -> None:
+def write(path: str | os.PathLike[str], job_id: str, record: JobRecord) -> None:
     """Write a job's file, so that the path holds either its old content or all of the new."""
 
     def as_text(value: Any) -> str:
@@ -57,7 +59,7 @@ def write(path: str | os.PathLike[str], job_id: str, ledger: Ledger) -> None:
         )
         return f"<{type(value).__name__}>"
 
-    body = encode({"id": job_id, **described(ledger)}, as_text)
+    body = encode({"id": job_id, **described(record)}, as_text)
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "job": body}
     destination = Path(os.path.realpath(path))
     if not destination.parent.is_dir():
@@ -73,8 +75,8 @@ def write(path: str | os.PathLike[str], job_id: str, ledger: Ledger) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[str, Ledger]:
-    """Return the job's name and its ledger."""
+def read(path: str | os.PathLike[str]) -> tuple[str, JobRecord]:
+    """Return the job's name and its record."""
     way_out = "Use another copy, or save the job again from the process that ran it."
     try:
         document = json.loads(Path(path).read_bytes())
@@ -90,27 +92,27 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Ledger]:
             f"{path} has format version {version}, which is newer than this release reads "
             f"({VERSION}). Upgrade qiskit-dense-grouping."
         )
-    if version != VERSION or document.get("sha256") != _checksum(document.get("job")):
+    if version not in (1, VERSION) or document.get("sha256") != _checksum(document.get("job")):
         raise ValueError(f"{path} is damaged: its checksum or version is wrong. {way_out}")
     try:
         body = decode(document["job"])
-        return body["id"], restored(body)
+        return body["id"], restored(body, version)
     except (LookupError, TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"{path} is damaged: {error!r}. {way_out}") from None
 
 
-def restore_circuits(ledger: Ledger, runner: Runner) -> None:
+def restore_circuits(record: JobRecord, adapter: Adapter) -> None:
     """Make the unfinished batches' circuits ready to run again; a loaded job reads them now."""
-    for number in _unfinished(ledger):
-        batch = ledger.batches[number]
+    for number in _unfinished(record):
+        batch = record.batches[number]
         if batch.circuit is None:
-            if number not in ledger.stored_circuits:
+            if number not in record.stored_circuits:
                 raise ValueError(
                     f"The file lacks the circuit of pub {batch.pub}. Run that pub again."
                 )
-            (batch.circuit,) = qpy.load(io.BytesIO(ledger.stored_circuits[number]))
+            (batch.circuit,) = qpy.load(io.BytesIO(record.stored_circuits[number]))
         names = [parameter.name for parameter in batch.circuit.parameters]
-        batch.circuit = runner.made_safe(batch.circuit)
+        batch.circuit = adapter.made_safe(batch.circuit)
         batch.values = values_for(batch.circuit, names, batch.values)
 
 
@@ -124,61 +126,76 @@ def _fields(value: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(value, name) for name in names}
 
 
-def _unfinished(ledger: Ledger) -> list[int]:
-    return sorted({task.batch for s in ledger.submissions for task in s.tasks if task.data is None})
+def _unfinished(record: JobRecord) -> list[int]:
+    return sorted({task.batch for s in record.submissions for task in s.tasks if task.data is None})
 
 
-def described(ledger: Ledger) -> dict[str, Any]:
-    """Return a ledger as arrays and plain values."""
-    tasks = [task for submission in ledger.submissions for task in submission.tasks]
-    if not ledger.final and not ledger.has_main_round:
+def described(record: JobRecord) -> dict[str, Any]:
+    """Return a record as arrays and plain values."""
+    if not record.final and not record.has_main_round:
         raise ValueError(
             "This job stopped in its pilot round, whose shots make no estimate. Call "
             "estimator.resume(job) first, or run the pubs again."
         )
-    if ledger.kind == SimulationRunner.kind and _unfinished(ledger):
+    if record.kind == SimulationAdapter.kind and _unfinished(record):
         raise ValueError(
             "This simulation did not finish, so there is nothing to save. Run it again."
         )
-    numbers: dict[Measurement, int] = {}
-    for task in tasks:
-        numbers.setdefault(task.measurement, len(numbers))
-    notes = list(ledger.notes)
-    if not ledger.final:
+    # The twirled copies and repeats of a circuit share their measurement, weights and request.
+    shared: dict[tuple[int, ...], tuple[int, Task]] = {}
+    for task in record.tasks:
+        shared.setdefault(_circuit_of(task), (len(shared), task))
+    notes = list(record.notes)
+    if not record.final:
         notes.append("This job was saved before it had met its target_error; see stds.")
-    calibration = ledger.calibration
+    used = {task.measurement.key for _, task in shared.values() if task.corrects_rotation}
+    mirrors = {key: rows for key, rows in record.earlier.mirrors.items() if key in used}
     return {
-        "kind": ledger.kind,
-        "device": ledger.device,
-        "pubs": [_fields(pub, _PUB) for pub in ledger.pubs],
-        "batches": [_fields(batch, _BATCH) for batch in ledger.batches],
-        "circuits": _circuits(ledger),
+        "kind": record.kind,
+        "device": record.device,
+        "pubs": [_fields(pub, _PUB) for pub in record.pubs],
+        "batches": [_fields(batch, _BATCH) for batch in record.batches],
+        "circuits": _circuits(record),
         "measurements": [
             {
-                **_fields(one, _MEASUREMENT),
-                "request": one.request and _fields(one.request, _REQUEST),
+                **_fields(task.measurement, _MEASUREMENT),
+                **_fields(task, ("observables", "weights")),
+                "request": task.request and _fields(task.request, _REQUEST),
             }
-            for one in numbers
+            for _, task in shared.values()
         ],
         "submissions": [
             {
                 "job_id": submission.job_id,
                 "tasks": [
-                    {**_fields(task, _TASK), "measurement": numbers[task.measurement]}
+                    {
+                        **_fields(task, _TASK),
+                        "measurement": shared[_circuit_of(task)][0],
+                        "data": task.data and _data_fields(task.data),
+                    }
                     for task in submission.tasks
                 ],
             }
-            for submission in ledger.submissions
+            for submission in record.submissions
         ],
-        "calibration": calibration and {"full": calibration.full, "counts": calibration.counts},
+        "calibration": {**_fields(record.earlier, _CALIBRATION), "mirrors": mirrors},
         "notes": notes,
     }
 
 
-def _circuits(ledger: Ledger) -> dict[int, bytes]:
-    circuits = dict(ledger.stored_circuits)
-    for number in _unfinished(ledger):
-        batch, stream = ledger.batches[number], io.BytesIO()
+def _circuit_of(task: Task) -> tuple[int, ...]:
+    return id(task.measurement), id(task.weights), id(task.request)
+
+
+def _data_fields(data: Any) -> dict[str, Any]:
+    name = next(name for name, (kind, _) in _DATA.items() if isinstance(data, kind))
+    return {"type": name, **_fields(data, _DATA[name][1])}
+
+
+def _circuits(record: JobRecord) -> dict[int, bytes]:
+    circuits = dict(record.stored_circuits)
+    for number in _unfinished(record):
+        batch, stream = record.batches[number], io.BytesIO()
         if batch.circuit is None:
             continue
         try:
@@ -194,27 +211,38 @@ def _circuits(ledger: Ledger) -> dict[int, bytes]:
     return circuits
 
 
-def restored(body: dict[str, Any]) -> Ledger:
-    """Undo :func:`described`."""
-    if body["kind"] not in RUNNERS:
+def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
+    """Undo :func:`described`, or what an earlier release had in its place."""
+    if body["kind"] not in ADAPTERS:
         raise ValueError(f"unknown kind {body['kind']!r}")
-    measurements = [
-        Measurement(**{**one, "request": one["request"] and Request(**one["request"])})
+    if version == 1:
+        return version1.with_saved_errors(restored(version1.upgraded(body)))
+    circuits = [
+        {
+            "measurement": Measurement(*(one[name] for name in _MEASUREMENT)),
+            "observables": one["observables"],
+            "weights": one["weights"],
+            "request": one["request"] and Request(**one["request"]),
+        }
         for one in body["measurements"]
     ]
     submissions = []
     for entry in body["submissions"]:
-        tasks = [
-            Task(**{**t, "measurement": measurements[t["measurement"]]}) for t in entry["tasks"]
-        ]
+        tasks = []
+        for task in entry["tasks"]:
+            data = task["data"]
+            if data is not None:
+                kind, names = _DATA[data["type"]]
+                data = kind(**{name: data[name] for name in names})
+            tasks.append(Task(**{**task, **circuits[task["measurement"]], "data": data}))
         error = None if entry["job_id"] else RuntimeError("Submission had stopped before it.")
         submissions.append(Submission(tasks, entry["job_id"], error=error))
-    return Ledger(
+    return JobRecord(
         body["kind"],
         [PubRecord(**pub) for pub in body["pubs"]],
         [Batch(circuit=None, **batch) for batch in body["batches"]],
         body["device"],
-        body["calibration"] and Calibration(**body["calibration"]),
+        Calibration(**body["calibration"]),
         submissions,
         final=True,
         notes=body["notes"],

@@ -10,18 +10,17 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import replace
 from typing import Any
 
 from qiskit.primitives import PrimitiveJob
 from qiskit.providers import JobStatus
 
-from ..execution.futures import in_thread
-from ..execution.ledger import Ledger, Submission
-from ..execution.runner import Runner
-from ..execution.tasks import Task
-from ..execution.wrapped import RUNNERS
+from ..estimation.tasks import Task
+from ..primitives.adapter import Adapter
+from ..primitives.futures import in_thread
+from ..primitives.wrapped import ADAPTERS
 from ..progress import report, track
+from ..rounds.record import JobRecord, Submission
 from .errors import DeletedJobError, EmptyResultError, GarbledResultError, NoServiceError
 from .retries import Deadline, for_each
 
@@ -30,21 +29,21 @@ ENDED = (JobStatus.DONE, *FAILED)
 
 
 def submit(
-    tasks: list[Task], ledger: Ledger, runner: Runner, replacing: Sequence[Submission] = ()
+    tasks: list[Task], record: JobRecord, adapter: Adapter, replacing: Sequence[Submission] = ()
 ) -> BaseException | None:
-    """Enter tasks in the ledger and submit them. Stop at the first failure, and return it.
+    """Enter tasks in the record and submit them. Stop at the first failure, and return it.
 
     The failure may be a ``KeyboardInterrupt``. Submissions in ``replacing`` give up their tasks.
     """
-    batches = ledger.batches
-    pieces = [piece for task in tasks for piece in runner.pieces(task, batches[task.batch])]
-    submissions = [Submission(job) for job in runner.jobs(pieces, batches)]
+    batches = record.batches
+    pieces = [piece for task in tasks for piece in adapter.pieces(task, batches[task.batch])]
+    submissions = [Submission(job) for job in adapter.jobs(pieces, batches)]
     try:
-        ledger.submissions = [*ledger.submissions, *submissions]
+        record.submissions = [*record.submissions, *submissions]
         for submission in replacing:
             submission.tasks = []
         for submission in _tracked(submissions, "Submitting jobs"):
-            submission.job = runner.submit(submission.tasks, batches)
+            submission.job = adapter.submit(submission.tasks, batches)
             submission.job_id = str(submission.job.job_id())
     except BaseException as failure:
         for submission in submissions:
@@ -52,12 +51,6 @@ def submit(
                 submission.error = failure
         return failure
     return None
-
-
-def tasks_to_repeat(submissions: Iterable[Submission]) -> list[Task]:
-    """Return these submissions' tasks, free of what was built for their primitive."""
-    tasks = [task for submission in submissions for task in submission.tasks]
-    return [replace(task, measurement=replace(task.measurement, made={})) for task in tasks]
 
 
 def job_of(submission: Submission, service: Any) -> Any:
@@ -267,7 +260,7 @@ def _read(submission: Submission, kind: str, service: Any) -> None:
                     # Runtime hands over what it could not decode.
                     raise GarbledResultError
                 submission.error, submission.result = None, result
-            data = RUNNERS[kind].extract(submission.result, submission.tasks, submission.job_id)
+            data = ADAPTERS[kind].extract(submission.result, submission.tasks, submission.job_id)
         except Exception as error:
             submission.error = DeletedJobError() if _is_deleted(error) else error
             raise

@@ -11,6 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
 from ..cache import digest
+from ..estimation.covariance import Request, request_for
 from ..estimation.outcomes import weight_table
 from ..limits import MAX_STATE_QUBITS
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize, to_circuit
@@ -76,6 +77,12 @@ class MeasurementGroup:
     @cached_property
     def _diagonal(self) -> tuple[Terms, tuple[int, ...]]:
         return diagonalize(self._terms, self._qubits, self.gates)
+
+    @cached_property
+    def request(self) -> Request:
+        """The Z strings that an estimator is asked for: the diagonal's, and their products."""
+        terms, measured = self._diagonal
+        return request_for(terms.z, terms.coeffs[None], len(measured), singles=True)
 
     @cached_property
     def key(self) -> str:

@@ -1,82 +1,103 @@
-"""Plans, and the route through them for people who drive the transpiler themselves."""
+"""A plan: which circuits measure some observables, and what each string of them weighs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.transpiler import Target
 
-from ..algebra.bits import Floats, pack
-from ..algebra.observables import read_observable
-from ..algebra.table import TermTable
-from ..circuits.parameters import bindings_for, parameter_array, values_for
-from ..circuits.tags import TAG, original_qubits, tagged, without_final_measurements
-from ..estimation.allocation import check_allocation, variance_of_one_shot
-from ..estimation.covariance import Request, request_for
-from ..estimation.mitigation import describe_run
-from ..estimation.strings import estimate_from_strings, result_arrays, z_observables
-from ..estimation.tally import Tally
-from ..grouping.goal import Goal
-from ..grouping.strategy import Strategy
-from . import display
+from ..algebra.bits import Floats, Indices, unpack
+from ..algebra.eigenbasis import eigenbases
+from ..algebra.table import GroupedTable
+from ..estimation.allocation import shot_fractions, variance_of_one_shot
+from ..estimation.tasks import Measurement
+from ..grouping.naive import naive
+from ..grouping.qubit_wise import qubit_wise
+from ..grouping.strategy import GroupingContext
+from ..progress import track
+from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize
+from ..synthesis.rotation import synthesize
+from . import display, manual
 from .group import MeasurementGroup
-from .planner import Planner, check_circuits
+
+GATE_FREE = (qubit_wise.name, naive.name)
+"""Their groups get one layer of gates, even those that the paper would rotate as a whole family."""
+
+# Up to this many qubits, a table of every outcome's weight is cheap.
+_TABLE_QUBITS = 12
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MeasurementPlan:
     """How to measure an operator: an immutable value, made by :func:`plan_measurements`.
 
+    Whatever follows from its groups, their rotations included, is worked out when it is first used.
+
     Attributes:
         strategy: The strategy that made it; under ``"auto"``, the winner.
+        grouped: The strings of each circuit, and each observable's weights on them, packed.
+        context: The device, the reference state and the options that it was made for.
         offset: The identity's coefficient, which costs no circuit.
-        groups: One for each circuit. Their operators and the offset sum to the operator.
-        num_qubits: The operator's width.
-        shot_fractions: Each group's share of the shots, summing to 1; a read-only array.
-        variance: The predicted variance of the estimate times its total shots: in the reference
-            state, or without one in a state with no preference for any outcome.
+        allocation: What ``shot_fractions`` and ``variance`` are for.
+        fixed_rotations: The rotations, if they were made along with the groups.
     """
 
     strategy: str
-    offset: float
-    groups: tuple[MeasurementGroup, ...]
-    num_qubits: int
-    _fractions: tuple[float, ...]
-    variance: float = field(compare=False)
+    grouped: GroupedTable
+    context: GroupingContext
+    offset: float = 0.0
+    allocation: str = "uniform"
+    fixed_rotations: tuple[Rotation, ...] | None = None
+
+    @cached_property
+    def num_qubits(self) -> int:
+        """The operator's width."""
+        return self.grouped.table.num_qubits
 
     @property
-    def shot_fractions(self) -> Floats:
-        fractions = np.array(self._fractions, dtype=np.float64)
-        fractions.flags.writeable = False
-        return fractions
+    def num_circuits(self) -> int:
+        """How many groups there are."""
+        return len(self.grouped)
+
+    @cached_property
+    def groups(self) -> tuple[MeasurementGroup, ...]:
+        """One for each circuit. Their operators and the offset sum to the operator."""
+        return tuple(
+            MeasurementGroup(self.grouped[index], self.grouped.table.qubits, self.num_qubits, gates)
+            for index, gates in enumerate(self.rotations)
+        )
 
     @property
     def num_two_qubit_gates(self) -> int:
         """The entangling gates of all rotations together."""
         return sum(group.num_two_qubit_gates for group in self.groups)
 
+    @property
+    def shot_fractions(self) -> Floats:
+        """Each group's share of the shots, summing to 1; a read-only array."""
+        fractions = np.array(self._fractions, dtype=np.float64)
+        fractions.flags.writeable = False
+        return fractions
+
+    @cached_property
+    def variance(self) -> float:
+        """The predicted variance of the estimate times its total shots.
+
+        It is for the reference state, or else for a state with no preference for any outcome.
+        """
+        if not self.num_circuits:
+            return 0.0
+        by_group = self.grouped.sum_by_group(self.expected[1])
+        return float(variance_of_one_shot(by_group, self.shot_fractions))
+
     def tag(self, circuit: QuantumCircuit) -> list[QuantumCircuit]:
         """Return one copy of a circuit for each group, marked for :class:`AppendRotation`."""
-        if circuit.num_qubits != self.num_qubits:
-            raise ValueError(
-                f"The plan has {self.num_qubits} qubits and the circuit has {circuit.num_qubits}. "
-                "Tag the circuit before it is transpiled, or plan for "
-                "observable.apply_layout(circuit.layout)."
-            )
-        if TAG in circuit.metadata:
-            raise ValueError("This circuit is tagged already. Tag the original circuit instead.")
-        circuit = without_final_measurements(circuit, stacklevel=2)
-        names = [parameter.name for parameter in circuit.parameters]
-        return [
-            tagged(circuit, group.gates, group=index, key=group.key, parameters=names)
-            for index, group in enumerate(self.groups)
-        ]
+        return manual.tag(self, circuit)
 
     def pubs(self, circuits: Iterable[QuantumCircuit], values: Any = None) -> list[EstimatorPub]:
         """Return one estimator pub for each group, with its circuit's layout applied.
@@ -88,58 +109,120 @@ class MeasurementPlan:
             circuits: What the transpiler made of :meth:`tag`'s circuits.
             values: Parameter values for the circuit that was tagged, of any shape.
         """
-        pubs = []
-        for circuit, group, request in zip(
-            self._in_order(list(circuits)), self.groups, self._requests, strict=True
-        ):
-            layout = original_qubits(circuit) or range(circuit.num_qubits)
-            if len(layout) != self.num_qubits:
-                raise ValueError(
-                    f"Circuit {circuit.name!r} has lost the layout of its {self.num_qubits} "
-                    "qubits. Transpile the tagged circuits once only."
-                )
-            qubits = [layout[qubit] for qubit in group.measured_qubits]
-            names = circuit.metadata[TAG]["parameters"]
-            if values is None:
-                names = [parameter.name for parameter in circuit.parameters]
-            array = values_for(circuit, names, parameter_array(names, values))
-            observables = z_observables(request.strings, qubits, circuit.num_qubits)
-            bindings = bindings_for(circuit, array[..., None, :])
-            pubs.append(EstimatorPub(circuit, observables, bindings))
-        return pubs
+        return manual.pubs(self, circuits, values)
 
     def assemble(self, result: Sequence[Any]) -> tuple[Floats, Floats]:
         """Return the operator's values and standard errors from the result of :meth:`pubs`."""
-        if len(result) != len(self.groups):
-            raise ValueError(
-                f"The result has {len(result)} pubs and the plan has {len(self.groups)} groups. "
-                "Pass the result of estimator.run(plan.pubs(circuits))."
-            )
-        shape = np.shape(result[0].data.evs)[:-1] if self.groups else ()
-        tally = Tally(int(np.prod(shape)), np.array([self.offset]))
-        for index, (group, request) in enumerate(zip(self.groups, self._requests, strict=True)):
-            pub = result[index]
-            key = (pub.metadata.get("circuit_metadata") or {}).get(TAG, {}).get("key", group.key)
-            if key != group.key or np.shape(pub.data.evs) != (*shape, len(request.strings)):
-                raise ValueError(
-                    f"Pub {index} of the result is not that of this plan's group {index}. Pass "
-                    "the result of this plan's own pubs, in their order."
-                )
-            estimate = estimate_from_strings(
-                request,
-                group.diagonal.coeffs.real[None],
-                group.measured_qubits,
-                result_arrays(pub.data, len(request.strings)),
-                describe_run(pub.metadata, getattr(result, "metadata", {})),
-                job=0,
-            )
-            tally.add(estimate, slice(None), np.zeros(1, dtype=np.intp))
-        fields = tally.fields()
-        return fields["evs"].reshape(shape), fields["stds"].reshape(shape)
+        return manual.assemble(self, result)
 
     def draw(self) -> Any:
         """Return a Matplotlib figure of each group's terms, two-qubit gates and share of shots."""
         return display.draw(self)
+
+    # The rest is what an estimator needs of a plan. A *part* is one observable's share of a group.
+
+    @cached_property
+    def rotations(self) -> tuple[Rotation, ...]:
+        """Each group's rotation."""
+        if self.fixed_rotations is not None:
+            return self.fixed_rotations
+        qubits, connectivity = self.grouped.table.qubits, self.context.connectivity
+        method = "direct" if self.strategy in GATE_FREE else self.context.synthesis
+        return tuple(
+            synthesize(self.grouped[group], qubits, connectivity, method)
+            for group in track(range(self.num_circuits), "Synthesising rotations")
+        )
+
+    @cached_property
+    def circuits(self) -> list[tuple[Measurement, Indices, Floats]]:
+        """For each group: its measurement, its observables, and their weights on its Z strings."""
+        grouped, parts, found = self.grouped, self.grouped.parts, []
+        for group, rotation in enumerate(self.rotations):
+            strings = replace(grouped[group], coeffs=np.ones(len(grouped[group])))
+            diagonal, qubits = diagonalize(strings, grouped.table.qubits, rotation)
+            own = parts.of_groups(group, group + 1)
+            entries, rows = parts.entries(own)
+            weights = np.zeros((own.stop - own.start, len(strings)))
+            weights[rows, parts.term[entries] - grouped.bounds[group]] = parts.coeffs[entries]
+            measurement = Measurement(rotation, qubits, diagonal.z)
+            found.append((measurement, parts.observable[own], weights * diagonal.coeffs))
+        return found
+
+    @cached_property
+    def expected(self) -> tuple[Floats | None, Floats]:
+        """Each part's mean, if a reference state gives it, and its variance without noise."""
+        if self.context.reference is None:
+            return None, self.grouped.parts.squared_norms
+        return self.context.reference.moments(self.grouped)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """For each part, how far apart its values for two outcomes can be, or a bound on that."""
+        parts = self.grouped.parts
+        spans = 2 * np.add.reduceat(np.abs(parts.coeffs), parts.bounds[:-1])
+        if self.grouped.terms.num_qubits <= _TABLE_QUBITS:
+            for basis in eigenbases(self.grouped):
+                for run, weights in basis.weights(self.grouped):
+                    spans[run] = np.ptp(weights, axis=1)
+        return spans
+
+    @cached_property
+    def gate_counts(self) -> Indices:
+        """Each rotation's two-qubit gates."""
+        if self.strategy in GATE_FREE:
+            return np.zeros(self.num_circuits, dtype=np.intp)
+        return np.array([count_two_qubit_gates(gates) for gates in self.rotations], dtype=np.intp)
+
+    @cached_property
+    def gate_factors(self) -> Floats:
+        """What each rotation shrinks its strings by, going by the device's error rates.
+
+        A depolarising two-qubit gate with average error e shrinks a string by 1 - 4e/3.
+        """
+        graph = self.context.connectivity
+        if not graph.noisy or self.strategy in GATE_FREE:
+            return np.ones(self.num_circuits)
+        errors = (
+            np.array([graph.pair_error(*qubits) for _, qubits in gates if len(qubits) == 2])
+            for gates in self.rotations
+        )
+        return np.array([np.maximum(0, 1 - 4 / 3 * own).prod() for own in errors])
+
+    @cached_property
+    def readout_factors(self) -> Floats:
+        """What the readout shrinks each group's strings by, averaged by their squared weights."""
+        graph, grouped = self.context.connectivity, self.grouped
+        if not graph.readout:
+            return np.ones(self.num_circuits)
+        logs = np.log(np.maximum(1 - 2 * np.array(graph.readout), 1e-6))
+        terms = grouped.terms
+        kept = unpack(terms.x | terms.z, terms.num_qubits) @ logs[list(grouped.table.qubits)]
+        for group in np.flatnonzero(self.gate_counts):
+            one = self.circuits[group][0]
+            run = slice(*grouped.bounds[group : group + 2])
+            kept[run] = unpack(one.masks, len(one.qubits)) @ logs[list(one.qubits)]
+        sizes = terms.coeffs**2 + 1e-300
+        sums = np.add.reduceat([sizes * np.exp(kept), sizes], grouped.bounds[:-1], axis=1)
+        return np.asarray(sums[0] / sums[1])
+
+    @cached_property
+    def _fractions(self) -> tuple[float, ...]:
+        count = self.num_circuits
+        if self.allocation == "uniform" or not count:
+            return (1 / max(count, 1),) * count
+        norms = self.grouped.sum_by_group(self.grouped.parts.squared_norms)
+        known = self.context.reference is not None
+        variances = self.grouped.sum_by_group(self.expected[1]) if known else None
+        return tuple(shot_fractions(norms, variances).tolist())
+
+    def _content(self) -> tuple[Any, ...]:
+        return self.strategy, self.offset, self.groups, self.num_qubits, self._fractions
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MeasurementPlan) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
 
     def _repr_html_(self) -> str:
         return display.html_summary(self)
@@ -147,76 +230,3 @@ class MeasurementPlan:
     def __repr__(self) -> str:
         rows = ", ".join(f"{name}: {value}" for name, value in display.summary(self))
         return f"<MeasurementPlan {rows}>"
-
-    @cached_property
-    def _requests(self) -> list[Request]:
-        requests = []
-        for group in self.groups:
-            diagonal, qubits = group.diagonal, list(group.measured_qubits)
-            masks, coeffs = pack(diagonal.paulis.z[:, qubits]), diagonal.coeffs.real[None]
-            requests.append(request_for(masks, coeffs, len(qubits), singles=True))
-        return requests
-
-    def _in_order(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
-        found = {}
-        for circuit in circuits:
-            tag = circuit.metadata.get(TAG)
-            if tag is None or "rotation" in tag:
-                raise ValueError(
-                    f"Circuit {circuit.name!r} has not been through the AppendRotation pass. Run "
-                    "plan.tag(circuit) through generate_preset_pass_manager(..., "
-                    'init_method="dense_grouping").'
-                )
-            found[tag["group"], tag["key"]] = circuit
-        wanted = [(index, group.key) for index, group in enumerate(self.groups)]
-        if len(circuits) != len(wanted) or set(found) != set(wanted):
-            raise ValueError(
-                f"These {len(circuits)} circuits are not one for each of this plan's {len(wanted)} "
-                "groups. Pass all that came of this plan's own tag(circuit)."
-            )
-        return [found[name] for name in wanted]
-
-
-def plan_measurements(
-    operator: Any,
-    strategy: str | Strategy = "auto",
-    *,
-    target: Target | None = None,
-    coupling_map: Any = None,
-    synthesis: str = "auto",
-    max_two_qubit_gates: int | None = None,
-    allocation: str = "uniform",
-    reference_state: Any = None,
-) -> MeasurementPlan:
-    """Return groups, rotations and a split of shots for an operator. No circuit is run.
-
-    Args:
-        operator: Any one observable that an estimator takes.
-        strategy: A name from :func:`available_strategies`, or a callable.
-        target: A device whose coupling map the rotations keep to, and whose error rates count.
-        coupling_map: A ``CouplingMap`` or a list of directed pairs, in place of a target.
-        synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
-        max_two_qubit_gates: Groups are split until each rotation has at most this many.
-        allocation: ``"uniform"`` or ``"weighted"``. ``"adaptive"`` needs shots to learn from, so
-            its plan is the weighted one that it starts from.
-        reference_state: A ``Statevector``, circuit or bit string that is close to the state to be
-            measured. It steers a weighted split, and with it the choice of ``"auto"``.
-    """
-    check_allocation(allocation)
-    planner = Planner.checked(
-        strategy, target, coupling_map, synthesis, max_two_qubit_gates, reference_state
-    )
-    observable = read_observable(operator)
-    width = observable.num_qubits
-    if not len(observable.terms):
-        return MeasurementPlan(planner.idle_name, observable.offset, (), width, (), 0.0)
-    (scheme,) = planner.schemes(TermTable.of([observable]), Goal(allocation))
-    check_circuits(len(scheme))
-    groups = tuple(
-        MeasurementGroup(scheme.grouped[index], observable.qubits, width, rotation)
-        for index, rotation in enumerate(scheme.rotations)
-    )
-    fractions = scheme.fractions(allocation)
-    variance = float(variance_of_one_shot(scheme.expected[1], fractions))
-    shares = tuple(fractions.tolist())
-    return MeasurementPlan(scheme.strategy, observable.offset, groups, width, shares, variance)

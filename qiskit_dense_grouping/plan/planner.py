@@ -1,23 +1,30 @@
-"""From a table of terms to the schemes that may measure it."""
+"""From the user's options and a table of terms to the plans that may measure it."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from qiskit.transpiler import Target
 
-from ..algebra.table import TermTable
+from ..algebra.observables import read_observable
+from ..algebra.table import GroupedTable, TermTable
+from ..estimation.allocation import check_allocation
 from ..estimation.reference import Reference, checked_reference
-from ..grouping.auto import CANDIDATES, auto, leading_schemes
 from ..grouping.discovery import find_strategy
-from ..grouping.goal import Goal
-from ..grouping.scheme import Scheme, Setting, check_rotation_options, group_table, make_scheme
-from ..grouping.strategy import Strategy
+from ..grouping.strategy import GroupingContext, Strategy
 from ..limits import MAX_CIRCUITS
-from .devices import Edges, check_fits, checked_target, connectivity_for, map_edges, target_edges
+from .auto import CANDIDATES, auto, leading_plans
+from .budget import Budget
+from .devices import Device
+from .making import group_table, make_plan
+from .measurement_plan import MeasurementPlan
+
+SYNTHESES = ("auto", "rotations")
 
 
 def check_circuits(count: int) -> None:
@@ -32,84 +39,135 @@ def check_circuits(count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """The checked options that plans are made with."""
+    """The checked options that plans are made with; :class:`GroupingContext` explains them."""
 
     strategy: str | Strategy
-    target: Target | None
-    edges: Edges | None
-    synthesis: str
-    cap: int | None
-    reference_state: Any
+    device: Device
+    synthesis: str = "auto"
+    max_two_qubit_gates: int | None = None
+    reference_state: Any = None
+    rotation_mitigation: bool | str = False
+    readout_bias: bool = False
+    gate_bias: bool = True
 
     @classmethod
     def checked(
         cls,
         strategy: str | Strategy,
-        target: Any,
-        coupling_map: Any,
-        synthesis: str,
-        max_two_qubit_gates: int | None,
-        reference_state: Any,
+        device: Device,
+        synthesis: str = "auto",
+        max_two_qubit_gates: int | None = None,
+        reference_state: Any = None,
     ) -> Planner:
         """Return the planner for a user's arguments, or say what is wrong with them."""
         find_strategy(strategy)
-        check_rotation_options(synthesis, max_two_qubit_gates)
-        target = checked_target(target)
-        if target is not None and coupling_map is not None:
-            raise ValueError("Give target or coupling_map, not both: a target has its own map.")
-        edges = target_edges(target) if coupling_map is None else map_edges(coupling_map)
-        cap = None if max_two_qubit_gates is None else int(max_two_qubit_gates)
-        return cls(strategy, target, edges, synthesis, cap, checked_reference(reference_state))
+        if not isinstance(synthesis, str) or synthesis not in SYNTHESES:
+            raise ValueError(f"synthesis={synthesis!r} is unknown. Choose one of {SYNTHESES}.")
+        cap = max_two_qubit_gates
+        if cap is not None and (isinstance(cap, bool) or not isinstance(cap, Integral) or cap < 0):
+            raise ValueError(
+                f"max_two_qubit_gates={cap!r} must be a whole number from 0 up, or None for no cap."
+            )
+        cap = None if cap is None else int(cap)
+        return cls(strategy, device, synthesis, cap, checked_reference(reference_state))
 
     def for_simulation(self) -> Planner:
         """Return a planner that spends no time on short rotations, unless an option needs them."""
-        free = self.edges is None and self.synthesis == "auto" and self.cap is None
-        return replace(self, synthesis="direct") if free else self
+        free = self.device.edges is None and self.max_two_qubit_gates is None
+        return replace(self, synthesis="direct") if free and self.synthesis == "auto" else self
+
+    @property
+    def chooses(self) -> bool:
+        """Whether the strategy is ``auto``."""
+        return find_strategy(self.strategy)[1] is auto
 
     @property
     def idle_name(self) -> str:
         """The strategy to name where there is nothing to group."""
-        name, strategy = find_strategy(self.strategy)
-        return CANDIDATES[0].name if strategy is auto else name
+        return CANDIDATES[0].name if self.chooses else find_strategy(self.strategy)[0]
 
-    def setting(
+    def context(
         self, table: TermTable, supports: Mapping[int, Sequence[int]] | None = None
-    ) -> Setting:
-        """Return what shapes a table's schemes, whatever their strategy.
+    ) -> GroupingContext:
+        """Return what shapes a table's plans, whatever their strategy.
 
         ``supports`` gives the table's qubits for each width that the reference state may have.
         """
-        check_fits(self.target, self.edges, table.num_qubits)
-        state = self.reference_state
+        state, cap = self.reference_state, self.max_two_qubit_gates
         supports = supports or {table.num_qubits: table.qubits}
-        return Setting(
-            connectivity_for(self.edges, table.num_qubits, table.qubits),
-            self.synthesis,
-            self.cap,
-            None if state is None else Reference.on_support(state, supports),
+        return GroupingContext(
+            table.qubits,
+            self.device.connectivity(table.num_qubits, table.qubits),
             state,
+            self.synthesis == "auto" and cap != 0,
+            self.synthesis,
+            cap,
+            None if state is None else Reference.on_support(state, supports),
+            self.rotation_mitigation,
+            self.readout_bias,
+            self.gate_bias,
         )
 
-    def schemes(
+    def plans(
         self,
         table: TermTable,
-        goal: Goal,
+        budget: Budget,
         count: int = 1,
         supports: Mapping[int, Sequence[int]] | None = None,
-    ) -> list[Scheme]:
-        """Return the scheme for a table, or under ``auto`` up to ``count`` leading ones."""
-        setting = self.setting(table, supports)
+    ) -> list[MeasurementPlan]:
+        """Return the plan for a table, or under ``auto`` up to ``count`` leading ones."""
+        context = self.context(table, supports)
         name, strategy = find_strategy(self.strategy)
         if strategy is auto:
-            return leading_schemes(table, setting, goal, count)
-        scheme = make_scheme(
-            name, group_table(name, strategy, table, setting.context(table)), setting
-        )
-        if (lost := scheme.losses > 0.999).any():
+            return leading_plans(table, context, budget, count)
+        plan = make_plan(name, group_table(name, strategy, table, context), context)
+        if (lost := plan.gate_factors < 0.001).any():
             warnings.warn(
-                f"By the target's error rates, {lost.sum()} of the {len(scheme)} rotations of "
+                f"By the target's error rates, {lost.sum()} of the {len(lost)} rotations of "
                 f"strategy {name!r} keep none of their signal: the observable's qubits are joined "
                 'only by broken or very noisy gates. Use strategy="auto", or other qubits.',
                 stacklevel=4,
             )
-        return [scheme]
+        return [plan]
+
+
+def plan_measurements(
+    operator: Any,
+    strategy: str | Strategy = "auto",
+    *,
+    target: Target | None = None,
+    coupling_map: Any = None,
+    synthesis: str = "auto",
+    max_two_qubit_gates: int | None = None,
+    allocation: str = "uniform",
+    reference_state: Any = None,
+) -> MeasurementPlan:
+    """Return groups, rotations and a split of shots for an operator. No circuit is run.
+
+    Args:
+        operator: Any one observable that an estimator takes.
+        strategy: A name from :func:`available_strategies`, or a callable.
+        target: A device whose coupling map the rotations keep to, and whose error rates count.
+        coupling_map: A ``CouplingMap`` or a list of directed pairs, in place of a target.
+        synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
+        max_two_qubit_gates: Groups are split until each rotation has at most this many.
+        allocation: ``"uniform"`` or ``"weighted"``. ``"adaptive"`` needs shots to learn from, so
+            its plan is the weighted one that it starts from.
+        reference_state: A ``Statevector``, circuit or bit string that is close to the state to be
+            measured. It steers a weighted split, and with it the choice of ``"auto"``.
+    """
+    check_allocation(allocation)
+    device = Device.of(target, coupling_map)
+    planner = Planner.checked(strategy, device, synthesis, max_two_qubit_gates, reference_state)
+    observable = read_observable(operator)
+    table = TermTable.of([observable])
+    if not len(table.terms):
+        nothing = GroupedTable(table, table.terms, np.zeros(1, np.intp), np.zeros(0, np.intp))
+        return MeasurementPlan(
+            planner.idle_name, nothing, GroupingContext.plain(0), observable.offset
+        )
+    (plan,) = planner.plans(table, Budget(allocation=allocation))
+    check_circuits(plan.num_circuits)
+    return replace(
+        plan, offset=observable.offset, allocation=allocation, fixed_rotations=plan.rotations
+    )

@@ -16,13 +16,14 @@ from ..algebra.table import TermTable
 from ..algebra.terms import Terms
 from ..circuits.basis import in_basis
 from ..circuits.tags import original_qubits, without_final_measurements
-from ..execution.budget import checked_shots
-from ..execution.fitting import fitted
-from ..execution.placement import fits, placed
-from ..execution.seeding import checked_seed, generator_for
-from ..execution.wrapped import checked_primitive, make_runner, target_of, traits_of
-from ..grouping.goal import Goal
+from ..plan.budget import Budget, checked_shots
+from ..plan.devices import Device
 from ..plan.planner import Planner
+from ..primitives.fitting import fitted
+from ..primitives.looking import target_of
+from ..primitives.seeding import checked_seed, generator_for
+from ..primitives.wrapped import checked_primitive, make_adapter, traits_of
+from ..transpiler.placement import fits, placed
 from .inversion import linear_inversion, nearest_state
 from .sampling import measure_strings
 
@@ -58,23 +59,23 @@ def estimate_density_matrix(
     sampler = _checked_sampler(sampler)
     traits, target = traits_of(sampler), target_of(sampler)
     rng = generator_for(checked_seed(seed), sampler, ["tomography"])
-    runner = make_runner(sampler, target, traits, rng, exact=False)
-    planner = Planner.checked("dense", target, None, "auto", None, None)
+    planner = Planner("dense", Device.of(target))
+    adapter = make_adapter(sampler, planner.device, traits, rng)
     if sampler is None:
         planner = planner.for_simulation()
 
     circuit = without_final_measurements(circuit, stacklevel=2)
     circuit.metadata = {}
     circuit, wanted = _on_target(circuit, wanted, planner)
-    circuit, place = fitted(circuit, sorted(wanted), runner, planner.edges is not None)
+    circuit, place = fitted(circuit, sorted(wanted), adapter, planner.device.edges is not None)
     if place is not None:
         wanted = [place[qubit] for qubit in wanted]
 
     table = TermTable(_every_string(len(wanted)), tuple(sorted(wanted)), circuit.num_qubits)
-    (scheme,) = planner.schemes(table, Goal())
-    strings = scheme.grouped.terms.restricted(np.searchsorted(table.qubits, wanted))
+    (plan,) = planner.plans(table, Budget())
+    strings = plan.grouped.terms.restricted(np.searchsorted(table.qubits, wanted))
     values = np.ones((1 << len(wanted),) * 2)
-    values[strings.x[:, 0], strings.z[:, 0]] = measure_strings(circuit, scheme, runner, shots)
+    values[strings.x[:, 0], strings.z[:, 0]] = measure_strings(circuit, plan, adapter, shots)
     return DensityMatrix(nearest_state(linear_inversion(values)))
 
 
@@ -88,10 +89,10 @@ def _on_target(
     circuit: QuantumCircuit, qubits: list[int], planner: Planner
 ) -> tuple[QuantumCircuit, list[int]]:
     """Return a circuit that the sampler can run, and where these qubits are in it."""
-    target = planner.target
+    target = planner.device.target
     if target is None:
         return circuit, qubits
-    if planner.edges is None:
+    if planner.device.edges is None:
         return in_basis(circuit, target.operation_names), qubits
     if fits(circuit, qubits, target):
         return circuit, qubits

@@ -1,4 +1,4 @@
-"""The measured value of every string of a scheme, in the order of its grouped terms."""
+"""The measured value of every string of a plan, in the order of its grouped terms."""
 
 from __future__ import annotations
 
@@ -10,40 +10,49 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices, Words, parity
+from ..algebra.eigenbasis import eigenbases
 from ..algebra.matrices import terms_of_matrix
 from ..algebra.walsh import walsh_hadamard
 from ..circuits.states import LightCone
-from ..execution.ledger import Ledger
-from ..execution.runner import Runner
-from ..execution.simulation_runner import SimulationRunner, direct_cone
-from ..execution.tasks import MAIN, Batch, Task
-from ..execution.wrapped import RUNNERS
-from ..grouping.scheme import Scheme
+from ..estimation.data import Outcomes
+from ..estimation.tasks import MAIN, Task
 from ..job import inner
+from ..plan.batch import Batch
+from ..plan.measurement_plan import MeasurementPlan
+from ..primitives.adapter import Adapter
+from ..primitives.simulation import SimulationAdapter, direct_cone
 from ..progress import track
+from ..rounds.record import JobRecord
 
 
-def measure_strings(circuit: QuantumCircuit, scheme: Scheme, runner: Runner, shots: int) -> Floats:
+def measure_strings(
+    circuit: QuantumCircuit, plan: MeasurementPlan, adapter: Adapter, shots: int
+) -> Floats:
     """Return each string's mean over its circuit's shots. Every group is a whole family."""
     places = np.zeros((3, 1), dtype=np.intp)
-    batch = Batch(0, circuit, np.zeros((1, 0)), np.zeros(1), places, scheme.strategy, len(scheme))
-    if isinstance(runner, SimulationRunner):
-        if cone := direct_cone(circuit, scheme):
-            return _from_state(cone, scheme, shots, runner.rng)
-        runner, batch = runner.stand_in(scheme, batch)
-    return _from_circuits(batch, scheme, runner, shots)
+    batch = Batch(
+        0, circuit, np.zeros((1, 0)), np.zeros(1), places, plan.strategy, plan.num_circuits
+    )
+    if isinstance(adapter, SimulationAdapter):
+        if cone := direct_cone(circuit, plan):
+            return _from_state(cone, plan, shots, adapter.rng)
+        adapter, batch = adapter.stand_in(plan, batch)
+    return _from_circuits(batch, plan, adapter, shots)
 
 
-def _from_state(cone: LightCone, scheme: Scheme, shots: int, rng: np.random.Generator) -> Floats:
+def _from_state(
+    cone: LightCone, plan: MeasurementPlan, shots: int, rng: np.random.Generator
+) -> Floats:
     """Draw outcomes from the reduced state, so that the qubits traced out are paid for once."""
-    amplitudes, terms = cone.state(np.zeros(0)), scheme.grouped.terms
+    amplitudes, terms = cone.state(np.zeros(0)), plan.grouped.terms
     size = amplitudes.shape[1]
     known = terms_of_matrix(amplitudes.T @ amplitudes.conj())
     exact = np.zeros((size, size))
     exact[known.x[:, 0], known.z[:, 0]] = known.coeffs * size
-    masks = np.concatenate([basis.masks for basis in scheme.eigenbases]).reshape(len(scheme), -1)
-    signs = np.concatenate([basis.signs for basis in scheme.eigenbases]).reshape(masks.shape)
-    parities = np.ones((len(scheme), size))
+    bases = eigenbases(plan.grouped)
+    masks = np.concatenate([basis.masks for basis in bases]).reshape(plan.num_circuits, -1)
+    signs = np.concatenate([basis.signs for basis in bases]).reshape(masks.shape)
+    parities = np.ones((plan.num_circuits, size))
     by_family = exact[terms.x[:, 0], terms.z[:, 0]].reshape(masks.shape)
     np.put_along_axis(parities, masks, signs * by_family, axis=1)
     weights = np.maximum(walsh_hadamard(parities), 0)
@@ -51,21 +60,22 @@ def _from_state(cone: LightCone, scheme: Scheme, shots: int, rng: np.random.Gene
     return _means(counts, masks, signs)
 
 
-def _from_circuits(batch: Batch, scheme: Scheme, runner: Runner, shots: int) -> Floats:
-    measurements = runner.measurements(scheme)
+def _from_circuits(batch: Batch, plan: MeasurementPlan, adapter: Adapter, shots: int) -> Floats:
+    measurements, _, weights = zip(*plan.circuits, strict=True)
     other_bits = batch.circuit.num_clbits
     tasks = [
-        Task(0, group, MAIN, 0, 1, shots, None, measurement, other_bits=other_bits)
-        for group, measurement in enumerate(measurements)
+        Task(0, group, MAIN, 0, 1, shots, None, *circuit, other_bits=other_bits)
+        for group, circuit in enumerate(plan.circuits)
     ]
-    width = scheme.grouped.terms.num_qubits
+    width = plan.grouped.terms.num_qubits
     generators, masks = zip(*(_generators(one.masks, width) for one in measurements), strict=True)
-    counts = np.zeros((len(scheme), 1 << width))
-    for task in _finished(tasks, batch, runner):
-        ((outcomes, seen),) = RUNNERS[runner.kind].histograms(task.data)
+    counts = np.zeros((plan.num_circuits, 1 << width))
+    for task in _finished(tasks, batch, adapter):
+        assert isinstance(task.data, Outcomes)
+        (outcomes,), (seen,) = task.data.outcomes, task.data.counts
         readings = parity(outcomes[:, None] & generators[task.group]) @ (1 << np.arange(width))
         counts[task.group] += np.bincount(readings, seen, 1 << width)
-    return _means(counts, np.array(masks), np.array([one.coeffs[0] for one in measurements]))
+    return _means(counts, np.array(masks), np.concatenate(weights))
 
 
 def _generators(masks: Words, width: int) -> tuple[Words, Indices]:
@@ -85,24 +95,24 @@ def _generators(masks: Words, width: int) -> tuple[Words, Indices]:
     return generators, subsets
 
 
-def _finished(tasks: list[Task], batch: Batch, runner: Runner) -> list[Task]:
+def _finished(tasks: list[Task], batch: Batch, adapter: Adapter) -> list[Task]:
     """Return the tasks' pieces with their data. If one job fails, cancel the rest and raise."""
-    ledger = Ledger(runner.kind, [], [batch])
+    record = JobRecord(adapter.kind, [], [batch])
     try:
-        if failure := inner.submit(tasks, ledger, runner):
+        if failure := inner.submit(tasks, record, adapter):
             raise failure
-        for submission in track(ledger.submissions, "Waiting for jobs"):
-            inner.collect(submission, runner.kind, None)
+        for submission in track(record.submissions, "Waiting for jobs"):
+            inner.collect(submission, adapter.kind, None)
             if submission.error is not None:
                 raise submission.error
     except BaseException:
-        for submission in ledger.submissions:
+        for submission in record.submissions:
             if submission.job is not None and not submission.collected:
                 # A job that has ended refuses, and the first failure is the one to report.
                 with suppress(Exception):
                     submission.job.cancel()
         raise
-    return [task for submission in ledger.submissions for task in submission.tasks]
+    return [task for submission in record.submissions for task in submission.tasks]
 
 
 def _means(counts: NDArray[Any], masks: NDArray[Any], signs: NDArray[Any]) -> Floats:

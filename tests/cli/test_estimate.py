@@ -186,6 +186,7 @@ def test_a_cap_of_no_gates_gives_the_pauli_bases(command):
 
 def test_readout_mitigation_on_a_fake_backend(command, fakes):
     line = "estimate order.txt --state 01 --backend FakeManilaV2 --total-shots 1e5 --seed 1"
+    line += " --strategy qubit_wise"
     plain, mitigated = command.json(line), command.json(f"{line} --readout-mitigation")
     assert abs(plain["estimate"] - 9) > 6 * plain["error"]
     assert agrees(mitigated, 9)

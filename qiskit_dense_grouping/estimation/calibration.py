@@ -1,0 +1,212 @@
+"""What calibration circuits have shown about a device, and the factors that follow from it.
+
+A twirled circuit shrinks a string P by f[P] r[P], for its rotation and its readout. The rotation's
+mirror circuit gives M[P] = f[P]^2 r[P], and reading known states gives r[P]. So the factor to
+divide by is sqrt(M[P] r[P]).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..algebra.bits import Floats, Indices, Words, pack, unpack
+from ..algebra.walsh import walsh_hadamard
+from ..limits import MAX_FULL_READOUT_QUBITS
+from .data import Outcomes, StringMeans
+from .outcomes import string_means, weight_table
+from .rare import UNSEEN, imagined_shots
+from .readout import (
+    Corrected,
+    contrasts,
+    correct_each_qubit,
+    correct_fully,
+    qubit_responses,
+    table_responses,
+)
+from .tasks import MIRROR, Measurement, Task
+
+Qubits = tuple[int, ...]
+
+LEAST_FACTOR = 0.05
+"""A string that keeps less of its signal than this is not recovered."""
+
+# Nor is one whose mirror circuit gave a mean within this many standard errors of zero.
+_LEAST_SCORE = 2.5
+
+
+def check_full_width(qubits: Sequence[int]) -> None:
+    """Refuse a full calibration of too many qubits."""
+    if len(qubits) > MAX_FULL_READOUT_QUBITS:
+        raise ValueError(
+            f"readout_mitigation='full' on {len(qubits)} measured qubits needs 2^{len(qubits)} "
+            f"circuits, and the limit is {MAX_FULL_READOUT_QUBITS} qubits. Use "
+            "readout_mitigation=True, which needs two circuits."
+        )
+
+
+def means_of_strings(task: Task) -> Floats:
+    """Return the raw mean of each of a finished task's strings, in each parameter set."""
+    data, masks, width = task.data, task.measurement.masks, len(task.measurement.qubits)
+    if isinstance(data, StringMeans):
+        return data.arrays["evs"][:, : len(masks)] * task.signs
+    assert isinstance(data, Outcomes)
+    pairs = zip(data.outcomes, data.counts, strict=True)
+    return np.array([string_means(masks, width, *pair) for pair in pairs]) * task.signs
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The results of calibration circuits, as plain arrays that are never written to.
+
+    Attributes:
+        full: Whether a key of ``readout`` holds all of a batch's measured qubits, or one qubit.
+        readout: For each key, how often each prepared state was read as each outcome.
+        mirrors: For each measurement's key, one row for each twirled copy of its mirror circuit:
+            the shots, and then each string's mean.
+    """
+
+    full: bool = False
+    readout: dict[Qubits, Floats] = field(default_factory=dict)
+    mirrors: dict[str, Floats] = field(default_factory=dict)
+
+    def with_tasks(self, tasks: Iterable[Task]) -> Calibration:
+        """Return this calibration together with some finished calibration tasks."""
+        readout, rows = dict(self.readout), dict[str, list[Floats]]()
+        for task in tasks:
+            assert task.data is not None
+            if task.role == MIRROR:
+                row = np.append(task.data.shots or 1, means_of_strings(task))
+                rows.setdefault(task.measurement.key, []).append(row)
+                continue
+            for key, counts in zip(
+                self._keys(task.measurement.qubits), self._readings(task), strict=True
+            ):
+                table = readout.get(key, np.zeros((len(counts),) * 2)).copy()
+                table[task.group] += counts
+                readout[key] = table
+        mirrors = {key: np.vstack([*self.mirrors.get(key, ()), *new]) for key, new in rows.items()}
+        return Calibration(self.full, readout, {**self.mirrors, **mirrors})
+
+    def merged(self, other: Calibration) -> Calibration:
+        """Return, for each key, whichever of the two calibrations rests on more shots."""
+        readout, mirrors = dict(self.readout), dict(self.mirrors)
+        for key, table in other.readout.items():
+            if key not in readout or table.sum() > readout[key].sum():
+                readout[key] = table
+        for name, rows in other.mirrors.items():
+            if name not in mirrors or rows[:, 0].sum() > mirrors[name][:, 0].sum():
+                mirrors[name] = rows
+        return Calibration(self.full, readout, mirrors)
+
+    def readout_shots(self, qubits: Qubits) -> float:
+        """Return the fewest shots behind any prepared state of these qubits."""
+        tables = [self.readout.get(key) for key in self._keys(qubits)]
+        return min(0.0 if table is None else float(table.sum(axis=1).min()) for table in tables)
+
+    def mirror_shots(self, measurement: Measurement) -> float:
+        """Return the shots that a rotation's mirror circuit has had."""
+        rows = self.mirrors.get(measurement.key)
+        return 0.0 if rows is None else float(rows[:, 0].sum())
+
+    def readout_circuits(self, qubits: Qubits) -> list[Measurement]:
+        """Return the states to prepare and read: every one, or just all 0 and all 1."""
+        states = range(1 << len(qubits)) if self.full else (0, -1)
+        singles = pack(np.eye(len(qubits), dtype=np.bool_))
+        return [
+            Measurement(
+                tuple(("x", (qubit,)) for k, qubit in enumerate(qubits) if state >> k & 1),
+                qubits,
+                singles,
+            )
+            for state in states
+        ]
+
+    def correct_outcomes(
+        self, measurement: Measurement, weights: Floats, outcomes: Words, frequencies: Floats
+    ) -> Corrected:
+        """Return each outcome's value with readout errors undone, which needs no twirl."""
+        correct = correct_fully if self.full else correct_each_qubit
+        masks, qubits = measurement.masks, measurement.qubits
+        return correct(masks, weights, qubits, outcomes, frequencies, self._tables(qubits))
+
+    def factors(self, task: Task) -> Floats:
+        """Return what a twirled task shrinks each string by; infinity where that is unusable."""
+        measurement = task.measurement
+        factors = self._readout_factors(task)
+        usable = factors > 0
+        if task.corrects_rotation:
+            rows = self.mirrors[measurement.key]
+            shots = rows[:, 0].sum()
+            mirror = rows[:, 0] @ rows[:, 1:] / shots
+            noise = np.maximum(1 - mirror**2, 0) / shots
+            usable &= mirror > _LEAST_SCORE * np.sqrt(noise)
+            mirror = np.where(usable, mirror, 1)
+            # One over the root of a noisy mean is too large on average, by this much.
+            factors = np.sqrt(np.abs(mirror * factors)) * (1 + 3 / 8 * noise / mirror**2)
+        return np.where(usable & (factors >= LEAST_FACTOR), factors, np.inf)
+
+    def responses(self, task: Task, values: Floats) -> dict[Hashable, Floats]:
+        """Return how the calibration's noise moves a sum of corrected ``values[..., string]``."""
+        measurement = task.measurement
+        qubits, found = measurement.qubits, dict[Hashable, Floats]()
+        if task.corrects_rotation:
+            values = values / 2
+            rows = self.mirrors[measurement.key]
+            shots, copies = rows[:, 0].sum(), len(rows)
+            mirror = rows[:, 0] @ rows[:, 1:] / shots
+            slopes = values / np.maximum(mirror, LEAST_FACTOR**2)
+            spread = (rows[:, 1:] - mirror) * rows[:, :1] / shots * (copies / (copies - 1)) ** 0.5
+            found["mirror", measurement.key] = slopes @ spread.T
+            # An error flips about half of the strings.
+            reach = np.abs(slopes.sum(axis=-1)) + np.linalg.norm(slopes, axis=-1)
+            events = imagined_shots(shots * (1 - mirror.min()) / 2)
+            found[UNSEEN, measurement.key] = (np.sqrt(events) * reach / shots)[..., None]
+        if not task.corrects_readout:
+            return found
+        tables = self._tables(qubits)
+        if not self.full:
+            slopes = values @ unpack(measurement.masks, len(qubits)) / contrasts(qubits, tables)
+            return found | qubit_responses(np.stack([slopes] * 2, axis=-1), qubits, tables)
+        shrunk = np.maximum(self._readout_factors(task), LEAST_FACTOR**2)
+        by_error = weight_table(measurement.masks, values / shrunk, len(qubits)) / len(tables)
+        slopes = by_error[..., _differences(len(tables))]
+        usual = (slopes * tables).sum(axis=-1, keepdims=True) / tables.sum(axis=1, keepdims=True)
+        return found | table_responses(usual - slopes, qubits, tables)
+
+    def _readout_factors(self, task: Task) -> Floats:
+        masks, qubits = task.measurement.masks, task.measurement.qubits
+        if not task.corrects_readout:
+            return np.ones(len(masks))
+        tables = self._tables(qubits)
+        if not self.full:
+            return np.exp(unpack(masks, len(qubits)) @ np.log(contrasts(qubits, tables)))
+        chances = tables / tables.sum(axis=1, keepdims=True)
+        errors = np.bincount(_differences(len(tables)).ravel(), chances.ravel()) / len(tables)
+        return np.asarray(walsh_hadamard(errors)[masks[:, 0]])
+
+    def _keys(self, qubits: Qubits) -> list[Qubits]:
+        return [qubits] if self.full else [(qubit,) for qubit in qubits]
+
+    def _tables(self, qubits: Qubits) -> Floats:
+        tables = [self.readout[key] for key in self._keys(qubits)]
+        return tables[0] if self.full else np.stack(tables)
+
+    def _readings(self, task: Task) -> list[Floats]:
+        """Return, for each key, how often a readout task gave each outcome."""
+        data, width = task.data, len(task.measurement.qubits)
+        if isinstance(data, StringMeans):
+            ones = (1 - np.clip(data.arrays["evs"][0, :width], -1, 1)) / 2
+            return list((data.shots or task.shots or 1) * np.stack([1 - ones, ones], axis=1))
+        assert isinstance(data, Outcomes)
+        readings = data.outcomes[0][:, :1] if self.full else unpack(data.outcomes[0], width)
+        size = 1 << width if self.full else 2
+        columns = readings.T.astype(np.intp)
+        return [np.bincount(read, data.counts[0], size).astype(np.float64) for read in columns]
+
+
+def _differences(size: int) -> Indices:
+    """Return, for each prepared state and outcome, the bits in which they differ."""
+    return np.arange(size)[:, None] ^ np.arange(size)

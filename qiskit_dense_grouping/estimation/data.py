@@ -1,0 +1,85 @@
+"""What a circuit gives back: outcomes, means of strings, or the moments that both come down to."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..algebra.bits import Floats, Words
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """From a sampler or a backend. Each list has one entry for each parameter set.
+
+    Attributes:
+        shots: The shots of one parameter set.
+        outcomes: The distinct outcomes; bit i is the i-th measured qubit's.
+        counts: How often each came.
+        order: Each shot's outcome's number, where the order of the shots is known.
+        randomizations: How many twirls the primitive cut the shots into, if it says so.
+    """
+
+    shots: int
+    outcomes: list[Words]
+    counts: list[Floats]
+    order: list[NDArray[Any]] | None = None
+    randomizations: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StringMeans:
+    """From an estimator that was asked for single Z strings.
+
+    Attributes:
+        shots: The shots of one parameter set, over all noise factors; 0 if it took none.
+        arrays: The result's fields, of shape (parameter sets, strings, ...).
+        facts: What is known about its shots and its mitigation.
+        job: Names the job, whose pubs share one TREX calibration.
+    """
+
+    shots: int
+    arrays: dict[str, Floats]
+    facts: dict[str, Any]
+    job: Hashable
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A circuit's weighted sum of strings. Each array's first axes are (sets, observables).
+
+    The built-in simulation and exact estimators give this at once.
+
+    Attributes:
+        shots: How many shots it rests on; 0 for a value that was computed.
+        mean: The value.
+        variance: Its variance, if the shots are independent.
+        reach: How far from the mean the value of one shot can lie.
+        method: How the errors were found.
+        values: Other fields that are linear in the observable, such as ZNE's.
+        variances: The squares of other errors.
+        responses: For each source of noise that circuits share, how far each of its independent
+            parts moves the value, along a last axis.
+        excess: Where shots come in blocks that may differ: how much the variance between blocks
+            exceeds ``variance``, the degrees of freedom behind that, and how many of its standard
+            errors it must be to count.
+        slots: Where shot n may share its random numbers with other circuits' shot n: how far the
+            shots move the value, counted from the first and from the last, along a last axis.
+    """
+
+    shots: int
+    mean: Floats
+    variance: Floats
+    reach: Floats
+    method: str
+    values: dict[str, Floats] = field(default_factory=dict)
+    variances: dict[str, Floats] = field(default_factory=dict)
+    responses: dict[Hashable, Floats] = field(default_factory=dict)
+    excess: tuple[Floats, Floats, float] | None = None
+    slots: tuple[Floats, Floats] | None = None
+
+
+Data = Outcomes | StringMeans | Moments

@@ -1,0 +1,88 @@
+"""Reading a wrapped estimator's result, and finding out from its numbers how they were made.
+
+An estimator of an unknown class may report no errors and no shots. But the mean of n values 1 or -1
+is one of n + 1 numbers, which exact values and added noise almost never are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..algebra.bits import Floats, row_keys
+from .covariance import Request
+from .data import StringMeans
+from .strings import result_arrays
+from .wrapped_mitigation import describe_run
+
+# Shots that nobody stated are recognised from this many up to that many.
+_FEWEST, _MOST = 16, 10**6
+
+
+def read_string_means(
+    result: Any, asked: Sequence[tuple[Request, int | None, float | None]], job: Hashable
+) -> list[StringMeans]:
+    """Return each pub's data, given the strings, the shots and the precision that it asked for."""
+    found, probes = [], []
+    for pub, (request, shots, precision) in zip(result, asked, strict=True):
+        facts = describe_run(pub.metadata, getattr(result, "metadata", {}))
+        if facts["precision"] is None:
+            facts["precision"] = precision
+        arrays = result_arrays(pub.data, len(request.strings) + request.probe)
+        if request.probe:
+            probes.append(float(arrays["evs"][0, 0] - arrays["evs"][0, 1]))
+            arrays = {name: array[:, 1:] for name, array in arrays.items()}
+        evs, stds = arrays["evs"], arrays["stds"]
+        reported = bool(stds.any() and (stds != facts["precision"]).any())
+        if arrays.keys() == {"evs", "stds"}:
+            guess = not (reported or facts["shots"] or facts["precision"] == 0)
+            if taken := _shots_behind(evs, facts["shots"] or shots, guess):
+                facts["shots"], arrays["stds"] = taken, np.sqrt(np.maximum(1 - evs**2, 0) / taken)
+                facts["separate"] = not _share_shots(request, evs, taken)
+            elif facts["shots"] and not stds.any():
+                arrays["stds"] = np.sqrt(np.maximum(1 - evs**2, 0) / facts["shots"])
+        facts["sampled"] = reported or facts["shots"] is not None
+        passes = len(facts["zne"]["noise_factors"]) if facts["zne"] else 1
+        spent = (facts["shots"] or shots or 0) * passes * facts["sampled"]
+        found.append(StringMeans(spent, arrays, facts, job))
+    if len(probes) > 1 and probes[0] and np.allclose(probes, probes[0], rtol=1e-6, atol=0):
+        for data in found:
+            data.facts["shared_noise"] = True
+    return found
+
+
+def _is_whole(numbers: Floats) -> bool:
+    return bool((np.abs(numbers - np.round(numbers)) < 1e-6 + 1e-14 * np.abs(numbers)).all())
+
+
+def _shots_behind(means: Floats, expected: int | None, guess: bool) -> int | None:
+    """Return the number of plain shots that these are the means of, if there is one."""
+    if not (np.abs(means) <= 1 + 1e-12).all():
+        return None
+    chances = (1 + means) / 2
+    if expected and _is_whole(chances * expected):
+        return expected
+    if not guess:
+        return None
+    ratios = [Fraction(chance).limit_denominator(_MOST) for chance in chances.flat[:32]]
+    shots = math.lcm(*(ratio.denominator for ratio in ratios))
+    exact = shots <= _MOST and np.abs(np.round(chances * shots) / shots - chances).max() < 1e-15
+    return shots if exact and shots >= _FEWEST else None
+
+
+def _share_shots(request: Request, means: Floats, shots: int) -> bool:
+    """Return whether the strings were read from the same shots, or at least may have been.
+
+    Then n (1 + <P> + <Q> + <PQ>) / 4 counts the shots in which P and Q are both 1.
+    """
+    core = request.core[:8]
+    left, right = (core[side] for side in np.triu_indices(len(core), 1))
+    keys = row_keys(request.strings)
+    order = np.argsort(keys)
+    wanted = row_keys(request.strings[left] ^ request.strings[right])
+    products = order[np.searchsorted(keys[order], wanted)]
+    return _is_whole(shots * (1 + means[:, left] + means[:, right] + means[:, products]) / 4)

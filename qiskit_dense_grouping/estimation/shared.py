@@ -1,0 +1,97 @@
+"""The errors and fields that run over several circuits, and so cannot be found one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..algebra.bits import Floats
+from .data import Moments
+from .rare import UNSEEN
+from .shot_order import shared_variance
+from .tasks import Task
+
+
+class SharedSums:
+    """The sums that run over several groups, each of shape (parameter sets, observables, ...)."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+        self.methods: set[str] = set()
+        self.values: dict[str, Floats] = {}
+        self.variances: dict[str, Floats] = {}
+        self.responses: dict[Hashable, Floats] = {}
+        self.slots: tuple[list[Any], list[Any]] = ([], [])
+        # The excess between blocks, and the variance of its estimate without and with an excess.
+        self.excess = np.zeros((3, *shape))
+        self.ignorance = np.zeros(shape)
+        self.lost = 0
+
+    def add(self, task: Task, share: float, found: Moments) -> None:
+        """Add all that a task found, beside its mean and its own variance."""
+        self.methods.add(found.method)
+        place = (task.sets, task.observables)
+        for sums, parts, power in (
+            (self.values, found.values, 1),
+            (self.variances, found.variances, 2),
+        ):
+            for name, part in parts.items():
+                total = sums.setdefault(name, np.zeros(self.shape + part.shape[2:]))
+                total[place] += share**power * part
+        self.add_responses(place, found.responses, share)
+        if found.excess is not None:
+            excess, freedom, hurdle = found.excess
+            self.add_excess(place, share**2 * excess, share**2 * found.variance, freedom, hurdle)
+        for known, slots in zip(self.slots, found.slots or (), strict=False):
+            known.append((place, share * slots))
+
+    def add_responses(
+        self, place: Any, responses: dict[Hashable, Floats], share: float = 1
+    ) -> None:
+        """Add responses to shared noise, which must be summed before they are squared."""
+        for source, part in responses.items():
+            known = self.responses.get(source, np.zeros((*self.shape, part.shape[2])))
+            if known.shape[2] < part.shape[2]:
+                known = np.pad(known, ((0, 0), (0, 0), (0, part.shape[2] - known.shape[2])))
+            known[(*place, slice(part.shape[2]))] += share * part
+            self.responses[source] = known
+
+    def add_excess(
+        self, place: Any, excess: Floats, within: Floats, freedom: Any, hurdle: float = 1
+    ) -> None:
+        """Add how much the variance between twirls or blocks of shots exceeds that ``within``."""
+        self.excess[0][place] += excess
+        # These are kept as roots, since the square of a variance can overflow.
+        for row, variance in ((1, hurdle * within), (2, within + excess)):
+            own = variance * np.sqrt(2 / freedom)
+            self.excess[row][place] = np.hypot(self.excess[row][place], own)
+
+    def widened(self, variance: Floats) -> Floats:
+        """Return the variance of independent shots, with what the data show beyond it."""
+        excess, noise, spread = self.excess
+        real = excess > noise
+        if real.any():
+            # Few blocks give an uncertain variance, for which Student's t widens the interval.
+            freedom = 2 * ((variance + excess) / np.where(spread > 0, spread, np.inf)) ** 2
+            student = stdtrit(np.maximum(freedom, 2), 0.975) / 1.96
+            variance = variance + np.where(real, excess * student**2, 0)
+        if self.slots[0]:
+            forward, backward = (shared_variance(slots, self.shape) for slots in self.slots)
+            covariance, score = np.where(abs(forward[1]) >= abs(backward[1]), forward, backward)
+            # Chance must hardly ever narrow the error, and can never wipe it out.
+            real = (score > 1) | (score < -3)
+            variance = np.maximum(variance + covariance * real, variance / 10)
+        return variance + self.ignorance**2
+
+    def calibration_variances(self) -> tuple[Floats, Floats]:
+        """Return the variance from calibrations, and the most that their unseen errors add."""
+        seen, unseen = np.zeros((2, *self.shape))
+        for source, response in self.responses.items():
+            if isinstance(source, tuple) and source[0] == UNSEEN:
+                unseen = np.maximum(unseen, (response**2).max(axis=-1))
+            else:
+                seen += (response**2).sum(axis=-1)
+        return seen, unseen

@@ -1,0 +1,74 @@
+"""Pauli twirls of a rotation, and the mirror circuit that measures its noise.
+
+A random Pauli in front of a two-qubit gate, undone behind it, turns any error of the gate into a
+Pauli error, and that only shrinks strings. Random flips in front of the measurement do the same
+for the readout.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..synthesis.gates import Gate, Rotation
+
+Twirl = tuple[int, ...]
+"""A Pauli from 0 to 15 for each two-qubit gate, then 0 or 1 for each measured qubit's flip."""
+
+BLOCK = 16
+"""So many copies have each Pauli once at each gate: coherent errors cancel to first order."""
+
+_LETTERS = ("", "x", "z", "y")
+_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
+
+
+def draw_twirls(
+    rng: np.random.Generator, copies: int, num_gates: int, num_qubits: int
+) -> list[Twirl]:
+    """Return twirls that are each uniformly random, and that balance each other.
+
+    No gate has a Pauli twice within a block, and copies 2k and 2k + 1 have opposite flips.
+    """
+    blocks = -(-copies // BLOCK)
+    paulis = rng.random((blocks, BLOCK, num_gates)).argsort(axis=1)
+    flips = rng.integers(2, size=(blocks * BLOCK // 2, 1, num_qubits)) ^ np.array([[0], [1]])
+    table = [paulis.reshape(blocks * BLOCK, num_gates), flips.reshape(-1, num_qubits)]
+    return [tuple(row) for row in np.hstack(table)[:copies].tolist()]
+
+
+def twirled(rotation: Rotation, measured: Sequence[int], twirl: Twirl) -> Rotation:
+    """Return the rotation with a twirl's Paulis around its gates and its flips at the end."""
+    gates: list[Gate] = []
+    paulis = iter(twirl)
+    # Bit 0 of a Pauli is its X part and bit 1 its Z part. Neighbouring ones are multiplied.
+    pending: dict[int, int] = {}
+
+    def flush(qubit: int, pauli: int = 0) -> None:
+        if pauli := pauli ^ pending.pop(qubit, 0):
+            gates.append((_LETTERS[pauli], (qubit,)))
+
+    for name, qubits in rotation:
+        if name in ("cx", "cz"):
+            a, b = divmod(next(paulis), 4)
+            flush(qubits[0], a)
+            flush(qubits[1], b)
+            from_b, from_a = (b & 2, a & 1) if name == "cx" else ((b & 1) << 1, (a & 1) << 1)
+            pending[qubits[0]], pending[qubits[1]] = a ^ from_b, b ^ from_a
+        else:
+            for qubit in qubits:
+                flush(qubit)
+        gates.append((name, qubits))
+    for qubit, flip in zip(measured, paulis, strict=True):
+        flush(qubit, flip)
+    return tuple(gates)
+
+
+def mirrored(rotation: Rotation) -> Rotation:
+    """Return a rotation's inverse, a barrier and the rotation.
+
+    On the zero state, this shrinks each Z string by the square of what the rotation alone does.
+    """
+    inverse = tuple((_INVERSES.get(name, name), qubits) for name, qubits in reversed(rotation))
+    used = tuple(sorted({qubit for _, qubits in rotation for qubit in qubits}))
+    return (*inverse, ("barrier", used), *rotation)

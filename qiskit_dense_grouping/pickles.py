@@ -1,0 +1,46 @@
+"""What a pickled ``DenseEstimator`` holds: its constructor's arguments, and its calibration."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .estimation.calibration import Calibration
+
+VERSION = 2
+
+# The attributes that an estimator of release 0.1.0 had. Any others are a user's or a subclass's.
+_FIRST = ("_primitive", "_budget", "_planner", "_calibration", "_seed", "_plans", "_lessons")
+
+Plain = dict[str, Any]
+
+
+def pickled(arguments: Plain, calibration: Calibration, extra: Plain) -> Plain:
+    """Return an estimator's state. It names no class of this package, so classes may move."""
+    tables = {"readout": calibration.readout, "mirrors": calibration.mirrors}
+    return {"version": VERSION, "arguments": arguments, "calibration": tables, "extra": extra}
+
+
+def unpickled(state: Plain) -> tuple[Plain, Plain, Plain]:
+    """Return the arguments, the calibration's tables and any attributes that a user added."""
+    if state.get("version", 1) > VERSION:
+        raise ValueError(
+            f"This DenseEstimator was pickled in format {state['version']}, which is newer than "
+            f"this release reads ({VERSION}). Upgrade qiskit-dense-grouping."
+        )
+    if "version" in state:
+        return state["arguments"], state["calibration"], state["extra"]
+    planner, known = vars(state["_planner"]), state["_calibration"]
+    arguments = {
+        **vars(state["_budget"]),
+        "primitive": state["_primitive"],
+        "strategy": planner["strategy"],
+        "target": planner["target"],
+        # The built-in simulation kept a method of its own in place of the default.
+        "synthesis": "auto" if planner["synthesis"] == "direct" else planner["synthesis"],
+        "max_two_qubit_gates": planner["cap"],
+        "reference_state": planner["reference_state"],
+        "readout_mitigation": known is not None and ("full" if known.full else True),
+        "seed": state["_seed"],
+    }
+    extra = {name: value for name, value in state.items() if name not in _FIRST}
+    return arguments, {"readout": known.counts} if known else {}, extra

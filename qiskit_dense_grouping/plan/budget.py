@@ -1,0 +1,146 @@
+"""The three ways to say how many shots to spend."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+from ..estimation.allocation import check_allocation
+from ..estimation.levels import ShotRule
+from ..limits import MAX_SHOTS
+
+DEFAULT_SHOTS = 4096
+"""Shots a circuit at the default precision of 1/64."""
+
+DEFAULT_PRECISION = DEFAULT_SHOTS**-0.5
+
+
+def checked_precision(value: Any, name: str) -> float:
+    """Return a finite number that is not negative, or say what is wrong."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}.")
+    if not 0 <= float(value) <= 1e150:
+        raise ValueError(f"{name}={value} must be a finite number from 0 to 1e150.")
+    return float(value)
+
+
+def checked_shots(value: Any, name: str) -> int:
+    """Return a number of shots, which may be written as 1e6, or say what is wrong."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not 1 <= float(value) <= MAX_SHOTS or float(value) % 1:
+        raise ValueError(f"{name}={value} must be a whole number from 1 to {MAX_SHOTS:,}.")
+    return int(float(value))
+
+
+def shots_for(precision: float) -> int:
+    """Return the shots of one circuit, as Qiskit's sampling estimators count them."""
+    if precision == 0:
+        raise ValueError(
+            "precision=0 cannot be reached with shots. Give a positive precision, or for exact "
+            "values wrap StatevectorEstimator()."
+        )
+    if precision**2 * MAX_SHOTS < 1 - 1e-9:
+        raise ValueError(
+            f"precision={precision:g} needs more than the limit of {MAX_SHOTS:,} shots a circuit. "
+            "For exact values, wrap StatevectorEstimator()."
+        )
+    return max(1, math.ceil(1 / precision**2))
+
+
+def precision_for(shots: int) -> float:
+    """Return a precision that gives exactly these shots, whichever way its square rounds."""
+    return float((shots - 0.5) ** -0.5)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How many shots to spend, and how to split them. At most one of the first three is set.
+
+    Attributes:
+        precision: The precision that was asked for. ``None`` leaves the primitive's in force.
+        total_shots: Shots for one parameter set, over all circuits and rounds.
+        target_error: The standard error wanted.
+        max_shots: Where ``target_error`` gives up.
+        allocation: How shots are split.
+        shots: What the precision in force gives each circuit, where that is known.
+        rule: The shot counts that the primitive takes.
+    """
+
+    precision: float | None = None
+    total_shots: int | None = None
+    target_error: float | None = None
+    max_shots: int = MAX_SHOTS
+    allocation: str = "uniform"
+    shots: int | None = None
+    rule: ShotRule = field(default_factory=ShotRule)
+
+    @classmethod
+    def checked(
+        cls,
+        default_precision: Any,
+        total_shots: Any,
+        target_error: Any,
+        max_shots: Any,
+        allocation: Any,
+    ) -> Budget:
+        """Return the budget for a user's arguments, or say what is wrong with them."""
+        options = {
+            "default_precision": default_precision,
+            "total_shots": total_shots,
+            "target_error": target_error,
+        }
+        given = [f"{name}={value}" for name, value in options.items() if value is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} each set the budget. Give only one of them.")
+        default = "uniform"
+        if default_precision is not None:
+            default_precision = checked_precision(default_precision, "default_precision")
+        if total_shots is not None:
+            total_shots, default = checked_shots(total_shots, "total_shots"), "weighted"
+        if target_error is not None:
+            target_error, default = checked_precision(target_error, "target_error"), "adaptive"
+            if target_error < 1e-150:
+                raise ValueError(f"target_error={target_error} cannot be reached with shots.")
+        allocation = default if allocation is None else allocation
+        check_allocation(allocation)
+        max_shots = checked_shots(max_shots, "max_shots")
+        return cls(default_precision, total_shots, target_error, max_shots, allocation)
+
+    @property
+    def overall(self) -> str | None:
+        """The option that bounds a whole estimate's shots or error, if one does."""
+        if self.total_shots is not None:
+            return f"total_shots={self.total_shots}"
+        return None if self.target_error is None else f"target_error={self.target_error}"
+
+    @property
+    def needs_shots(self) -> str | None:
+        """The option that has no meaning unless we choose each circuit's shots, if there is one."""
+        uneven = None if self.allocation == "uniform" else f"allocation={self.allocation!r}"
+        return self.overall or uneven
+
+    @property
+    def learns(self) -> bool:
+        """Whether shots are planned from earlier shots."""
+        return self.allocation == "adaptive" or self.target_error is not None
+
+    def precision_of(self, precision: float | None, default: float | None) -> float | None:
+        """Return the precision in force for a pub; under an overall budget, a nominal one."""
+        if self.total_shots is not None:
+            return float(self.total_shots**-0.5)
+        choices = (self.target_error, precision, self.precision, default)
+        return next((choice for choice in choices if choice is not None), None)
+
+    def for_pub(self, precision: float | None, shots: int | None, rule: ShotRule) -> Budget:
+        """Return the budget of a pub that has this precision of its own, on some primitive."""
+        asked = self.precision if precision is None or self.overall else precision
+        return replace(self, precision=asked, shots=shots, rule=rule)
+
+    def allowed(self, num_circuits: int) -> int:
+        """Return the most shots for one parameter set and one of the primitive's passes."""
+        if self.overall:
+            return (self.total_shots or self.max_shots) // self.rule.passes
+        return max(self.shots or DEFAULT_SHOTS, self.rule.least) * num_circuits

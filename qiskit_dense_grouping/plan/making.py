@@ -1,0 +1,86 @@
+"""From a strategy and a table of terms to a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra.bits import Indices
+from ..algebra.table import GroupedTable, TermTable
+from ..algebra.terms import Terms, concatenate
+from ..grouping.checking import run_checked
+from ..grouping.qubit_wise import qubit_wise
+from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy, sort_by_label
+from ..progress import track
+from ..synthesis.capping import split_under_cap
+from ..synthesis.gates import Rotation, count_two_qubit_gates
+from ..synthesis.rotation import synthesize
+from .measurement_plan import GATE_FREE, MeasurementPlan
+
+
+def group_table(
+    name: str, strategy: Strategy, table: TermTable, context: GroupingContext
+) -> GroupedTable:
+    """Run a strategy on a table that has at least one string."""
+    if isinstance(strategy, BuiltInStrategy):
+        order, bounds = sort_by_label(strategy.assign(table.terms, context))
+        return GroupedTable(table, table.terms[order], bounds, order)
+    groups = run_checked(name, strategy, table.terms, context)
+    terms = concatenate(groups)
+    source = _sources(table.terms, terms)
+    sizes = np.array([len(group) for group in groups])
+    if table.entries is not None:
+        # Strings that cancel between groups belong to no one observable, and are not needed.
+        sizes = np.add.reduceat(source >= 0, np.cumsum(sizes) - sizes, dtype=np.intp)
+        terms, source = terms[source >= 0], source[source >= 0]
+    return GroupedTable(table, terms, np.append(0, np.cumsum(sizes[sizes > 0])), source)
+
+
+def _sources(strings: Terms, terms: Terms) -> Indices:
+    numbers = concatenate([strings, terms]).distinct()[1][len(strings) :]
+    return np.where(numbers < len(strings), numbers, -1)
+
+
+def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> MeasurementPlan:
+    """Return the plan for some groups, split where their rotations exceed the cap."""
+    if context.max_two_qubit_gates is None or name in GATE_FREE:
+        return MeasurementPlan(name, grouped, context)
+    place = (grouped.table.qubits, context.connectivity)
+    pieces: list[tuple[Indices, Rotation]] = []
+    for group in track(range(len(grouped)), "Fitting groups under the cap"):
+        found = split_under_cap(
+            grouped[group], *place, context.max_two_qubit_gates, context.synthesis
+        )
+        pieces += [(grouped.bounds[group] + index, rotation) for index, rotation in found]
+    if len(pieces) > len(grouped):
+        pieces = _pooled(pieces, grouped, context)
+    order = np.concatenate([index for index, _ in pieces])
+    bounds = np.append(0, np.cumsum([len(index) for index, _ in pieces]))
+    capped = GroupedTable(grouped.table, grouped.terms[order], bounds, grouped.source[order])
+    return MeasurementPlan(
+        name, capped, context, fixed_rotations=tuple(gates for _, gates in pieces)
+    )
+
+
+def _pooled(
+    pieces: list[tuple[Indices, Rotation]], grouped: GroupedTable, context: GroupingContext
+) -> list[tuple[Indices, Rotation]]:
+    """Regroup the pieces that need no entangling gate, or all terms, if that saves circuits."""
+    entangling = [piece for piece in pieces if count_two_qubit_gates(piece[1])]
+    best = pieces
+    for kept in [[], entangling] if entangling else [[]]:
+        free = np.ones(len(grouped.terms), dtype=np.bool_)
+        for index, _ in kept:
+            free[index] = False
+        pool = np.flatnonzero(free)[np.argsort(grouped.source[free], kind="stable")]
+        terms = grouped.terms[pool]
+        # Pieces of one string, which a third party split over groups, must stay apart.
+        if not len(pool) or len(terms.distinct()[0]) < len(pool):
+            continue
+        support = terms.support()
+        labels = qubit_wise.assign(terms.restricted(support), GroupingContext.plain(len(support)))
+        order, bounds = sort_by_label(labels)
+        if len(kept) + len(bounds) - 1 < len(best):
+            place = (grouped.table.qubits, context.connectivity, "direct")
+            indices = np.split(pool[order], bounds[1:-1])
+            best = kept + [(index, synthesize(grouped.terms[index], *place)) for index in indices]
+    return best

@@ -1,0 +1,95 @@
+"""What is known about a state before shots are planned for it, and the split that follows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..estimation.allocation import shot_fractions
+from .budget import Budget
+from .measurement_plan import MeasurementPlan
+
+# With no state to go by, an observable's value is taken to be this many times the 2-norm of its
+# coefficients. That is so in the ground state of a random operator, and VQE ends in such a state.
+_AT_AN_OPTIMUM = 2.0
+# A reference state may be wrong by this part of such a value.
+_REFERENCE_DOUBT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A plan, and what its circuits are expected to give. It only ever steers shots and choices.
+
+    A *part* is what one observable has in one group.
+
+    Attributes:
+        plan: The plan.
+        means: Each part's value, free of the rotation's and the readout's noise.
+        variances: The variance of one raw shot of each part, with a row for each parameter set, or
+            one for all.
+        source: ``"norms"`` for a guess from the coefficients, ``"reference"`` or ``"shots"``.
+        mean_variances: How far each of ``means`` may be off by itself, squared.
+        common_doubt: How far all of them may be off in one direction.
+        mitigated: Whether the shots behind it had their rotations' noise divided out.
+        calls: How many calls it has learned from.
+        structure: A digest of the last one's gates, without their angles.
+        angles: Those angles and its parameter values, which tell similar states.
+    """
+
+    plan: MeasurementPlan
+    means: Floats
+    variances: Floats
+    source: str
+    mean_variances: Floats | float = 0.0
+    common_doubt: Floats | float = 0.0
+    mitigated: bool = False
+    calls: int = 0
+    structure: str = ""
+    angles: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, plan: MeasurementPlan) -> Prior:
+        """Return what is known before any shot: from the reference state, or the coefficients."""
+        parts = plan.grouped.parts
+        sizes = np.sqrt(np.bincount(parts.observable, parts.squared_norms))[parts.observable]
+        optimum = _AT_AN_OPTIMUM * parts.squared_norms / np.maximum(sizes, 1e-300)
+        if plan.context.reference is None:
+            return cls(plan, optimum, parts.squared_norms[None], "norms")
+        means, variances = plan.expected
+        assert means is not None
+        # Noise is taken to replace a share of the shots by random outcomes.
+        kept = (plan.gate_factors * plan.readout_factors)[parts.group]
+        variances = kept * variances + (1 - kept) * (parts.squared_norms + kept * means**2)
+        return cls(plan, means, variances[None], "reference", 0.0, _REFERENCE_DOUBT * optimum)
+
+    def importance(self, budget: Budget) -> Floats:
+        """Return what each observable's variance counts for.
+
+        Unless the error itself is the target, units must not matter, so each is taken relative to
+        its squared 2-norm.
+        """
+        parts = self.plan.grouped.parts
+        norms = np.bincount(parts.observable, parts.squared_norms)
+        if budget.target_error is not None or budget.allocation == "uniform" or not norms.any():
+            return np.ones(len(norms))
+        return np.asarray(1 / np.maximum(norms / norms.max(), 1e-200))
+
+    def fractions(
+        self, budget: Budget, total: float | None = None, importance: Floats | None = None
+    ) -> Floats:
+        """Return each group's share of the shots, which leaves none starved out of ``total``."""
+        grouped, count = self.plan.grouped, self.plan.num_circuits
+        if budget.allocation == "uniform":
+            return np.full(count, 1 / count)
+        if budget.allocation != "adaptive" and self.source == "shots":
+            return Prior.of(self.plan).fractions(budget, total, importance)
+        importance = self.importance(budget) if importance is None else importance
+        weights = importance[grouped.parts.observable]
+        norms = grouped.sum_by_group(weights * grouped.parts.squared_norms)
+        if self.source == "norms":
+            return shot_fractions(norms)
+        variances = grouped.sum_by_group(weights * self.variances.mean(axis=0))
+        spans = None if total is None else grouped.sum_by_group(weights * self.plan.spans**2) ** 0.5
+        return shot_fractions(norms, variances, total, spans)

@@ -1,0 +1,61 @@
+"""What Aer does behind a primitive: its noise model, and how it seeds its shots."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..circuits.states import branches, flattened
+from ..plan.batch import Batch
+from .looking import backend_of, comes_from, innermost, option
+
+SEED_DISTANCE = 2113
+"""Aer seeds the circuits of a job this far apart, and may then count up by one for each shot."""
+
+# With more than 2^n shots on n noisy qubits, Aer's automatic method takes a density matrix.
+_DENSITY_QUBITS = SEED_DISTANCE.bit_length() - 1
+
+
+def runs_on_aer(backend: Any) -> bool:
+    """Return whether a backend is Aer, or one of the fake devices that hand their work to it."""
+    fakes = ("GenericBackendV2", "FakeBackendV2")
+    return comes_from(backend, "qiskit_aer") or any(
+        cls.__name__ in fakes and cls.__module__.startswith("qiskit")
+        for cls in type(backend).__mro__
+    )
+
+
+def _aer_option(primitive: Any, name: str) -> Any:
+    inner = innermost(primitive)
+    paths = [f"options.{place}.{name}" for place in ("run_options", "simulator")]
+    found = [option(inner, path) for path in paths]
+    found.append(option(backend_of(primitive) or backend_of(inner), f"options.{name}"))
+    return next((value for value in found if value is not None), None)
+
+
+def noise_model_of(primitive: Any) -> Any:
+    """Return the noise model that Aer was given for a primitive, unless it is ideal or absent."""
+    noise = _aer_option(primitive, "noise_model")
+    return noise if comes_from(noise, "qiskit_aer") and not noise.is_ideal() else None
+
+
+def samples_shot_by_shot(primitive: Any, batch: Batch) -> bool:
+    """Return whether Aer may give each shot a seed, so that a job's circuits can share shots.
+
+    Runtime's client-side primitives run each circuit as a job of its own, where that cannot happen.
+    """
+    inner = innermost(primitive)
+    backend = backend_of(primitive) or backend_of(inner)
+    if not runs_on_aer(backend) or hasattr(inner, "finalize_options"):
+        return False
+    if branches(batch.circuit):
+        return True
+    method = _aer_option(primitive, "method") or "automatic"
+    quiet = comes_from(backend, "qiskit_aer") and noise_model_of(primitive) is None
+    if quiet or method == "density_matrix":
+        return False
+    used = {qubit for _, qubits, _ in flattened(batch.circuit) for qubit in qubits}
+    for plan in batch.plans:
+        used.update(plan.grouped.table.qubits)
+        if plan.context.connectivity.edges is not None:
+            used.update(qubit for gates in plan.rotations for _, on in gates for qubit in on)
+    return method != "automatic" or len(used) > _DENSITY_QUBITS

@@ -1,0 +1,101 @@
+"""Running straight on a backend, whose counts are much cheaper to read than single shots."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from ..algebra.bits import Floats, Words
+from ..circuits.states import branches
+from ..estimation.data import Data, Outcomes
+from ..estimation.tasks import Task
+from ..plan.batch import Batch
+from .adapter import Adapter
+from .aer import runs_on_aer
+from .futures import FutureJob
+
+
+class BackendAdapter(Adapter):
+    """One bound, measured circuit for each group and parameter set."""
+
+    kind = "backend"
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._simulator = hasattr(self.primitive.options, "seed_simulator")
+        # Aer keeps the options ``executor`` and ``max_job_size`` but does not act on them.
+        self._executor = getattr(self.primitive.options, "executor", None)
+        self._alone: dict[Batch, bool] = {}
+        self._bound: dict[tuple[Batch, int], QuantumCircuit] = {}
+
+    def max_circuits(self, batch: Batch) -> int | None:
+        # A simulator may use a job's seed for every circuit. Aer does not, but the seeds of a
+        # branching circuit's shots run into the next circuit's. Alone, each gets a seed of its own.
+        if batch not in self._alone:
+            safe = runs_on_aer(self.primitive) and not branches(batch.circuit)
+            self._alone[batch] = self._simulator and not safe
+        return 1 if self._alone[batch] else self.traits.max_circuits
+
+    def max_shots(self, task: Task, batch: Batch) -> float:
+        return self._room if self.max_circuits(batch) == 1 else super().max_shots(task, batch)
+
+    def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[QuantumCircuit]:
+        circuits = []
+        for task in tasks:
+            batch = batches[task.batch]
+            for row in range(task.start, task.stop):
+                if (batch, row) not in self._bound:
+                    self._bound[batch, row] = batch.circuit.assign_parameters(batch.values[row])
+                circuits.append(self.circuit(task, self._bound[batch, row]))
+        return circuits
+
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
+        options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
+        options["shots"] = tasks[0].shots or 1
+        if self._executor is None:
+            return self.primitive.run(self.pubs(tasks, batches), **options)
+        arguments = (self._portable, self.pubs(tasks, batches), options)
+        return FutureJob(self._executor.submit(_simulate, *arguments))
+
+    @cached_property
+    def _portable(self) -> Any:
+        """A copy of the simulator that can be sent to a worker, since it has no executor."""
+        return copy.deepcopy(self.primitive, {id(self._executor): None})
+
+    @staticmethod
+    def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
+        if not result.success:
+            raise QiskitError(f"The backend reports: {result.status}")
+        if len(result.results) != sum(task.num_sets for task in tasks):
+            raise ValueError(f"The backend returned {len(result.results)} circuits' results.")
+        numbers = iter(range(len(result.results)))
+        found: list[Data] = []
+        for task in tasks:
+            rows = [_histogram(result, next(numbers), task) for _ in range(task.num_sets)]
+            outcomes, counts = (list(part) for part in zip(*rows, strict=True))
+            found.append(Outcomes(int(counts[0].sum()), outcomes, counts))
+        return found
+
+
+def _simulate(simulator: Any, circuits: list[QuantumCircuit], options: dict[str, int]) -> Any:
+    return simulator.run(circuits, **options).result()
+
+
+def _histogram(result: Any, number: int, task: Task) -> tuple[Words, Floats]:
+    """Return one circuit's outcomes on the group's classical bits, and their counts."""
+    counts = result.data(number)["counts"]
+    size = 8 * -(-len(task.measurement.qubits) // 64)
+    # Sorting makes sums repeatable, whatever order the backend's table has.
+    pairs = sorted(
+        (int(key, 16) if key.startswith("0x") else int(key.replace(" ", ""), 2), count)
+        for key, count in counts.items()
+    )
+    octets = b"".join((key >> task.other_bits).to_bytes(size, "little") for key, _ in pairs)
+    outcomes = np.frombuffer(octets, dtype="<u8").reshape(len(pairs), -1)
+    return outcomes, np.array([count for _, count in pairs], dtype=np.float64)

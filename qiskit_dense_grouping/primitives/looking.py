@@ -1,0 +1,87 @@
+"""Looking into a primitive: its options, its backend, its target, its seed and what it holds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2, StatevectorEstimator
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+_BASES = (BaseEstimatorV2, BaseSamplerV2)
+_KNOWN_PACKAGES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime", "qiskit_dense_grouping")
+
+
+def comes_from(value: Any, package: str, but: tuple[type, ...] = ()) -> bool:
+    """Tell a class by its module, so that neither Aer nor Runtime has to be imported."""
+    classes = (cls for cls in type(value).__mro__ if cls not in but)
+    return any(cls.__module__.partition(".")[0] == package for cls in classes)
+
+
+def option(options: Any, path: str) -> Any:
+    """Return a nested option, or ``None`` where it is missing or unset."""
+    for name in path.split("."):
+        options = options.get(name) if isinstance(options, dict) else getattr(options, name, None)
+    return None if type(options).__name__ == "UnsetType" else options
+
+
+def backend_of(primitive: Any) -> Any:
+    """Return the backend that a primitive runs on, or ``None``."""
+    if isinstance(primitive, BackendV2):
+        return primitive
+    # Aer's primitives have no public way to their backend, and its target must be kept to.
+    name = "_backend" if comes_from(primitive, "qiskit_aer") else "backend"
+    backend = getattr(primitive, name, None)
+    backend = backend() if callable(backend) else backend
+    return backend if isinstance(backend, BackendV2) else None
+
+
+def device_name(primitive: Any) -> str | None:
+    """Return the name of the backend that a primitive runs on."""
+    backend = backend_of(primitive) or backend_of(innermost(primitive))
+    return None if backend is None else str(backend.name)
+
+
+def target_of(primitive: Any) -> Target | None:
+    """Return the target of a primitive's backend, or its own."""
+    target = getattr(backend_of(primitive) or primitive, "target", None)
+    return target if isinstance(target, Target) else None
+
+
+def own_seed(primitive: Any) -> Any:
+    """Return the seed that a primitive or its simulator was given, or ``None``."""
+    paths = ("seed", "options.seed_simulator", "options.run_options.seed_simulator")
+    seeds = [option(primitive, path) for path in paths]
+    seeds.append(option(backend_of(primitive), "options.seed_simulator"))
+    return next(
+        (seed for seed in seeds if isinstance(seed, int | np.integer | np.random.Generator)), None
+    )
+
+
+def innermost(primitive: Any) -> Any:
+    """Return the one primitive that a wrapper of an unknown class holds, or else the argument."""
+    seen = [primitive]
+    while not any(comes_from(seen[-1], package, but=_BASES) for package in _KNOWN_PACKAGES):
+        attributes = getattr(seen[-1], "__dict__", {}).values()
+        held = [value for value in attributes if isinstance(value, _BASES)]
+        if len(held) != 1 or any(held[0] is earlier for earlier in seen):
+            break
+        seen.append(held[0])
+    return seen[-1]
+
+
+def is_gaussian(primitive: Any) -> bool:
+    """Return whether an estimator computes exact values, to which a precision adds noise."""
+    aer = comes_from(primitive, "qiskit_aer") and isinstance(primitive, BaseEstimatorV2)
+    return aer or isinstance(primitive, StatevectorEstimator)
+
+
+def is_plain(primitive: Any) -> bool:
+    """Return whether a primitive is of a class that we know, and not of a user's subclass."""
+    return type(primitive).__module__.partition(".")[0] in _KNOWN_PACKAGES
+
+
+def is_replaceable(primitive: Any, kind: type) -> bool:
+    """Return whether a primitive does nothing that another one of this class would not do."""
+    return type(primitive) is kind and "run" not in vars(primitive)

@@ -1,0 +1,75 @@
+"""Running on a sampler: one measured circuit a group."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+
+from ..algebra.bits import Floats, Indices, Words, row_keys
+from ..circuits.parameters import bindings_for
+from ..estimation.data import Data, Outcomes
+from ..estimation.tasks import Task
+from ..plan.batch import Batch
+from .adapter import Adapter, is_ours, values_of
+
+
+class SamplerAdapter(Adapter):
+    """Counts each circuit's outcomes."""
+
+    kind = "sampler"
+
+    def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[SamplerPub]:
+        pubs = []
+        for task in tasks:
+            circuit = self.circuit(task, batches[task.batch].circuit)
+            bindings = bindings_for(circuit, values_of(task, batches))
+            pubs.append(SamplerPub(circuit, bindings, task.shots))
+        return pubs
+
+    @staticmethod
+    def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
+        found: list[Data] = []
+        for task, pub in zip(tasks, result, strict=True):
+            bits = pub.data[max(filter(is_ours, pub.data))]
+            if not isinstance(bits, BitArray):
+                raise ValueError(
+                    "The sampler returned raw signals instead of bits. Set its measurement type "
+                    "to 'classified' (level 2)."
+                )
+            shots = bits.array.reshape(task.num_sets, bits.num_shots, -1)
+            found.append(
+                outcomes_of(shots, task.independent, pub.metadata.get("num_randomizations"))
+            )
+        return found
+
+
+def outcomes_of(octets: Any, independent: bool, randomizations: int | None = None) -> Outcomes:
+    """Return the outcomes in a ``BitArray``'s bytes, of shape (parameter sets, shots, bytes).
+
+    The order of the shots is kept only where it can tell something.
+    """
+    outcomes, counts, order = (list(part) for part in zip(*map(_tallied, octets), strict=True))
+    order = [one.astype(np.min_scalar_type(one.max())) for one in order]
+    telling = not independent or randomizations
+    return Outcomes(octets.shape[1], outcomes, counts, order if telling else None, randomizations)
+
+
+def _tallied(octets: Any) -> tuple[Words, Floats, Indices]:
+    """Return the distinct outcomes, their counts, and each shot's outcome's number."""
+    shots, size = octets.shape
+    # A BitArray has bit 0 in its last byte.
+    padded = np.zeros((shots, -(-size // 8) * 8), dtype=np.uint8)
+    padded[:, :size] = octets[:, ::-1]
+    words = padded.view("<u8")
+    if size <= 2:
+        keys = words[:, 0].astype(np.intp)
+        counts = np.bincount(keys)
+        seen = np.flatnonzero(counts)
+        sequence = (np.cumsum(counts > 0) - 1)[keys]
+        return seen[:, None].astype(np.uint64), counts[seen].astype(np.float64), sequence
+    _, first, sequence = np.unique(row_keys(words), return_index=True, return_inverse=True)
+    return words[first], np.bincount(sequence).astype(np.float64), sequence

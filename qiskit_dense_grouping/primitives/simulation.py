@@ -1,0 +1,140 @@
+"""The built-in simulation: noiseless shots drawn locally."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextvars import copy_context
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..circuits.basis import in_basis
+from ..circuits.parameters import values_for
+from ..circuits.states import LightCone, flattened, light_cone
+from ..estimation.calibration import Calibration
+from ..estimation.data import Data, Moments
+from ..estimation.estimate import task_moments
+from ..estimation.levels import ShotRule
+from ..estimation.moments import sampled_moments
+from ..estimation.tasks import Task
+from ..plan.batch import Batch
+from ..plan.devices import Device
+from ..plan.measurement_plan import MeasurementPlan
+from ..progress import report
+from .adapter import Adapter
+from .backend import BackendAdapter
+from .futures import FutureJob, in_thread
+from .traits import Traits
+
+MAX_DIRECT_QUBITS = 20
+"""Beyond this many qubits in the support's light cone, circuits go to Aer."""
+
+# Beyond this many qubits in use, Aer holds a matrix product state instead of a state vector.
+_MAX_VECTOR_QUBITS = 26
+_CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
+
+
+def direct_cone(circuit: QuantumCircuit, plan: MeasurementPlan) -> LightCone | None:
+    """Return what bears on a plan's qubits, if that prepares one state that is small enough."""
+    cone = light_cone(circuit, plan.grouped.table.qubits)
+    return cone if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS else None
+
+
+class SimulationAdapter(Adapter):
+    """Simulates each parameter set's state once, and draws every group's outcomes from it."""
+
+    kind = "simulation"
+
+    def pieces(self, task: Task, batch: Batch) -> Any:
+        return (task,)
+
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> FutureJob:
+        stop = threading.Event()
+
+        def work() -> list[Data]:
+            found: list[Data] = []
+            total = sum(task.num_sets for task in tasks)
+            done = 0
+
+            def advance(circuits: int) -> None:
+                nonlocal done
+                if stop.is_set():
+                    raise CancelledError
+                done += circuits
+                report("Simulating", done, total)
+
+            for _, run in groupby(tasks, lambda task: (task.batch, id(task.plan))):
+                own = list(run)
+                batch, plan = batches[own[0].batch], own[0].plan
+                assert plan is not None
+                if cone := direct_cone(batch.circuit, plan):
+                    found += self._from_state(plan, cone, batch, own, advance)
+                else:
+                    found += self._on_aer(plan, batch, own, advance)
+            return found
+
+        return FutureJob(in_thread(work, copy_context()), stop)
+
+    def _from_state(
+        self,
+        plan: MeasurementPlan,
+        cone: LightCone,
+        batch: Batch,
+        tasks: list[Task],
+        advance: Callable[[int], None],
+    ) -> list[Data]:
+        shots, groups = np.zeros(plan.num_circuits, dtype=np.int64), plan.grouped.parts.group
+        shots[[task.group for task in tasks]] = [task.shots or 1 for task in tasks]
+        states = map(cone.state, batch.values)
+        drawn = [sampled_moments(plan.grouped, state, shots, self.rng, advance) for state in states]
+        means, variances, reaches = np.stack(drawn, axis=1)
+        variances /= np.maximum(shots[groups] - 1, 1)
+        cuts = np.searchsorted(groups, np.arange(len(shots) + 1)).tolist()
+        parts = [slice(*cuts[task.group : task.group + 2]) for task in tasks]
+        return [
+            Moments(task.shots or 1, means[:, own], variances[:, own], reaches[:, own], "sample")
+            for task, own in zip(tasks, parts, strict=True)
+        ]
+
+    def stand_in(self, plan: MeasurementPlan, batch: Batch) -> tuple[BackendAdapter, Batch]:
+        """Return an adapter on Aer for a batch without one state, and the batch in its gates."""
+        from qiskit_aer import AerSimulator
+
+        steps = flattened(batch.circuit)
+        used = {q for _, qubits, _ in steps for q in qubits} | set(plan.grouped.table.qubits)
+        method = "automatic" if len(used) <= _MAX_VECTOR_QUBITS else "matrix_product_state"
+        clifford = all(operation.name in _CLIFFORD for operation, _, _ in steps)
+        simulator = AerSimulator(method="stabilizer" if clifford else method)
+        circuit = in_basis(batch.circuit, simulator.target.operation_names)
+        names = [parameter.name for parameter in batch.circuit.parameters]
+        own = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
+        traits = Traits(ShotRule(levels=1), gives_outcomes=True)
+        return BackendAdapter(simulator, Device(), traits, self.rng), own
+
+    def _on_aer(
+        self, plan: MeasurementPlan, batch: Batch, tasks: list[Task], advance: Callable[[int], None]
+    ) -> list[Data]:
+        adapter, own = self.stand_in(plan, batch)
+        found: list[Data] = []
+        for task in tasks:
+            measurement, _, weights = plan.circuits[task.group]
+            whole = replace(task, batch=0, measurement=measurement, weights=weights)
+            rows = []
+            for job in adapter.jobs(list(adapter.pieces(whole, own)), [own]):
+                data = adapter.extract(adapter.submit(job, [own]).result(), job, "")
+                for piece, outcomes in zip(job, data, strict=True):
+                    moments = task_moments(replace(piece, data=outcomes), Calibration())
+                    rows.append([moments.mean, moments.variance, moments.reach])
+                    advance(piece.num_sets)
+            mean, variance, reach = np.concatenate(rows, axis=1)
+            found.append(Moments(task.shots or 1, mean, variance, reach, "sample"))
+        return found
+
+    @staticmethod
+    def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
+        return list(result)

@@ -1,0 +1,59 @@
+"""What matters about a primitive, as plain facts that rounds can be planned by."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..estimation.levels import ShotRule
+from ..plan.budget import DEFAULT_PRECISION
+
+
+@dataclass(frozen=True)
+class Traits:
+    """How a primitive behaves, as far as running on it goes.
+
+    Attributes:
+        rule: The shot counts that it takes. With ``levels=None``, one job may mix them.
+        default_precision: What it uses when given none, if that is known.
+        max_executions: The most circuits times shots in a job.
+        spare_circuits: How many circuits of its own it adds to a job, as TREX does.
+        max_circuits: The most circuits in a job.
+        overhead: How many times its nominal shots a circuit may come to, with mitigation.
+        remote: Whether its jobs must all be submitted before ``run()`` returns.
+        seeded: Whether it starts from the same random numbers in every job.
+        independent: Whether its circuits are known to draw different random numbers.
+        safe_gates: The only gates that it may be given, if it cannot take all of the target's.
+        one_state: Whether it simulates one state vector, and so cannot average over branches.
+        may_be_exact: Whether it is an estimator of which we do not know that it samples.
+        caution: A warning for any run of several circuits.
+        refusal: Why it cannot be used as it is set up.
+        fixed_shots: Whether its options overrule the shots that it is asked for.
+        runs_circuits: Whether it is given circuits, as all but the built-in simulation are.
+        gives_outcomes: Whether it returns measured bits, and not means.
+        twirls_gates: Whether it twirls two-qubit gates by itself.
+        twirls_readout: Whether it flips qubits at random before they are read.
+        corrects_readout: Whether it undoes readout errors, as TREX does.
+        corrects_gates: Whether it undoes gate errors, as ZNE, PEC and PEA do.
+    """
+
+    rule: ShotRule = field(default_factory=ShotRule)
+    default_precision: float | None = DEFAULT_PRECISION
+    max_executions: int | None = None
+    spare_circuits: int = 0
+    max_circuits: int | None = None
+    overhead: float = 1
+    remote: bool = False
+    seeded: bool = False
+    independent: bool = True
+    safe_gates: frozenset[str] | None = None
+    one_state: bool = False
+    may_be_exact: bool = False
+    caution: str | None = None
+    refusal: str | None = None
+    fixed_shots: bool = False
+    runs_circuits: bool = True
+    gives_outcomes: bool = False
+    twirls_gates: bool = False
+    twirls_readout: bool = False
+    corrects_readout: bool = False
+    corrects_gates: bool = False

@@ -1,0 +1,1 @@
+"""The record of a job, and the step from it to the next round of circuits."""

@@ -1,0 +1,101 @@
+"""From checked pubs to batches, each with plans that are made once and kept."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra.table import TermTable
+from ..cache import BoundedCache, digest
+from ..circuits.parameters import values_for
+from ..plan.batch import Batch
+from ..plan.budget import Budget, shots_for
+from ..plan.layouts import reference_supports
+from ..plan.measurement_plan import MeasurementPlan
+from ..plan.planner import Planner, check_circuits
+from ..plan.pubs import Pub
+from ..primitives.adapter import Adapter
+from ..primitives.fitting import fitted
+
+RACE_SIZE = 4
+"""How many of ``auto``'s leading plans an adaptive pilot tries."""
+
+Plans = BoundedCache[list[MeasurementPlan]]
+
+
+def make_batches(
+    pubs: list[Pub], planner: Planner, budget: Budget, adapter: Adapter, cache: Plans
+) -> list[Batch]:
+    """Return all batches of some pubs."""
+    batches: list[Batch] = []
+    check_circuits(sum(len(pub.values) for pub in pubs if any(o.qubits for o in pub.observables)))
+    circuits, traits = 0, adapter.traits
+    for number, pub in enumerate(pubs):
+        precision = budget.precision_of(pub.precision, traits.default_precision)
+        counted = adapter.samples and not budget.overall and (precision or not traits.may_be_exact)
+        own = budget.for_pub(
+            pub.precision, shots_for(precision or 0) if counted else None, traits.rule
+        )
+        support = sorted({qubit for one in pub.observables for qubit in one.qubits})
+        circuit, place, values = pub.circuit, None, pub.values
+        if support:
+            circuit, place = fitted(circuit, support, adapter, planner.device.edges is not None)
+        if circuit is not pub.circuit:
+            values = values_for(circuit, [p.name for p in pub.circuit.parameters], values)
+        for sets, chosen, places in pub.batches():
+            observables = [pub.observables[index] for index in chosen]
+            offsets = np.array([observable.offset for observable in observables])
+            batch = Batch(number, circuit, values[sets], offsets, places, planner.idle_name, 0)
+            batches.append(batch)
+            if any(observable.qubits for observable in observables):
+                batch.budget = own
+                batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, planner, own)
+                batch.plans = cache.get(batch.key) or _plans(
+                    batch, pub, chosen.tolist(), place, planner
+                )
+                # A group's circuit and objects weigh about as much as a hundred packed terms.
+                weight = sum(len(p.grouped.terms) + 100 * p.num_circuits for p in batch.plans)
+                cache.put(batch.key, batch.plans, weight)
+                batch.strategy, batch.num_groups = (
+                    batch.plans[0].strategy,
+                    batch.plans[0].num_circuits,
+                )
+                circuits += len(sets) * batch.num_groups
+                check_circuits(circuits)
+    return batches
+
+
+def _key(
+    pub: Pub,
+    chosen: list[int],
+    width: int,
+    place: dict[int, int] | None,
+    planner: Planner,
+    budget: Budget,
+) -> str:
+    """Return a digest of all that shapes a batch's plans and may differ between calls."""
+    # Without noise, the precision has no bearing on the choice.
+    shots = budget.shots if planner.device.noisy or planner.rotation_mitigation is True else None
+    return digest(
+        [pub.observables[index].key for index in chosen],
+        (width, place, None if planner.reference_state is None else pub.layout, shots, budget.rule),
+        (planner.device.key, planner.max_two_qubit_gates),
+        (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
+    )
+
+
+def _plans(
+    batch: Batch, pub: Pub, chosen: list[int], place: dict[int, int] | None, planner: Planner
+) -> list[MeasurementPlan]:
+    table, budget = TermTable.of([pub.observables[index] for index in chosen]), batch.budget
+    supports = reference_supports(planner.reference_state, table, pub)
+    qubits = table.qubits if place is None else tuple(place[qubit] for qubit in table.qubits)
+    table = replace(table, qubits=qubits, num_qubits=batch.circuit.num_qubits)
+    plans = planner.plans(
+        table, budget, RACE_SIZE if budget.allocation == "adaptive" else 1, supports
+    )
+    if not budget.overall:
+        return plans
+    fitting = [plan for plan in plans if plan.num_circuits * budget.rule.least <= budget.allowed(0)]
+    return fitting or planner.plans(table, Budget(total_shots=1), 1, supports)

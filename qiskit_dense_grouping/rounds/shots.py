@@ -1,0 +1,89 @@
+"""How many shots each circuit of a batch gets. Counts are for one parameter set and one pass."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..estimation.allocation import split_shots
+from ..estimation.levels import Counts
+from ..estimation.rare import unseen_variance
+from ..plan.batch import Batch
+from ..plan.budget import Budget
+from ..plan.measurement_plan import MeasurementPlan
+from ..plan.prior import Prior
+from .learning import needs_a_race
+
+# The pilot's share of the shots, and the fewest and most that are worth giving one of its circuits.
+_PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
+# Under ``target_error`` the whole cost is only a guess, which may be far too high.
+_RACE_MOST = 100
+
+
+def pilot_shots(batch: Batch, left: int) -> tuple[list[MeasurementPlan], int]:
+    """Return as many plans as the budget can try, or none, and the shots of each of their circuits.
+
+    Pilot shots steer the later ones and have no weight in the estimate, which keeps it unbiased.
+    """
+    budget, prior, rule = batch.budget, batch.prior, batch.budget.rule
+    if not budget.learns or (prior and not (needs_a_race(prior) and len(batch.plans) > 1)):
+        return [], 0
+    leader = prior or Prior.of(batch.plans[0])
+    if budget.target_error is not None:
+        left = int(min(left, needed_shots(leader, budget, budget.target_error**2).sum()))
+    field = [leader.plan, *(plan for plan in batch.plans if plan is not leader.plan)]
+    least = rule.rounded_up(_PILOT_LEAST)
+    while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:
+        field.pop()
+    most = _RACE_MOST if budget.target_error is not None and len(field) > 1 else _PILOT_MOST
+    shots = min(_PILOT_SHARE * left / sum(plan.num_circuits for plan in field), most)
+    shots = int(shots // rule.step * rule.step)
+    return ([], 0) if (shots < least or prior) and len(field) == 1 else (field, shots)
+
+
+def variance_with(prior: Prior, shots: Floats | Counts, caution: float = 0) -> Floats:
+    """Return each parameter set's and observable's variance, if each circuit gets these shots.
+
+    The allowance for outcomes that are too rare to show is counted ``caution`` times.
+    """
+    parts, variances = prior.plan.grouped.parts, prior.variances
+    own = shots[parts.group].astype(np.float64)
+    sums, most = np.zeros((2, parts.observable.max() + 1, len(variances)))
+    np.add.at(sums, parts.observable, (variances / own).T)
+    if caution:
+        unseen = unseen_variance(variances, parts.squared_norms, prior.plan.spans, own)
+        np.maximum.at(most, parts.observable, unseen.T)
+    return np.asarray((sums + caution * most).T)
+
+
+def needed_shots(prior: Prior, budget: Budget, allowed: float) -> Floats:
+    """Return the fewest shots for each circuit that keep every variance within ``allowed``.
+
+    Each pass gives the observables that are worst off more say in the split, and then finds the
+    total at which the variance, A / total + B / total^2, is just allowed.
+    """
+    importance, total = prior.importance(budget), 0.0
+    for _ in range(6 if len(importance) == 1 else 16):
+        fractions = prior.fractions(budget, total or None, importance)
+        usual = variance_with(prior, fractions) / allowed
+        total = total or float(np.clip(usual.max(), len(fractions), 1e30))
+        rare = (
+            variance_with(prior, total * fractions, caution=2) / allowed - usual / total
+        ) * total**2
+        totals = (usual / 2 + np.hypot(usual / 2, np.sqrt(np.maximum(rare, 0)))).max(axis=0)
+        totals = np.clip(totals, 1, 1e30)
+        importance = np.maximum(importance * totals / totals.max(), 1e-30)
+        importance /= importance.max()
+        # The rare part fades with the total, so going only part of the way keeps this steady.
+        total = float(totals.max() ** 0.75 * total**0.25)
+    shots = max(totals.max(), total) * fractions
+    return np.asarray(np.maximum(shots, budget.rule.least) + (budget.rule.step - 1) / 2)
+
+
+def within(left: int, wanted: Floats, budget: Budget) -> Counts:
+    """Return whole shots as close to those wanted as ``left`` allows, none below the least."""
+    rule = budget.rule
+    total = max(rule.least * len(wanted), min(round(wanted.sum()), left))
+    if budget.allocation == "uniform":
+        return rule.rounded_down(np.full(len(wanted), total // len(wanted)))
+    return split_shots(total, wanted / wanted.sum(), rule.least)

@@ -1,0 +1,249 @@
+"""The step from a job's record to its next round. It changes nothing, and runs nothing.
+
+A call has up to three kinds of round: a pilot, the main round, and more shots for ``target_error``.
+All batches go through them together, so that they share jobs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..estimation.calibration import LEAST_FACTOR
+from ..estimation.levels import Counts
+from ..estimation.tasks import MAIN, MIRROR, PILOT, Task
+from ..plan.budget import DEFAULT_SHOTS
+from ..plan.measurement_plan import MeasurementPlan
+from ..plan.prediction import Forecast, forecast
+from ..plan.prior import Prior
+from ..primitives.traits import Traits
+from .calibrating import calibration_tasks
+from .drafting import group_tasks, mitigated_tasks, on_levels
+from .learning import best_prior, learned
+from .record import JobRecord, counted
+from .shots import needed_shots, pilot_shots, within
+from .target_error import calibration_allowance, first_share, further_shots, raw_allowance
+
+# Of ``target_error``: the most rounds that follow the main one.
+_MAX_FURTHER_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """Tasks to run, whether they are surely the last, and what to tell the user at the end."""
+
+    tasks: list[Task]
+    last: bool
+    notes: list[str] = field(default_factory=list)
+
+
+def next_round(record: JobRecord, traits: Traits) -> Round:
+    """Return the next round, given that all tasks in the record have their data.
+
+    Raises:
+        ValueError: If the budget is too small. That shows in the first round, before any shot.
+    """
+    by_batch = record.tasks_by_batch()
+    rng = np.random.default_rng([record.seed, len(record.tasks)])
+    priors = {n: best_prior(b, by_batch[n]) for n, b in enumerate(record.batches) if b.plans}
+    if not priors:
+        return Round([], True)
+    if record.has_main_round:
+        return _further_round(record, priors, traits, rng)
+    forecasts = {n: forecast(prior, record.batches[n].budget) for n, prior in priors.items()}
+    fewest = {n: (priors[n].plan, forecasts[n], 0.0) for n in priors}
+    room = _left(record, calibration_tasks(record, fewest, traits, rng))
+    for number, prior in priors.items():
+        _check(record, number, prior.plan, forecasts[number], room[number])
+    if not record.submissions and (pilots := _pilots(record, room, traits)):
+        return Round(pilots, False)
+    return _main_round(record, priors, forecasts, traits, rng)
+
+
+def every_task(record: JobRecord, traits: Traits) -> list[Task]:
+    """Return one task for each group of each plan that might be run."""
+    return [
+        task
+        for number, batch in enumerate(record.batches)
+        for plan in batch.plans
+        for task in group_tasks(number, batch, plan, MAIN, None, traits)
+    ]
+
+
+def _left(record: JobRecord, calibrations: list[list[Task]]) -> dict[int, int]:
+    """Return each batch's shots that are left, once it has paid its share of all calibrations."""
+    allowed = {number: batch.allowed for number, batch in enumerate(record.batches) if batch.plans}
+    left, shared = dict(allowed), 0
+    for task in [*record.tasks, *(task for tasks in calibrations for task in tasks)]:
+        if task.calibrates:
+            shared += task.shots or 0
+        elif task.start == 0:
+            left[task.batch] -= task.shots or 0
+    whole = sum(shots * len(record.batches[number].values) for number, shots in allowed.items())
+    return {number: left[number] + shared * allowed[number] // -whole for number in allowed}
+
+
+def _check(
+    record: JobRecord, number: int, plan: MeasurementPlan, predicted: Forecast, left: int
+) -> None:
+    batch = record.batches[number]
+    budget, rule = batch.budget, batch.budget.rule
+    if (
+        predicted.mitigated
+        and (kept := plan.gate_factors * plan.readout_factors).min() < LEAST_FACTOR
+    ):
+        raise ValueError(
+            f"By the device's error rates, a circuit of strategy {plan.strategy!r} keeps "
+            f"{kept.min():.1%} of its signal, and rotation_mitigation needs {LEAST_FACTOR:.0%}. "
+            'Use strategy="auto", a lower max_two_qubit_gates or other qubits.'
+        )
+    least = plan.num_circuits * rule.least
+    if budget.needs_shots and left < least:
+        calibrating = batch.allowed - left
+        name = budget.overall if budget.target_error is None else f"max_shots={budget.max_shots}"
+        what = "the rotations' calibration" if predicted.mitigated else "the readout calibration"
+        raise ValueError(
+            f"{name or 'The precision'} is too small: the minimum is "
+            f"{(least + calibrating) * rule.passes} shots, for {plan.num_circuits} circuits of "
+            f"{rule.least * rule.passes} shots each{f' and {what}' * (calibrating > 0)}. Raise it "
+            "to at least that."
+        )
+
+
+def _pilots(record: JobRecord, left: dict[int, int], traits: Traits) -> list[Task]:
+    splits = []
+    for number, room in left.items():
+        batch = record.batches[number]
+        plans, shots = pilot_shots(batch, room)
+        for plan in plans:
+            each = np.full(plan.num_circuits, shots)
+            splits.append(group_tasks(number, batch, plan, PILOT, each, traits))
+    return on_levels(splits, traits.rule)
+
+
+def _main_round(
+    record: JobRecord,
+    priors: dict[int, Prior],
+    forecasts: dict[int, Forecast],
+    traits: Traits,
+    rng: np.random.Generator,
+) -> Round:
+    left, wanted, needs = _left(record, []), {}, {}
+    for number, prior in priors.items():
+        budget, predicted = record.batches[number].budget, forecasts[number]
+        main = left[number] / (1 + predicted.overhead if budget.needs_shots else 1)
+        if budget.target_error is not None:
+            wanted[number] = needed_shots(prior, budget, raw_allowance(prior, budget, predicted))
+            main = min(main, wanted[number].sum())
+        needs[number] = (prior.plan, predicted, main)
+    for scale in (1, 0.5, 0.1, 0):
+        scaled = {n: (plan, found, scale * main) for n, (plan, found, main) in needs.items()}
+        calibrations = calibration_tasks(record, scaled, traits, rng)
+        left = _left(record, calibrations)
+        if all(
+            left[n] >= prior.plan.num_circuits * traits.rule.least
+            for n, prior in priors.items()
+            if record.batches[n].budget.needs_shots
+        ):
+            break
+    splits: list[list[Task]] = []
+    plain: list[list[Task]] = []
+    for number, prior in priors.items():
+        budget, mitigated = record.batches[number].budget, forecasts[number].mitigated
+        shots, share = None, 1.0
+        if number in wanted:
+            share = first_share(wanted[number], left[number], budget, traits)
+            shots = within(left[number], share * wanted[number], budget)
+        elif budget.needs_shots:
+            shots = within(
+                left[number], left[number] * prior.fractions(budget, left[number]), budget
+            )
+        elif mitigated:
+            shots = np.full(prior.plan.num_circuits, budget.shots or DEFAULT_SHOTS)
+        tasks = _main_tasks(record, number, prior.plan, shots, share, 0, mitigated, traits, rng)
+        (plain if shots is None else splits).append(tasks)
+    if not splits:
+        plain, calibrations = plain + calibrations, []
+    tasks = [task for own in plain for task in own] + _on_levels(splits, calibrations, traits)
+    return Round(tasks, last=not wanted)
+
+
+def _main_tasks(
+    record: JobRecord,
+    number: int,
+    plan: MeasurementPlan,
+    shots: Counts | None,
+    shares: Floats | float,
+    attempt: int,
+    mitigated: bool,
+    traits: Traits,
+    rng: np.random.Generator,
+) -> list[Task]:
+    batch, full = record.batches[number], record.earlier.full
+    tasks = group_tasks(
+        number, batch, plan, MAIN, shots, traits, shares=shares, attempt=attempt, read_all=full
+    )
+    if mitigated:
+        return mitigated_tasks(tasks, traits, rng, first_replicate=len(record.tasks))
+    return [replace(t, corrects_readout=True) for t in tasks] if batch.corrects_readout else tasks
+
+
+def _on_levels(
+    splits: list[list[Task]], calibrations: list[list[Task]], traits: Traits
+) -> list[Task]:
+    # One count for all would cut the main circuits into pieces as small as a mirror's copies.
+    if traits.rule.levels == 1 and any(t.role == MIRROR for own in calibrations for t in own):
+        return on_levels(splits, traits.rule) + on_levels(calibrations, traits.rule)
+    return on_levels(splits + calibrations, traits.rule)
+
+
+def _further_round(
+    record: JobRecord, priors: dict[int, Prior], traits: Traits, rng: np.random.Generator
+) -> Round:
+    """Return more shots for the batches that are short of the target error, or say why not."""
+    by_batch, calibration = record.tasks_by_batch(), record.calibration()
+    budget = record.batches[next(iter(priors))].budget
+    assert budget.target_error is not None
+    short, needs, growth = {}, {}, 1.0
+    for number, prior in priors.items():
+        found = record.estimate(number, by_batch[number], calibration)
+        main = counted(by_batch[number])
+        given = sum(task.share for task in main if task.group == task.start == 0)
+        if given > 0.999 and found.fields["stds"].max() <= budget.target_error:
+            continue
+        mitigated = forecast(prior, budget).mitigated
+        pilot = None if prior is record.batches[number].prior else prior
+        prior = replace(learned(main[0], found, pilot), mitigated=mitigated)
+        predicted = replace(forecast(prior, budget), mitigated=mitigated)
+        short[number] = (prior, predicted, found, main)
+        excess = found.calibration_variance.max() / calibration_allowance(budget, predicted)
+        if excess > 1:
+            needs[number], growth = (prior.plan, predicted, 0.0), max(growth, 1.25 * excess)
+    splits, calibrations = [], []
+    rounds = max(task.round for task in record.tasks)
+    if rounds < _MAX_FURTHER_ROUNDS:
+        while needs and growth > 1.1:
+            calibrations = calibration_tasks(record, needs, traits, rng, growth)
+            before, after = _left(record, []), _left(record, calibrations)
+            if all(after[number] >= 2 / 3 * before[number] for number in before):
+                break
+            calibrations, growth = [], 1 + (growth - 1) / 2
+        left = _left(record, calibrations)
+        for number, (prior, predicted, found, main) in short.items():
+            more = further_shots(prior, budget, predicted, found, main, left[number], traits.seeded)
+            if more is not None:
+                # A seeded simulator would repeat the shots that it has given, so they are replaced.
+                how = (main[0].attempt + traits.seeded, predicted.mitigated, traits, rng)
+                splits.append(_main_tasks(record, number, prior.plan, more[0], more[1], *how))
+    tasks = [replace(task, round=rounds + 1) for task in _on_levels(splits, calibrations, traits)]
+    worst = max((found.fields["stds"].max() for _, _, found, _ in short.values()), default=0.0)
+    if tasks or worst <= budget.target_error:
+        return Round(tasks, last=not tasks)
+    note = (
+        f"target_error={budget.target_error:g} was not reached within max_shots="
+        f"{budget.max_shots:,}: the error may be as large as {worst:.3g}. Raise max_shots or "
+        "target_error."
+    )
+    return Round([], True, [note])

@@ -1,0 +1,100 @@
+"""Reaching a target error with weights that are fixed before the shots that they weigh.
+
+Stopping when the error looks small enough would bias the value, since shots that missed a rare
+outcome look both precise and wrong. So the main round gets a quarter of the weight whatever it
+shows, and the next one gets the rest, with as many shots as that takes. Only if the variance turns
+out far above the plan are the rounds weighed anew, by their shots.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..estimation.estimate import Estimate
+from ..estimation.levels import Counts
+from ..estimation.tasks import Task
+from ..plan.budget import Budget
+from ..plan.prediction import Forecast
+from ..plan.prior import Prior
+from ..primitives.traits import Traits
+from .shots import needed_shots, variance_with, within
+
+_FIRST_SHARE = 0.25
+# The rounds are weighed anew if the first has used up more than this part of the variance.
+_MOST_USED = 0.6
+# The least share of the variance that calibrations may take.
+_CALIBRATION_SHARE = 0.25
+# Shots that have no second chance aim this far below the variance.
+_MARGIN = 1.15
+
+
+def calibration_allowance(budget: Budget, predicted: Forecast) -> float:
+    """Return the variance that calibrations may add."""
+    assert budget.target_error is not None
+    best = predicted.overhead / (1 + predicted.overhead)
+    return max(_CALIBRATION_SHARE, 1.25 * best) * budget.target_error**2
+
+
+def raw_allowance(prior: Prior, budget: Budget, predicted: Forecast) -> float:
+    """Return the variance that the main shots may have before they are corrected."""
+    assert budget.target_error is not None
+    kept = (
+        (prior.plan.gate_factors * prior.plan.readout_factors).mean() if predicted.mitigated else 1
+    )
+    return float(budget.target_error**2 * kept**2 / (1 + predicted.overhead) / _MARGIN)
+
+
+def first_share(wanted: Floats, left: int, budget: Budget, traits: Traits) -> float:
+    """Return the main round's share of the shots and of the weight."""
+    enough = _FIRST_SHARE * wanted.sum() >= 2 * budget.rule.least * len(wanted)
+    return _FIRST_SHARE if enough and wanted.sum() < left and not traits.seeded else 1.0
+
+
+def further_shots(
+    prior: Prior,
+    budget: Budget,
+    predicted: Forecast,
+    found: Estimate,
+    tasks: list[Task],
+    left: int,
+    afresh: bool,
+) -> tuple[Counts, Floats] | None:
+    """Return each group's further shots and their share of the weight, if the budget has any left.
+
+    Args:
+        prior: What all shots so far have shown.
+        budget: The budget.
+        predicted: The plan's forecast.
+        found: The estimate so far.
+        tasks: Those behind it.
+        left: The shots that the budget has left.
+        afresh: Whether the new shots replace those taken so far.
+    """
+    assert budget.target_error is not None
+    count, first = prior.plan.num_circuits, [task for task in tasks if task.start == 0]
+    given = np.bincount([task.group for task in first], [task.share for task in first])
+    taken = found.shots[0, np.searchsorted(prior.plan.grouped.parts.group, np.arange(count))]
+    observed = float((found.fields["stds"] ** 2 - found.calibration_variance).max())
+    if left < max(count * budget.rule.least, afresh * (taken.sum() + 1)) or math.isnan(observed):
+        return None
+    calibrating = min(found.calibration_variance.max(), calibration_allowance(budget, predicted))
+    # Corrections, twirls and shared random numbers add variance that the raw shots do not show.
+    raised = max(1, observed / max(variance_with(prior, taken, caution=1).max(), 1e-300))
+    unfinished = given[0] < 0.999
+    # The margin allows for the error of the variance, as it is known now and will be measured.
+    margin = 1.01 + 3 / math.sqrt(taken.sum()) if unfinished else _MARGIN
+    allowed = (budget.target_error**2 - calibrating) / raised / min(margin, 1.3)
+    wanted = needed_shots(prior, budget, allowed)
+    if afresh:
+        return within(left, wanted, budget), np.ones(count)
+    if unfinished:
+        ratios = variance_with(prior, taken) / np.maximum(variance_with(prior, wanted), 1e-300)
+        used = given[0] ** 2 * ratios.max()
+        rest = wanted * (1 - given) ** 2 / (1 - min(used, _MOST_USED))
+        if used <= _MOST_USED and rest.sum() <= left:
+            return within(left, rest, budget), (1 - given).astype(np.float64)
+    shots = within(left, np.maximum(wanted - taken, budget.rule.least), budget)
+    return shots, given * shots / taken
