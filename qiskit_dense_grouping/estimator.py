@@ -226,6 +226,7 @@ class DenseEstimator(BaseEstimatorV2):
         records = [PubRecord(p.shape, p.metadata, v) for p, v in zip(pubs, precisions, strict=True)]
         name, seed = device_name(self._primitive), int(rng.integers(1 << 63))
         record = JobRecord(adapter.kind, records, batches, name, self._calibration, seed=seed)
+        record.mitigation = adapter.traits.mitigation
         if not adapter.samples:
             _add_noise(record, pubs, rng)
         return adapter, record

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ Counts = NDArray[np.int64]
 _TOLERANCE = 1.05
 _MOST_RUNS = 32
 _BINS = 96
+# What one more job, and one more run of every circuit, are taken to cost beside the variance.
+_JOB_COST, _RUN_COST = 0.02, 0.02
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,13 @@ class ShotRule:
         levels: How many different counts a round may use; ``None`` for any number.
         step: Counts are multiples of this.
         passes: How many times the primitive runs each circuit, as ZNE does for its noise factors.
+        calibrates: Whether it adds a circuit of its own to every job, as TREX does.
     """
 
     levels: int | None = None
     step: int = 1
     passes: int = 1
+    calibrates: bool = False
 
     @property
     def least(self) -> int:
@@ -48,36 +52,65 @@ class ShotRule:
         return np.maximum(self.least, (shots // self.step).astype(np.int64) * self.step)
 
 
-def fit_levels(splits: Sequence[Counts], rule: ShotRule) -> list[tuple[Counts, Counts]]:
+def fit_levels(
+    splits: Sequence[Counts], rule: ShotRule, sets: int = 1
+) -> list[tuple[Counts, Counts]]:
     """Bring several splits onto a few common shot counts, none over its own total.
 
     Shots are clustered into levels. Where that costs too much variance, the largest circuits are
-    run several times at a lower level, until it does not.
+    run several times at a lower level, until it does not. Where every job has a calibration, its
+    shots count too; ``sets`` says how many parameter sets share it.
 
     Returns:
         For each split, every circuit's shots and how many times it is run.
     """
     wanted = np.concatenate(splits)
     distinct = np.unique(wanted)
-    if (rule.levels is None or len(distinct) <= rule.levels) and not (distinct % rule.step).any():
+    free = 1 if rule.calibrates else rule.levels or len(distinct)
+    if len(distinct) <= free and not (distinct % rule.step).any():
         return [(split, np.ones_like(split)) for split in splits]
     owner = np.repeat(np.arange(len(splits)), [len(split) for split in splits])
-    totals = np.bincount(owner, wanted)
-    best = (np.inf, wanted, wanted)
-    top = float(wanted.max())
+    best, top = (np.inf, wanted, wanted), float(wanted.max())
     while True:
-        repeats = np.maximum(1, np.round(wanted / top)).astype(np.int64)
-        shots = _levelled(wanted / repeats, repeats, owner, totals.astype(np.float64), rule)
-        repeats = _topped_up(wanted, shots, repeats, owner) if top < wanted.max() else repeats
-        # With shots in proportion to deviations, this is the variance over the ideal one.
-        loss = (np.bincount(owner, wanted.astype(float) ** 2 / (shots * repeats)) / totals).max()
-        if loss < best[0] and (np.bincount(owner, shots * repeats) <= totals).all():
-            best = (loss, shots, repeats)
+        fit = _fit(wanted, owner, top, rule)
+        best = fit if fit[0] < best[0] else best
         top /= 1.5
-        if best[0] <= _TOLERANCE or top < rule.least or repeats.sum() > _MOST_RUNS * len(wanted):
+        if best[0] <= _TOLERANCE or top < rule.least or fit[2].sum() > _MOST_RUNS * len(wanted):
             break
+    if rule.calibrates:
+        # A calibration gets the shots of its job's circuits, so runs must not become too short.
+        tops = np.geomspace(wanted.max(), max(wanted.mean() / 2, rule.least), 8)
+        counts = range(1, (rule.levels or 1) + 1)
+        fits = [_fit(wanted, owner, top, replace(rule, levels=n)) for n in counts for top in tops]
+        best = min(
+            [best, *fits], key=lambda fit: _cost_with_calibrations(fit[0], fit[1], fit[2], sets)
+        )
     cuts = np.cumsum([len(split) for split in splits])[:-1]
     return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))
+
+
+def _fit(
+    wanted: Counts, owner: Indices, top: float, rule: ShotRule
+) -> tuple[float, Counts, Counts]:
+    """Return the variance over the ideal one, the shots and the repeats, for runs near ``top``."""
+    totals = np.bincount(owner, wanted).astype(np.float64)
+    repeats = np.maximum(1, np.round(wanted / top)).astype(np.int64)
+    shots = _levelled(wanted / repeats, repeats, owner, totals, rule)
+    repeats = _topped_up(wanted, shots, repeats, owner) if top < wanted.max() else repeats
+    if (np.bincount(owner, shots * repeats) > totals).any():
+        return np.inf, shots, repeats
+    # This takes the wanted shots to be in proportion to the deviations.
+    loss = np.bincount(owner, wanted.astype(float) ** 2 / (shots * repeats)) / totals
+    return float(loss.max()), shots, repeats
+
+
+def _cost_with_calibrations(loss: float, shots: Counts, repeats: Counts, sets: int) -> float:
+    """Return variance times executions. One calibration as large as the mean circuit is needed."""
+    levels, total = np.unique(shots), float(shots @ repeats)
+    calibrating = max(levels.sum(), total / len(shots)) / (total * sets)
+    return float(
+        loss * (1 + calibrating) * (1 + _JOB_COST * len(levels) + _RUN_COST * repeats.mean())
+    )
 
 
 def _levelled(

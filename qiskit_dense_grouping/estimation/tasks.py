@@ -84,6 +84,7 @@ class Task:
         request: The strings that a sampling estimator is asked for.
         independent: Whether its shots are known to be independent of other circuits'.
         other_bits: How many classical bits its circuit has in front of the group's own.
+        overhead: How many times its shots the primitive runs it, as PEC does unasked.
         plan: Where the group comes from, while the job is in the process that made it.
         data: What came back, once it has.
     """
@@ -108,6 +109,7 @@ class Task:
     request: Request | None = None
     independent: bool = True
     other_bits: int = 0
+    overhead: float = 1.0
     plan: MeasurementPlan | None = None
     data: Data | None = None
 

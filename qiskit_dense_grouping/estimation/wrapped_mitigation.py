@@ -47,7 +47,11 @@ def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, An
         # A DenseEstimator's own, whose Z strings all share one circuit.
         shots = pub["total_shots"] or None
     if shots is None and job.get("shots"):
-        randomizations, each = twirled_shots(int(job["shots"]), options.get("twirling") or {})
+        twirling = dict(options.get("twirling") or {})
+        if resilience.get("pec_mitigation") and twirling.get("num_randomizations") == "auto":
+            each = twirling.get("shots_per_randomization")
+            twirling["shots_per_randomization"] = each if isinstance(each, int) else 64
+        randomizations, each = twirled_shots(int(job["shots"]), twirling)
         shots = randomizations * each
     trex = None
     if resilience.get("measure_mitigation") and shots:

@@ -19,13 +19,13 @@ from qiskit.providers import JobStatus
 
 from ..primitives.adapter import Adapter
 from ..primitives.futures import in_thread
-from ..primitives.looking import device_name
 from ..primitives.simulation import SimulationAdapter
 from ..rounds.record import JobRecord, Submission
 from ..rounds.results import pub_results, result_warnings
 from ..rounds.step import next_round
 from . import file, inner
 from .errors import IncompleteJobError, JobCancelledError, NoServiceError, ResultTimeoutError
+from .resuming import check_resumable
 from .retries import Deadline
 
 
@@ -215,19 +215,7 @@ class DenseJob(BasePrimitiveJob):
     def _resume_on(self, adapter: Adapter) -> DenseJob:
         """Submit what is lost on this adapter, and carry on; see :meth:`DenseEstimator.resume`."""
         record = self._record
-        if adapter.kind != record.kind:
-            raise ValueError(
-                f"This job ran on the kind of primitive {record.kind!r}, and this estimator wraps "
-                f"the kind {adapter.kind!r}. Resume it with the kind that it started on."
-            )
-        device = device_name(adapter.primitive)
-        if device != record.device:
-            moved = f"This job ran on {record.device} and is being resumed on {device}"
-            if record.is_calibrated:
-                raise ValueError(
-                    f"{moved}, where its calibration does not hold. Resume it on the first."
-                )
-            warnings.warn(f"{moved}, so its result will mix the noise of both.", stacklevel=3)
+        check_resumable(record, adapter)
         if self._cancelled and self._worker is not None:
             wait([self._worker])
         with self._handed_over():
@@ -238,7 +226,8 @@ class DenseJob(BasePrimitiveJob):
                 if isinstance(submission.error, NoServiceError):
                     raise submission.error
             with self._lock:
-                self._adapter, self._cancelled, self._worker = adapter, False, None
+                self._adapter, self._cancelled = adapter, False
+                self._worker = self._fault = None
                 if lost:
                     file.restore_circuits(record, adapter)
                     self._submit([task for one in lost for task in one.tasks], replacing=lost)
@@ -307,7 +296,8 @@ class DenseJob(BasePrimitiveJob):
                 self._submit(following.tasks)
             except BaseException as error:
                 if len(self._record.submissions) == len(entered):
-                    self._fault, last = error, False
+                    # Nothing was entered, so after Ctrl-C the same step can simply be taken again.
+                    self._fault, last = error if isinstance(error, Exception) else None, False
                 raise
             finally:
                 self._record.final = last

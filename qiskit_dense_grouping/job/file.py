@@ -39,7 +39,7 @@ _CALIBRATION = ("full", "readout", "mirrors")
 _TASK = (
     *("batch", "group", "role", "start", "stop", "shots", "precision", "share", "attempt"),
     *("round", "twirl", "replicate", "corrects_readout", "corrects_rotation", "independent"),
-    "other_bits",
+    *("other_bits", "overhead"),
 )
 _DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
     "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
@@ -153,6 +153,7 @@ def described(record: JobRecord) -> dict[str, Any]:
     return {
         "kind": record.kind,
         "device": record.device,
+        "mitigation": record.mitigation,
         "pubs": [_fields(pub, _PUB) for pub in record.pubs],
         "batches": [_fields(batch, _BATCH) for batch in record.batches],
         "circuits": _circuits(record),
@@ -247,4 +248,5 @@ def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
         final=True,
         notes=body["notes"],
         stored_circuits=body["circuits"],
+        mitigation=body.get("mitigation"),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,10 +19,11 @@ from ..circuits.tags import tagged
 from ..estimation.data import Data
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
-from ..plan.budget import DEFAULT_SHOTS, precision_for
+from ..plan.budget import precision_for
 from ..plan.devices import Device
 from ..transpiler import AppendRotation
 from .aer import SEED_DISTANCE, samples_shot_by_shot
+from .job_limits import CircuitSize
 from .traits import Traits
 
 REGISTER = "dense_outcome"
@@ -55,7 +57,7 @@ class Adapter(ABC):
         self.rng = rng
         self.cache = BoundedCache(CACHE_SIZE) if cache is None else cache
         self._pass = AppendRotation(device.target)
-        self._room = traits.max_executions or 1e300
+        self._sizes: dict[Batch, CircuitSize] = {}
         self._shot_by_shot: dict[Batch, bool] = {}
 
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
@@ -116,7 +118,7 @@ class Adapter(ABC):
 
     def max_shots(self, task: Task, batch: Batch) -> float:
         """Return the most shots that one run of a task's circuit may get; more become repeats."""
-        room = self._room / (self.traits.overhead + self.traits.spare_circuits)
+        room = math.inf
         if (task.shots or 0) <= SEED_DISTANCE:
             return room
         if batch not in self._shot_by_shot:
@@ -125,15 +127,13 @@ class Adapter(ABC):
 
     def pieces(self, task: Task, batch: Batch) -> Iterator[Task]:
         """Cut a task into ones that each fit a job."""
-        room = self.max_shots(task, batch)
-        shots, repeats = task.shots, 1
-        if shots is not None and shots > room:
-            repeats = int(np.ceil(shots / room))
-            shots = int(self.traits.rule.rounded_down(np.array([shots // repeats]))[0])
-            task = replace(
-                task, shots=shots, precision=precision_for(shots), share=task.share / repeats
-            )
-        step = int(min(task.num_sets, max(1, self._room_beside(task) // self._executions(task))))
+        repeats = math.ceil(task.shots / self.max_shots(task, batch)) if task.shots else 1
+        whole, repeats = task, max(1, repeats)
+        task = self._part(whole, repeats)
+        while (step := self._sets_a_job(task, batch)) < 1 and self._can_shrink(task, batch):
+            repeats = max(repeats + 1, math.floor(repeats / max(step, 0.5)))
+            task = self._part(whole, repeats)
+        step = int(min(task.num_sets, max(1, step)))
         step = min(step, self.max_circuits(batch) or step) if batch.values.shape[1] else 1
         if repeats == 1 and step == task.num_sets:
             yield task
@@ -144,37 +144,60 @@ class Adapter(ABC):
     def jobs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
         """Pack pieces into jobs."""
         jobs: list[list[Task]] = []
-        filling: dict[Any, tuple[list[Task], float, int]] = {}
+        filling: dict[Any, tuple[list[Task], Floats | float, int]] = {}
         for task in tasks:
-            limit = self.max_circuits(batches[task.batch])
-            key = (
-                limit,
-                None if self.traits.rule.levels is None else (task.shots or task.precision,),
-            )
-            job, executions, circuits = filling.get(key, ([], 0.0, 0))
-            size = self._executions(task) * task.num_sets
-            if executions + size > self._room_beside(task) or circuits + task.num_sets > (
-                limit or np.inf
-            ):
-                job, executions, circuits = [], 0.0, 0
+            batch = batches[task.batch]
+            limit = self.max_circuits(batch)
+            level = None if self.traits.rule.levels is None else (task.shots or task.precision,)
+            job, taken, circuits = filling.get((limit, level), ([], 0.0, 0))
+            full = circuits + task.num_sets > (limit or math.inf)
+            load: Floats | float = 0.0
+            if self.traits.limits is not None:
+                room, once, each = self._load(task, batch)
+                load = once + each * task.num_sets
+                full |= bool((taken + load > room).any())
+            if full:
+                job, taken, circuits = [], 0.0, 0
             if not job:
                 jobs.append(job)
             job.append(task)
-            filling[key] = (job, executions + size, circuits + task.num_sets)
+            filling[limit, level] = (job, taken + load, circuits + task.num_sets)
         return jobs
 
     def max_circuits(self, batch: Batch) -> int | None:
         """Return how many of a batch's circuits may share a job."""
         return self.traits.max_circuits
 
-    def _room_beside(self, task: Task) -> float:
-        """Return the executions that a job of such tasks has room for."""
-        spare = self.traits.spare_circuits * self._executions(task) / self.traits.overhead
-        return self._room - spare
+    def _part(self, task: Task, repeats: int) -> Task:
+        """Return one of so many equal runs of a task."""
+        if repeats == 1 or task.shots is None:
+            return task
+        shots = int(self.traits.rule.rounded_down(np.array([task.shots // repeats]))[0])
+        return replace(
+            task, shots=shots, precision=precision_for(shots), share=task.share / repeats
+        )
 
-    def _executions(self, task: Task) -> float:
-        # Twirling rounds shots up, by less than one step.
-        return self.traits.rule.rounded_up(task.shots or DEFAULT_SHOTS) * self.traits.overhead
+    def _load(self, task: Task, batch: Batch) -> tuple[Floats, Floats, Floats]:
+        """Return a job's room, and what a task takes of it: once, and for each parameter set."""
+        limits = self.traits.limits
+        assert limits is not None
+        if batch not in self._sizes:
+            self._sizes[batch] = CircuitSize.of(batch.circuit)
+        size = self._sizes[batch]
+        return limits.room(task, size.width), *limits.load(task, size, batch.values.shape[1])
+
+    def _sets_a_job(self, task: Task, batch: Batch) -> float:
+        """Return how many of a task's parameter sets fit a job; below 1 if not even one does."""
+        if self.traits.limits is None:
+            return math.inf
+        room, once, each = self._load(task, batch)
+        return float(((room - once) / np.maximum(each, 1)).min())
+
+    def _can_shrink(self, task: Task, batch: Batch) -> bool:
+        """Return whether a task would fit a job with the fewest shots. If not, IBM has the say."""
+        least = self.traits.rule.least
+        fits = self._sets_a_job(replace(task, shots=least), batch) >= 1
+        return fits and (task.shots or 0) >= 2 * least
 
 
 def is_ours(name: str) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -43,7 +44,7 @@ class BackendAdapter(Adapter):
         return 1 if self._alone[batch] else self.traits.max_circuits
 
     def max_shots(self, task: Task, batch: Batch) -> float:
-        return self._room if self.max_circuits(batch) == 1 else super().max_shots(task, batch)
+        return math.inf if self.max_circuits(batch) == 1 else super().max_shots(task, batch)
 
     def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[QuantumCircuit]:
         circuits = []

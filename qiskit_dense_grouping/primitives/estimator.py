@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,14 @@ from ..estimation.estimator_results import read_string_means
 from ..estimation.levels import ShotRule
 from ..estimation.strings import z_observables
 from ..estimation.tasks import Task
+from ..estimation.wrapped_mitigation import twirled_shots
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
 from ..plan.measurement_plan import MeasurementPlan
 from .adapter import Adapter, values_of
 from .backend import BackendAdapter
-from .looking import is_replaceable
+from .layer_noise import check_layers, pec_shots
+from .looking import innermost, is_replaceable
 from .runtime import MAX_LEVELS
 
 
@@ -64,7 +67,34 @@ class EstimatorAdapter(Adapter):
             key = ("request", task.measurement.key, digest(np.abs(task.weights)))
             request = self.cache.fetch(key, partial(self._request, task), 8 * task.weights.shape[1])
             task = replace(task, request=request)
-        return super().pieces(task, batch)
+        pieces = super().pieces(self._with_overhead(task, batch), batch)
+        return (self._with_overhead(piece, batch) for piece in pieces)
+
+    def jobs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
+        jobs = super().jobs(tasks, batches)
+        for job in jobs if self.traits.learns_layers else ():
+            circuits = (pub.circuit for pub in self.pubs(job, batches))
+            check_layers(circuits, innermost(self.primitive).options)
+        return jobs
+
+    def _with_overhead(self, task: Task, batch: Batch) -> Task:
+        """Return a task that knows how far the client-side estimator's PEC multiplies its shots."""
+        limits = self.traits.limits
+        pec = "resilience.pec_mitigation" in self.traits.mitigation
+        if not (pec and limits and limits.sends_twirls and task.shots):
+            return task
+        key = (batch, task.gates, task.shots)
+        if key not in self._overheads:
+            circuit = self.circuit(task, batch.circuit)
+            values = np.zeros(circuit.num_parameters)
+            pub = (circuit, "Z" * circuit.num_qubits, values, precision_for(task.shots))
+            nominal = math.prod(twirled_shots(task.shots, limits.twirling))
+            self._overheads[key] = pec_shots(innermost(self.primitive), pub) / nominal
+        return replace(task, overhead=self._overheads[key])
+
+    @cached_property
+    def _overheads(self) -> dict[Any, float]:
+        return {}
 
     def _request(self, task: Task) -> Request:
         masks, width = task.measurement.masks, len(task.measurement.qubits)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from qiskit.primitives import BaseEstimatorV2
@@ -9,11 +10,18 @@ from qiskit.primitives import BaseEstimatorV2
 from ..estimation.levels import ShotRule
 from ..estimation.wrapped_mitigation import zne_settings
 from ..plan.budget import DEFAULT_PRECISION
+from .job_limits import JobLimits
 from .looking import option
 from .traits import Traits
 
 MAX_EXECUTIONS = 10_000_000
-"""Circuits times shots in one of Runtime's jobs."""
+"""Circuits times shots in a job. The service cuts up the server-side estimator's by itself."""
+
+MAX_INSTRUCTIONS = 26_800_000
+"""Control-system instructions on one qubit, over all circuits of a job."""
+
+MAX_BYTES = 50_000_000
+"""A job's input on the wire: the smaller of the two limits that IBM has published."""
 
 MAX_LEVELS = 4
 """Runtime takes one shot count a job, so this many counts make this many jobs a round."""
@@ -28,24 +36,26 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
     client = hasattr(primitive, "finalize_options")
     options = primitive.finalize_options() if client else primitive.options
     estimator = isinstance(primitive, BaseEstimatorV2)
-    level = option(options, "resilience_level")
-    level = int(estimator) if level is None else level
-
-    def enabled(path: str, from_level: int) -> bool:
-        value = option(options, path)
-        return bool(level >= from_level if value is None else value)
-
-    twirled = enabled("twirling.enable_measure", 1) or enabled("twirling.enable_gates", 2)
-    count = option(options, "twirling.num_randomizations")
-    each = option(options, "twirling.shots_per_randomization")
-    fixed = [number for number in (each, count) if isinstance(number, int)] if twirled else []
-    passes = 1
-    if enabled("resilience.zne_mitigation", 2):
-        factors = {"noise_factors": option(options, "resilience.zne.noise_factors")}
-        passes = len(zne_settings(factors)["noise_factors"])
-    overhead: float = passes
-    if option(options, "resilience.pec_mitigation"):
-        overhead = option(options, "resilience.pec.max_overhead") or 100
+    mitigation = _mitigation(options, estimator)
+    gates, measures = "twirling.enable_gates" in mitigation, "twirling.enable_measure" in mitigation
+    trex, pec, zne = (f"resilience.{x}_mitigation" in mitigation for x in ("measure", "pec", "zne"))
+    pea = mitigation.get("resilience.zne.amplifier") == "pea"
+    twirled = gates or measures
+    names = ("shots_per_randomization", "num_randomizations", "strategy")
+    twirling = {name: option(options, f"twirling.{name}") for name in names}
+    fixed = [number for number in twirling.values() if isinstance(number, int)] if twirled else []
+    if pec and not fixed:
+        twirling["shots_per_randomization"] = 64
+    factors = mitigation.get("resilience.zne.noise_factors", [1.0])
+    learning = option(options, "resilience.measure_noise_learning.num_randomizations")
+    limits = JobLimits(
+        (math.inf if estimator and not client else MAX_EXECUTIONS, MAX_INSTRUCTIONS, MAX_BYTES),
+        {**twirling, "enable_gates": gates, "enable_measure": measures},
+        tuple(1.0 if pea else factor for factor in factors),
+        (learning if isinstance(learning, int) else None) if trex else 0,
+        "dynamical_decoupling.enable" in mitigation,
+        client and (estimator or twirled),
+    )
 
     precision = DEFAULT_PRECISION
     if estimator:
@@ -56,7 +66,9 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
     seed = option(options, "simulator.seed_simulator")
     if seed is None and not client:
         seed = option(backend, "options.seed_simulator")
-    seeded = seed is not None
+    # A real device has no use for a seed.
+    real = type(backend).__name__ == "IBMBackend" and not backend.configuration().simulator
+    seeded = seed is not None and not real
     caution = refusal = None
     if seeded and client and estimator:
         caution = (
@@ -66,19 +78,18 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         )
     if option(options, "execution.meas_type") not in (None, "classified"):
         refusal = "The sampler returns raw signals. Set options.execution.meas_type='classified'."
-    trex = enabled("resilience.measure_mitigation", 1)
+    learns_layers = (pec or pea) and not client
     return Traits(
-        # A seeded simulator starts every job alike, so its circuits must share one.
+        # A seeded simulator starts every job alike, and noise is learned anew for every job.
         rule=ShotRule(
-            1 if seeded and not client else MAX_LEVELS,
+            1 if (seeded and not client) or learns_layers else MAX_LEVELS,
             fixed[0] if fixed else 64 if twirled else 1,
-            passes,
+            len(factors),
+            calibrates=trex,
         ),
         default_precision=precision,
-        max_executions=MAX_EXECUTIONS,
-        spare_circuits=int(trex),
+        limits=limits,
         max_circuits=getattr(backend, "max_circuits", None),
-        overhead=overhead,
         remote=True,
         seeded=seeded,
         independent=not (seeded and client),
@@ -86,9 +97,49 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         caution=caution,
         refusal=refusal,
         fixed_shots=len(fixed) == 2,
-        twirls_gates=enabled("twirling.enable_gates", 2),
-        twirls_readout=trex or enabled("twirling.enable_measure", 1),
+        twirls_gates=gates,
+        twirls_readout=measures,
         corrects_readout=trex,
-        corrects_gates=enabled("resilience.zne_mitigation", 2)
-        or bool(option(options, "resilience.pec_mitigation")),
+        corrects_gates=zne or pec,
+        learns_layers=learns_layers,
+        # A measurement's twirl is undone in the next layer that is twirled. The client cannot
+        # carry it there through a two-qubit gate that is not.
+        entangles_measured=not client or gates or not measures,
+        mitigation=mitigation,
     )
+
+
+def _mitigation(options: Any, estimator: bool) -> dict[str, Any]:
+    """Return the options that bear on what a shot means, with their defaults filled in."""
+    level = option(options, "resilience_level")
+    level = int(estimator) if level is None else level
+
+    def enabled(path: str, from_level: float) -> bool:
+        value = option(options, path)
+        return bool(level >= from_level if value is None else value)
+
+    found: dict[str, Any] = {
+        path: True
+        for path, from_level in (
+            ("resilience.measure_mitigation", 1),
+            ("resilience.zne_mitigation", 2),
+            ("resilience.pec_mitigation", math.inf),
+            ("twirling.enable_measure", 1),
+            ("twirling.enable_gates", 2),
+            ("dynamical_decoupling.enable", math.inf),
+        )
+        if enabled(path, from_level)
+    }
+    if "resilience.zne_mitigation" in found:
+        names = ("noise_factors", "extrapolated_noise_factors", "extrapolator", "amplifier")
+        given = {name: option(options, f"resilience.zne.{name}") for name in names}
+        settled = (*zne_settings(given).values(), given["amplifier"] or "gate_folding")
+        found |= {f"resilience.zne.{n}": value for n, value in zip(names, settled, strict=True)}
+    if "resilience.pec_mitigation" in found:
+        gain = option(options, "resilience.pec.noise_gain")
+        found["resilience.pec.noise_gain"] = "auto" if gain is None else gain
+    if "resilience.pec_mitigation" in found or found.get("resilience.zne.amplifier") == "pea":
+        found["twirling.enable_gates"] = found["twirling.enable_measure"] = True
+    if "resilience.measure_mitigation" in found:
+        found["twirling.enable_measure"] = True
+    return found

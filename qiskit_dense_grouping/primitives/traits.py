@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..estimation.levels import ShotRule
 from ..plan.budget import DEFAULT_PRECISION
+from .job_limits import JobLimits
 
 
 @dataclass(frozen=True)
@@ -15,10 +18,8 @@ class Traits:
     Attributes:
         rule: The shot counts that it takes. With ``levels=None``, one job may mix them.
         default_precision: What it uses when given none, if that is known.
-        max_executions: The most circuits times shots in a job.
-        spare_circuits: How many circuits of its own it adds to a job, as TREX does.
+        limits: IBM's limits on a job, where they hold.
         max_circuits: The most circuits in a job.
-        overhead: How many times its nominal shots a circuit may come to, with mitigation.
         remote: Whether its jobs must all be submitted before ``run()`` returns.
         seeded: Whether it starts from the same random numbers in every job.
         independent: Whether its circuits are known to draw different random numbers.
@@ -34,14 +35,16 @@ class Traits:
         twirls_readout: Whether it flips qubits at random before they are read.
         corrects_readout: Whether it undoes readout errors, as TREX does.
         corrects_gates: Whether it undoes gate errors, as ZNE, PEC and PEA do.
+        learns_layers: Whether the service learns the noise of each job's layers, for PEC or PEA.
+        entangles_measured: Whether a two-qubit gate may act on a qubit that has been measured.
+        mitigation: Its options that bear on what a shot means, by name. Those that are off are
+            left out.
     """
 
     rule: ShotRule = field(default_factory=ShotRule)
     default_precision: float | None = DEFAULT_PRECISION
-    max_executions: int | None = None
-    spare_circuits: int = 0
+    limits: JobLimits | None = None
     max_circuits: int | None = None
-    overhead: float = 1
     remote: bool = False
     seeded: bool = False
     independent: bool = True
@@ -57,3 +60,6 @@ class Traits:
     twirls_readout: bool = False
     corrects_readout: bool = False
     corrects_gates: bool = False
+    learns_layers: bool = False
+    entangles_measured: bool = True
+    mitigation: Mapping[str, Any] = field(default_factory=dict)

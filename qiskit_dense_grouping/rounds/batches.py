@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import rustworkx
+from qiskit import QuantumCircuit
 
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
@@ -41,6 +43,7 @@ def make_batches(
         circuit, place, values = pub.circuit, None, pub.values
         if support:
             circuit, place = fitted(circuit, support, adapter, planner.device.edges is not None)
+        own_planner = planner if traits.entangles_measured else _sparing(planner, circuit, support)
         if circuit is not pub.circuit:
             values = values_for(circuit, [p.name for p in pub.circuit.parameters], values)
         for sets, chosen, places in pub.batches():
@@ -50,9 +53,9 @@ def make_batches(
             batches.append(batch)
             if any(observable.qubits for observable in observables):
                 batch.budget = own
-                batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, planner, own)
+                batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, own_planner, own)
                 batch.plans = cache.get(batch.key) or _plans(
-                    batch, pub, chosen.tolist(), place, planner
+                    batch, pub, chosen.tolist(), place, own_planner
                 )
                 # A group's circuit and objects weigh about as much as a hundred packed terms.
                 weight = sum(len(p.grouped.terms) + 100 * p.num_circuits for p in batch.plans)
@@ -64,6 +67,19 @@ def make_batches(
                 circuits += len(sets) * batch.num_groups
                 check_circuits(circuits)
     return batches
+
+
+def _sparing(planner: Planner, circuit: QuantumCircuit, support: list[int]) -> Planner:
+    """Return a planner whose rotations entangle no qubit that the circuit has measured."""
+    steps = circuit.get_instructions("measure")
+    measured = {circuit.find_bit(step.qubits[0]).index for step in steps}
+    if not measured or not support:
+        return planner
+    graph = planner.device.connectivity(circuit.num_qubits, support)
+    # Where the support is not joined up by itself, rotations pass through other qubits.
+    joined = graph.edges is None or rustworkx.is_connected(graph.network.subgraph(support))
+    spared = joined and measured.isdisjoint(support)
+    return planner if spared else replace(planner, max_two_qubit_gates=0)
 
 
 def _key(

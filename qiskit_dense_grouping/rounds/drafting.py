@@ -118,9 +118,9 @@ def on_levels(splits: Sequence[list[Task]], rule: ShotRule) -> list[Task]:
     """Return the tasks on shot counts that a primitive takes, no list over its own total."""
     splits = [tasks for tasks in splits if tasks]
     wanted = [np.array([task.shots for task in tasks]) for tasks in splits]
-    found = []
+    found, sets = [], max((task.num_sets for tasks in splits for task in tasks), default=1)
     for tasks, (shots, repeats) in zip(
-        splits, fit_levels(wanted, rule) if splits else (), strict=True
+        splits, fit_levels(wanted, rule, sets) if splits else (), strict=True
     ):
         for task, count, times in zip(tasks, shots.tolist(), repeats.tolist(), strict=True):
             if count == task.shots and times == 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,6 +52,7 @@ class JobRecord:
         notes: Warnings for whoever reads the result.
         stored_circuits: In a loaded job, the circuits of unfinished batches, as QPY.
         seed: What its twirls are drawn from.
+        mitigation: The primitive's own mitigation options; ``None`` in a file that lacks them.
     """
 
     kind: str
@@ -63,6 +65,7 @@ class JobRecord:
     notes: list[str] = field(default_factory=list)
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     seed: int = 0
+    mitigation: Mapping[str, Any] | None = None
     _estimates: dict[int, tuple[int, Estimate]] = field(default_factory=dict)
 
     @property

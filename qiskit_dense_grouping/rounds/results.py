@@ -81,6 +81,15 @@ def _shots(tasks: list[Task]) -> int:
     return sum(task.data.shots for task in tasks if task.data and task.start == 0)
 
 
+def _executions(record: JobRecord, index: int, tasks: list[Task]) -> int:
+    """Return all shots that a pub's tasks took, with TREX's for each job that starts with one."""
+    total = sum(round(t.data.shots * t.overhead) * t.num_sets for t in tasks if t.data)
+    for first in (submission.tasks[0] for submission in record.submissions if submission.tasks):
+        if record.batches[first.batch].pub == index and isinstance(first.data, StringMeans):
+            total += (first.data.facts["trex"] or {}).get("shots", 0)
+    return total
+
+
 def _metadata(record: JobRecord, index: int, tasks: dict[int, list[Task]]) -> dict[str, Any]:
     pub, every = record.pubs[index], [task for own in tasks.values() for task in own]
     facts = next((task.data.facts for task in every if isinstance(task.data, StringMeans)), {})
@@ -96,7 +105,7 @@ def _metadata(record: JobRecord, index: int, tasks: dict[int, list[Task]]) -> di
         "total_shots": max(map(_shots, measuring), default=0),
         "pilot_shots": max((_shots(own) - _shots(counted(own)) for own in measuring), default=0),
         "calibration_shots": _shots([task for task in every if task.calibrates]),
-        "executions": sum(task.data.shots * task.num_sets for task in every if task.data),
+        "executions": _executions(record, index, every),
         "rotation_mitigation": any(task.corrects_rotation for task in every),
         "readout_mitigation": any(task.corrects_readout for task in every),
     }

@@ -77,11 +77,11 @@ class Program:
             options = self._estimator().options
             resilience = options.resilience
             if resilience.pec_mitigation or resilience.zne.amplifier == "pea":
-                # Nothing is learned here: each layer is taken to be all but perfect.
+                # Nothing is learned here: each layer is taken to be perfect.
                 resilience.layer_noise_model = [
                     (
                         layer,
-                        PauliLindbladMap.from_sparse_list([("Z", [0], 1e-9)], len(layer.qubits)),
+                        PauliLindbladMap.from_sparse_list([("Z", [0], 0.0)], len(layer.qubits)),
                     )
                     for layer in self.layers
                 ]
@@ -146,7 +146,10 @@ class Program:
     def _as_the_server_reports(self, result):
         if self.name == "sampler":
             return PrimitiveResult([SamplerPubResult(pub.data) for pub in result], {"version": 2})
-        options, count = result.metadata["options"], self.circuits.items[0].shape[0]
+        options = result.metadata["options"]
+        # Under PEA the first axis is that of the noise factors.
+        pea = options["resilience"].get("zne", {}).get("amplifier") == "pea"
+        count = self.circuits.items[0].shape[pea]
         metadata = {
             "shots": count * self.circuits.shots,
             "num_randomizations": count,

@@ -1,0 +1,130 @@
+"""How much of one of IBM's jobs a task takes up, so that no job goes beyond a limit.
+
+Executions are counted exactly. Instructions and bytes are estimated from above.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+
+from ..algebra.bits import Floats
+from ..estimation.tasks import MIRROR, Task
+from ..estimation.wrapped_mitigation import twirled_shots
+from ..plan.budget import DEFAULT_SHOTS
+
+# What IBM's guide "Job limits" counts for each gate; any other is taken to be like cz.
+_COSTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5, "measure": 10, "reset": 17}
+# Initialising a qubit, and reading it. A general one-qubit gate is rz sx rz sx rz.
+_ENDS, _ONE_QUBIT = 50 + 10, 7
+# Two pulses of dynamical decoupling, or the eight of XY8, with their delays.
+_DECOUPLING = 33
+
+
+class CircuitSize(NamedTuple):
+    """A circuit's qubits, those in use, gates, gates with parameters, and more.
+
+    ``layers`` is its depth in two-qubit gates and measurements, and ``busiest`` the most
+    control-system instructions on one qubit.
+    """
+
+    width: int
+    active: int = 0
+    gates: int = 0
+    parametrised: int = 0
+    layers: int = 0
+    busiest: int = 0
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> CircuitSize:
+        """Return the size of a circuit, with every branch of its control flow."""
+        costs, depths, gates, parametrised = Counter[Any](), Counter[Any](), 0, 0
+        for step, qubits in _steps(circuit, circuit.qubits):
+            gates, parametrised = gates + 1, parametrised + step.is_parameterized()
+            depth = max((depths[qubit] for qubit in qubits), default=0)
+            depth += len(qubits) > 1 or step.name == "measure"
+            for qubit in qubits:
+                costs[qubit] += _COSTS.get(step.name, _COSTS["cz"])
+                depths[qubit] = depth
+        layers, busiest = (max(found.values(), default=0) for found in (depths, costs))
+        return cls(circuit.num_qubits, len(costs), gates, parametrised, layers, busiest)
+
+
+@dataclass(frozen=True, eq=False)
+class JobLimits:
+    """The limits on a job, and what the primitive's options make of each circuit that it is given.
+
+    Attributes:
+        most: The most executions, control-system instructions on a qubit, and bytes.
+        twirling: Runtime's twirling options, with ``enable_gates`` and ``enable_measure`` settled.
+        noise_factors: How many times as deep each of a circuit's runs is; several under ZNE.
+        trex: The randomizations of TREX's calibration: 0 for none, ``None`` for a circuit's.
+        decouples: Whether dynamical decoupling is on.
+        sends_twirls: Whether the client, and not the service, expands the circuits.
+    """
+
+    most: tuple[float, float, float]
+    twirling: Mapping[str, Any]
+    noise_factors: tuple[float, ...] = (1.0,)
+    trex: int | None = 0
+    decouples: bool = False
+    sends_twirls: bool = False
+
+    def room(self, task: Task, width: int) -> Floats:
+        """Return how much a job with this task's shots may hold beside TREX's calibration."""
+        count, each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
+        count = count if self.trex is None else self.trex
+        taken = (count * each, count * (_ENDS + _ONE_QUBIT), 4000 + 300 * width * bool(count))
+        return np.subtract(self.most, taken, dtype=np.float64)
+
+    def load(self, task: Task, start: CircuitSize, parameters: int) -> tuple[Floats, Floats]:
+        """Return what a task takes of each limit: once, and for each of its parameter sets."""
+        size = _with_rotation(CircuitSize(start.width) if task.calibrates else start, task)
+        count, each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
+        copies = count * task.overhead
+        gates = bool(self.twirling["enable_gates"])
+        between = _ONE_QUBIT * gates + _DECOUPLING * self.decouples
+        cost = (size.busiest + between * size.layers + _ONE_QUBIT) * sum(self.noise_factors)
+        passes = len(self.noise_factors)
+        strings = 0 if task.request is None else len(task.request.strings) + 1
+        # Bytes, as measured on Runtime 0.52's encodings, with a margin.
+        circuit, each_set = 1200.0 + 5 * size.width + 25 * size.gates, 12 * parameters
+        if self.sends_twirls:
+            twirled = size.width if self.twirling.get("strategy") == "all" else size.active
+            circuit += 350 * size.parametrised + gates * size.layers * (3500 + 600 * twirled)
+            circuit += 4000 + 300 * (size.width if strings else size.active)
+            circuit, each_set = circuit * sum(self.noise_factors), each_set * passes
+            each_set += passes * (100 + 2 * size.width)
+        once = (0, 0, circuit + passes * strings * (size.width + 30))
+        per_set = (copies * each * passes, copies * (cost + passes * _ENDS), each_set)
+        return np.array(once, dtype=np.float64), np.array(per_set, dtype=np.float64)
+
+
+def _with_rotation(start: CircuitSize, task: Task) -> CircuitSize:
+    """Return the size of a circuit once a task's gates, in a device's own, follow it."""
+    one = task.measurement
+    pairs = one.num_two_qubit_gates * (2 if task.role == MIRROR else 1)
+    qubits = len({qubit for _, on in one.rotation for qubit in on}.union(one.qubits))
+    return start._replace(
+        active=min(start.width, start.active + qubits),
+        gates=start.gates + 11 * pairs + 6 * qubits,
+        layers=start.layers + pairs,
+        busiest=start.busiest + (_COSTS["cz"] + _ONE_QUBIT) * pairs + _ONE_QUBIT,
+    )
+
+
+def _steps(circuit: QuantumCircuit, qubits: Any) -> Iterator[tuple[CircuitInstruction, list[Any]]]:
+    outer = dict(zip(circuit.qubits, qubits, strict=True))
+    for step in circuit.data:
+        on = [outer[qubit] for qubit in step.qubits]
+        if step.is_control_flow():
+            for block in step.operation.blocks:
+                yield from _steps(block, on)
+        else:
+            yield step, on
