@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -50,6 +51,8 @@ class DenseEstimator(BaseEstimatorV2):
         target: The device that rotations are fitted to; by default the primitive's.
         synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
         max_two_qubit_gates: Groups are split until each rotation has at most this many.
+        max_circuits: The most groups that a plan may have. Pilots, calibrations and twirled copies
+            are not counted.
         default_precision: For pubs that have none. Where shots are taken, each circuit gets
             ceil(1/precision^2) of them. By default a wrapped estimator's own, or else 1/64.
         total_shots: Shots for one parameter set, over all circuits and rounds.
@@ -57,8 +60,10 @@ class DenseEstimator(BaseEstimatorV2):
         max_shots: Where ``target_error`` gives up, with a warning.
         allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. These are
             the defaults for a precision, ``total_shots`` and ``target_error`` in turn.
-        reference_state: A ``Statevector``, circuit or bit string close to the measured state. It
-            steers any split but the uniform one; a bad one costs variance, and adds no bias.
+        reference_state: A state close to the measured one: a ``Statevector``, ``DensityMatrix``,
+            circuit, bit string or mapping from bit strings to counts, or ``"circuit"`` for each
+            pub's own. It steers any split but the uniform one, and the circuits of ``tailored``.
+            A bad one costs variance, and adds no bias.
         readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
             ``"full"`` all states of the measured qubits.
         rotation_mitigation: ``True`` twirls the rotations, and measures and divides out their noise
@@ -76,6 +81,7 @@ class DenseEstimator(BaseEstimatorV2):
         target: Target | None = None,
         synthesis: str = "auto",
         max_two_qubit_gates: int | None = None,
+        max_circuits: int | None = None,
         default_precision: float | None = None,
         total_shots: int | None = None,
         target_error: float | None = None,
@@ -93,8 +99,12 @@ class DenseEstimator(BaseEstimatorV2):
         )
         checked_target(target)
         self._planner = Planner.checked(
-            strategy, Device(), synthesis, max_two_qubit_gates, reference_state
+            strategy, Device(), synthesis, max_two_qubit_gates, reference_state, max_circuits
         )
+        if self._planner.tailors and total_shots and reference_state is None:
+            # Its pilot makes any uneven split an adaptive one.
+            uneven = self._budget.allocation != "uniform"
+            self._budget = replace(self._budget, allocation="adaptive" if uneven else "uniform")
         self._arguments["reference_state"] = self._planner.reference_state
         check_mitigation(readout_mitigation, rotation_mitigation, primitive)
         if is_gaussian(primitive) and self._budget.needs_shots:

@@ -23,6 +23,11 @@ from ..circuits.states import light_cone, reduced
 from ..limits import MAX_STATE_QUBITS
 from .moments import state_moments
 
+OWN_CIRCUIT = "circuit"
+"""As ``reference_state``: each pub's own circuit, simulated without noise."""
+
+# Of a pub's parameter sets, at most this many are simulated, and fewer for a wide state.
+_MOST_SETS = 16
 # How far a state's norm, or a density matrix's trace, symmetry and eigenvalues, may be off.
 _TOLERANCE = 1e-4
 # A density matrix is diagonalised, which takes the cube of its size.
@@ -32,10 +37,10 @@ _MAX_DENSITY_QUBITS = 11
 def checked_reference(state: Any) -> Any:
     """Return a private copy of a ``reference_state`` argument, or say what is wrong with it."""
     if isinstance(state, str):
-        if not state or set(state) - {"0", "1"}:
+        if state != OWN_CIRCUIT and (not state or set(state) - {"0", "1"}):
             raise ValueError(
-                f"reference_state={state!r} is not a bit string such as '0011'. For other "
-                "product states, pass Statevector.from_label(...)."
+                f"reference_state={state!r} is not a bit string such as '0011', nor "
+                f"{OWN_CIRCUIT!r}. For other product states, pass Statevector.from_label(...)."
             )
     elif isinstance(state, QuantumCircuit):
         if state.num_parameters:
@@ -62,6 +67,11 @@ def checked_reference(state: Any) -> Any:
             "of amplitudes, pass Statevector(array)."
         )
     return copy.deepcopy(state)
+
+
+def is_own_circuit(state: Any) -> bool:
+    """Return whether a ``reference_state`` stands for each pub's own circuit."""
+    return isinstance(state, str) and state == OWN_CIRCUIT
 
 
 def _check_density_matrix(state: DensityMatrix) -> None:
@@ -126,6 +136,11 @@ class Reference:
     @classmethod
     def on_support(cls, state: Any, supports: Mapping[int, Sequence[int]]) -> Reference:
         """Cut a checked state down to the support, which is given for each width it may have."""
+        if is_own_circuit(state):
+            raise ValueError(
+                f"reference_state={OWN_CIRCUIT!r} means the circuit of each pub that an estimator "
+                "runs, and there is none here. Pass the circuit itself, with its parameters bound."
+            )
         if isinstance(state, str):
             state = {state: 1.0}
         width = len(next(iter(state))) if isinstance(state, Mapping) else state.num_qubits
@@ -145,14 +160,24 @@ class Reference:
             values, vectors = np.linalg.eigh(state.data)
             kept = values > 1e-14
             return cls(reduced(_traced((vectors[:, kept] * np.sqrt(values[kept])).T, support)))
-        cone = light_cone(state, support)
+        return cls.of_circuit(state, support, np.zeros((1, 0)))
+
+    @classmethod
+    def of_circuit(
+        cls, circuit: QuantumCircuit, support: Sequence[int], values: Floats
+    ) -> Reference:
+        """Return the equal mixture of a circuit's states, for rows of parameter values."""
+        cone = light_cone(circuit, support)
         if cone is None or not cone.unitary:
             raise ValueError(
                 "The reference_state circuit resets, measures or branches, so it has no one "
-                "state. Pass a circuit of gates alone."
+                "state. Pass a circuit of gates alone, or counts."
             )
-        _check_width(cone.circuit.num_qubits)
-        return cls(cone.state(np.zeros(0)))
+        width = cone.circuit.num_qubits
+        _check_width(width)
+        count = min(len(values), _MOST_SETS, max(1, 1 << 20 >> width))
+        chosen = values[np.linspace(0, len(values) - 1, count).round().astype(np.intp)]
+        return cls(reduced(np.vstack([cone.state(row) for row in chosen]) / math.sqrt(count)))
 
     def moments(self, grouped: GroupedTable) -> tuple[Floats, Floats]:
         """Return the mean and the variance of one shot of each part."""

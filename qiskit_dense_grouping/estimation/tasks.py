@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..plan.measurement_plan import MeasurementPlan
 
 MAIN, PILOT, READOUT, MIRROR = "main", "pilot", "calibration", "mirror"
+HISTOGRAM = "histogram"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class Task:
         group: The group's number in its plan; for ``READOUT``, the state that is prepared.
         role: ``MAIN`` shots make the estimate, and ``PILOT`` shots only steer it. ``READOUT`` and
             ``MIRROR`` calibrate the readout and a rotation, and do not run the user's circuit.
+            ``HISTOGRAM`` is the pilot in the Z basis that circuits are tailored to.
         shots: ``None`` where the primitive does not sample, or its default is unknown.
         precision: What an estimator is told; ``None`` leaves its default in force.
         observables: Those of the batch that have terms in the group.

@@ -37,6 +37,7 @@ class GroupingContext:
             or ``"auto"`` for wherever that pays.
         readout_bias: Whether readout errors bias the result unless that is done.
         gate_bias: Whether gate errors do, or the primitive undoes them itself.
+        max_circuits: The most groups that a plan may have.
     """
 
     qubits: tuple[int, ...]
@@ -49,6 +50,7 @@ class GroupingContext:
     rotation_mitigation: bool | str = False
     readout_bias: bool = False
     gate_bias: bool = True
+    max_circuits: int | None = None
 
     @classmethod
     def plain(cls, num_qubits: int) -> GroupingContext:

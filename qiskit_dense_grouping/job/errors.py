@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qiskit.providers import JobError, JobTimeoutError
 
-from ..estimation.tasks import MIRROR, PILOT, READOUT
+from ..estimation.tasks import HISTOGRAM, MIRROR, PILOT, READOUT
 from ..rounds.record import JobRecord, Submission
 
 if TYPE_CHECKING:
@@ -86,6 +86,7 @@ def _describe(submission: Submission, record: JobRecord) -> str:
     groups: dict[str, set[int]] = defaultdict(set)
     for task in submission.tasks:
         names = {READOUT: "calibration states", MIRROR: "mirrors of groups", PILOT: "pilot groups"}
+        names[HISTOGRAM] = "Z-basis pilot"
         what = names.get(task.role, "groups")
         groups[f"pub {record.batches[task.batch].pub}, {what}"].add(task.group)
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())

@@ -7,6 +7,8 @@ last with its rotations' cap and noise. Only one that might still lead is taken 
 from __future__ import annotations
 
 import heapq
+import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +49,7 @@ def leading_plans(
     table: TermTable, context: GroupingContext, budget: Budget, count: int = 1
 ) -> list[MeasurementPlan]:
     """Return up to ``count`` different plans to race, the cheapest first."""
+    most = context.max_circuits or math.inf
     queue: list[tuple[float, int, GroupedTable | None]] = [
         (bound, CANDIDATES.index(strategy), None)
         for strategy, bound in _bounds(table, context, budget).items()
@@ -73,17 +76,23 @@ def leading_plans(
             except NotApplicableError as refusal:
                 refusals.append(str(refusal))
                 continue
+            if len(grouped) > most and strategy not in (dense, blocks):
+                continue
             bound = shot_variance(MeasurementPlan(strategy.name, grouped, context), budget)
             heapq.heappush(queue, (bound / _EQUAL**0.5, number, grouped))
             continue
         if context.short_rotations and strategy in (dense, blocks):
             grouped = group_table(strategy.name, strategy, table, context)
         plan = make_plan(strategy.name, grouped, context)
+        if plan.num_circuits > most:
+            continue
         twin = next((entry for entry in found if _same_groups(plan, entry[2])), None)
         if twin is None or number < twin[1]:
             found = [entry for entry in found if entry is not twin]
             found.append((forecast(Prior.of(plan), budget).cost, number, plan))
             found.sort(key=lambda entry: entry[:2])
+    if not found and context.max_circuits:
+        raise too_many_circuits(table, context)
     if not found:
         raise NotApplicableError("No strategy can group this operator. " + " ".join(refusals))
     tied = sorted(
@@ -95,6 +104,26 @@ def leading_plans(
     rest = [entry for entry in found if entry[2] is not best]
     rest.sort(key=lambda e: e[2].strategy != x_pattern.name or e[0] > _OUTSIDER * found[0][0])
     return [best, *(plan for _, _, plan in rest)][:count]
+
+
+def too_many_circuits(
+    table: TermTable, context: GroupingContext, plan: MeasurementPlan | None = None
+) -> ValueError:
+    """Return the error for a ``max_circuits`` that a named strategy's plan, or all, exceed."""
+    plans = [] if plan is None else [plan]
+    for strategy in _bounds(table, context, Budget()):
+        with suppress(NotApplicableError):
+            grouped = group_table(strategy.name, strategy, table, context)
+            plans.append(make_plan(strategy.name, grouped, context))
+    if not plans:
+        return NotApplicableError("No strategy can group this operator.")
+    best = min(plans, key=lambda one: one.num_circuits)
+    needs = "" if plan is None else f"strategy {plan.strategy!r} needs {plan.num_circuits}, and "
+    other = ', or use strategy="auto"' * (best.num_circuits <= (context.max_circuits or 0))
+    return ValueError(
+        f"max_circuits={context.max_circuits} is too few: {needs}the fewest possible is "
+        f"{best.num_circuits}, with strategy {best.strategy!r}. Raise max_circuits{other}."
+    )
 
 
 def _bounds(

@@ -10,6 +10,7 @@ from ..algebra.bits import Floats, Indices
 from .budget import Budget
 from .measurement_plan import MeasurementPlan
 from .prior import Prior
+from .tailoring import Tailor
 
 
 @dataclass(eq=False)
@@ -33,6 +34,8 @@ class Batch:
         budget: Its budget.
         prior: What earlier calls have shown about its state.
         corrects_readout: Whether ``readout_mitigation`` was asked for.
+        tailor: What makes its tailored plans, if it may have any.
+        tailored: The plan that was tailored to this call's pilot, once there is one.
     """
 
     pub: int
@@ -49,6 +52,8 @@ class Batch:
     budget: Budget = field(default_factory=Budget)
     prior: Prior | None = None
     corrects_readout: bool = False
+    tailor: Tailor | None = None
+    tailored: Prior | None = None
 
     @property
     def allowed(self) -> int:

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from ..algebra.table import GroupedTable, TermTable
 from ..circuits.states import light_cone
 from ..circuits.tags import original_qubits
-from ..estimation.reference import Reference
+from ..estimation.reference import Reference, is_own_circuit
 from .pubs import Pub
 
 # Up to this many qubits, a pub's circuit is simulated to tell how a reference state is meant.
@@ -27,7 +27,7 @@ def reference_supports(state: Any, table: TermTable, pub: Pub) -> dict[int, list
     """
     as_given = list(table.qubits)
     supports = {table.num_qubits: as_given}
-    if state is None or not set(as_given) <= set(pub.layout or as_given):
+    if state is None or is_own_circuit(state) or not set(as_given) <= set(pub.layout or as_given):
         return supports
     original = as_given if pub.layout is None else [pub.layout.index(qubit) for qubit in as_given]
     is_circuit = isinstance(state, QuantumCircuit)

@@ -19,6 +19,7 @@ from ..estimation.tasks import Measurement
 from ..grouping.naive import naive
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext
+from ..grouping.tailored.search import Tailoring
 from ..progress import track
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize
 from ..synthesis.rotation import synthesize
@@ -45,6 +46,7 @@ class MeasurementPlan:
         offset: The identity's coefficient, which costs no circuit.
         allocation: What ``shot_fractions`` and ``variance`` are for.
         fixed_rotations: The rotations, if they were made along with the groups.
+        tailoring: Under strategy ``tailored``, the shares and variances that the weights are for.
     """
 
     strategy: str
@@ -53,6 +55,7 @@ class MeasurementPlan:
     offset: float = 0.0
     allocation: str = "uniform"
     fixed_rotations: tuple[Rotation, ...] | None = None
+    tailoring: Tailoring | None = None
 
     @cached_property
     def num_qubits(self) -> int:
@@ -210,6 +213,8 @@ class MeasurementPlan:
         count = self.num_circuits
         if self.allocation == "uniform" or not count:
             return (1 / max(count, 1),) * count
+        if self.tailoring is not None:
+            return tuple(self.tailoring.shares.tolist())
         norms = self.grouped.sum_by_group(self.grouped.parts.squared_norms)
         known = self.context.reference is not None
         variances = self.grouped.sum_by_group(self.expected[1]) if known else None

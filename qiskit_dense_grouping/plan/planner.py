@@ -17,12 +17,15 @@ from ..estimation.allocation import check_allocation
 from ..estimation.reference import Reference, checked_reference
 from ..grouping.discovery import find_strategy
 from ..grouping.strategy import GroupingContext, Strategy
+from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.strategy import tailored
 from ..limits import MAX_CIRCUITS
-from .auto import CANDIDATES, auto, leading_plans
+from .auto import CANDIDATES, auto, leading_plans, too_many_circuits
 from .budget import Budget
 from .devices import Device
 from .making import group_table, make_plan
 from .measurement_plan import MeasurementPlan
+from .tailoring import Tailor, with_tailored
 
 SYNTHESES = ("auto", "rotations")
 
@@ -49,6 +52,8 @@ class Planner:
     rotation_mitigation: bool | str = False
     readout_bias: bool = False
     gate_bias: bool = True
+    max_circuits: int | None = None
+    reference: Reference | None = None
 
     @classmethod
     def checked(
@@ -58,6 +63,7 @@ class Planner:
         synthesis: str = "auto",
         max_two_qubit_gates: int | None = None,
         reference_state: Any = None,
+        max_circuits: int | None = None,
     ) -> Planner:
         """Return the planner for a user's arguments, or say what is wrong with them."""
         find_strategy(strategy)
@@ -69,7 +75,15 @@ class Planner:
                 f"max_two_qubit_gates={cap!r} must be a whole number from 0 up, or None for no cap."
             )
         cap = None if cap is None else int(cap)
-        return cls(strategy, device, synthesis, cap, checked_reference(reference_state))
+        most = max_circuits
+        if most is not None and (
+            isinstance(most, bool) or not isinstance(most, Integral) or most < 1
+        ):
+            raise ValueError(
+                f"max_circuits={most!r} must be a whole number from 1 up, or None for no limit."
+            )
+        state, most = checked_reference(reference_state), None if most is None else int(most)
+        return cls(strategy, device, synthesis, cap, state, max_circuits=most)
 
     def for_simulation(self) -> Planner:
         """Return a planner that spends no time on short rotations, unless an option needs them."""
@@ -80,6 +94,11 @@ class Planner:
     def chooses(self) -> bool:
         """Whether the strategy is ``auto``."""
         return find_strategy(self.strategy)[1] is auto
+
+    @property
+    def tailors(self) -> bool:
+        """Whether the strategy is ``tailored``."""
+        return find_strategy(self.strategy)[1] is tailored
 
     @property
     def idle_name(self) -> str:
@@ -95,6 +114,9 @@ class Planner:
         """
         state, cap = self.reference_state, self.max_two_qubit_gates
         supports = supports or {table.num_qubits: table.qubits}
+        reference = self.reference
+        if reference is None and state is not None:
+            reference = Reference.on_support(state, supports)
         return GroupingContext(
             table.qubits,
             self.device.connectivity(table.num_qubits, table.qubits),
@@ -102,10 +124,11 @@ class Planner:
             self.synthesis == "auto" and cap != 0,
             self.synthesis,
             cap,
-            None if state is None else Reference.on_support(state, supports),
+            reference,
             self.rotation_mitigation,
             self.readout_bias,
             self.gate_bias,
+            self.max_circuits,
         )
 
     def plans(
@@ -116,11 +139,37 @@ class Planner:
         supports: Mapping[int, Sequence[int]] | None = None,
     ) -> list[MeasurementPlan]:
         """Return the plan for a table, or under ``auto`` up to ``count`` leading ones."""
+        return self.choices(table, budget, count, supports, awaits_pilot=False)[0]
+
+    def choices(
+        self,
+        table: TermTable,
+        budget: Budget,
+        count: int = 1,
+        supports: Mapping[int, Sequence[int]] | None = None,
+        earlier: Tailoring | None = None,
+        awaits_pilot: bool = True,
+    ) -> tuple[list[MeasurementPlan], Tailor | None]:
+        """Return the same, and what can tailor another plan to a pilot, where that is an option.
+
+        A tailored plan keeps the ``earlier`` circuits, unless new ones pay.
+        """
         context = self.context(table, supports)
         name, strategy = find_strategy(self.strategy)
         if strategy is auto:
-            return leading_plans(table, context, budget, count)
-        plan = make_plan(name, group_table(name, strategy, table, context), context)
+            plans = leading_plans(table, context, budget, count)
+            tailor = Tailor.beside(plans[0], budget)
+            if tailor is not None and context.reference is not None:
+                plans = with_tailored(plans, tailor.first(earlier), budget)[:count]
+            return plans, tailor
+        if strategy is tailored:
+            tailor = Tailor.named(table, context, budget)
+            plan = tailor.first(earlier, awaits_pilot)
+        else:
+            tailor = None
+            plan = make_plan(name, group_table(name, strategy, table, context), context)
+        if self.max_circuits and plan.num_circuits > self.max_circuits:
+            raise too_many_circuits(table, context, plan)
         if (lost := plan.gate_factors < 0.001).any():
             warnings.warn(
                 f"By the target's error rates, {lost.sum()} of the {len(lost)} rotations of "
@@ -128,7 +177,7 @@ class Planner:
                 'only by broken or very noisy gates. Use strategy="auto", or other qubits.',
                 stacklevel=4,
             )
-        return [plan]
+        return [plan], tailor
 
 
 def plan_measurements(
@@ -141,6 +190,7 @@ def plan_measurements(
     max_two_qubit_gates: int | None = None,
     allocation: str = "uniform",
     reference_state: Any = None,
+    max_circuits: int | None = None,
 ) -> MeasurementPlan:
     """Return groups, rotations and a split of shots for an operator. No circuit is run.
 
@@ -153,12 +203,16 @@ def plan_measurements(
         max_two_qubit_gates: Groups are split until each rotation has at most this many.
         allocation: ``"uniform"`` or ``"weighted"``. ``"adaptive"`` needs shots to learn from, so
             its plan is the weighted one that it starts from.
-        reference_state: A ``Statevector``, circuit or bit string that is close to the state to be
-            measured. It steers a weighted split, and with it the choice of ``"auto"``.
+        reference_state: A ``Statevector``, ``DensityMatrix``, circuit, bit string or mapping from
+            bit strings to counts, close to the state to be measured. It steers a weighted split,
+            the circuits of ``"tailored"``, and with them the choice of ``"auto"``.
+        max_circuits: The most groups that the plan may have.
     """
     check_allocation(allocation)
     device = Device.of(target, coupling_map)
-    planner = Planner.checked(strategy, device, synthesis, max_two_qubit_gates, reference_state)
+    planner = Planner.checked(
+        strategy, device, synthesis, max_two_qubit_gates, reference_state, max_circuits
+    )
     observable = read_observable(operator)
     table = TermTable.of([observable])
     if not len(table.terms):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..algebra.bits import Floats
 from ..estimation.allocation import shot_fractions
+from ..grouping.tailored.pilot import Pilot
 from .budget import Budget
 from .measurement_plan import MeasurementPlan
 
@@ -36,6 +37,7 @@ class Prior:
         calls: How many calls it has learned from.
         structure: A digest of the last one's gates, without their angles.
         angles: Those angles and its parameter values, which tell similar states.
+        pilot: The shots in the Z basis that circuits were last tailored to.
     """
 
     plan: MeasurementPlan
@@ -48,6 +50,7 @@ class Prior:
     calls: int = 0
     structure: str = ""
     angles: Floats = field(default_factory=lambda: np.zeros(0))
+    pilot: Pilot | None = None
 
     @classmethod
     def of(cls, plan: MeasurementPlan) -> Prior:
@@ -55,6 +58,13 @@ class Prior:
         parts = plan.grouped.parts
         sizes = np.sqrt(np.bincount(parts.observable, parts.squared_norms))[parts.observable]
         optimum = _AT_AN_OPTIMUM * parts.squared_norms / np.maximum(sizes, 1e-300)
+        if plan.tailoring is not None:
+            place = (parts.group, parts.observable)
+            values, own = plan.tailoring.means[place], plan.tailoring.variances[place]
+            # A histogram misses the value of strings with X, but that is within their deviation.
+            doubt = np.minimum(optimum, np.sqrt(own))
+            own = own * (plan.gate_factors * plan.readout_factors)[parts.group] ** 2
+            return cls(plan, values, own[None], "reference", 0.0, doubt)
         if plan.context.reference is None:
             return cls(plan, optimum, parts.squared_norms[None], "norms")
         means, variances = plan.expected
@@ -70,8 +80,8 @@ class Prior:
         Unless the error itself is the target, units must not matter, so each is taken relative to
         its squared 2-norm.
         """
-        parts = self.plan.grouped.parts
-        norms = np.bincount(parts.observable, parts.squared_norms)
+        entries = self.plan.grouped.table.entries
+        norms = np.ones(1) if entries is None else np.bincount(entries[1], entries[2] ** 2)
         if budget.target_error is not None or budget.allocation == "uniform" or not norms.any():
             return np.ones(len(norms))
         return np.asarray(1 / np.maximum(norms / norms.max(), 1e-200))

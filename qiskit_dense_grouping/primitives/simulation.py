@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..algebra.bits import pack
 from ..circuits.basis import in_basis
 from ..circuits.parameters import values_for
 from ..circuits.states import LightCone, flattened, light_cone
 from ..estimation.calibration import Calibration
-from ..estimation.data import Data, Moments
+from ..estimation.data import Data, Moments, Outcomes
 from ..estimation.estimate import task_moments
 from ..estimation.levels import ShotRule
 from ..estimation.moments import sampled_moments
@@ -71,8 +72,9 @@ class SimulationAdapter(Adapter):
             for _, run in groupby(tasks, lambda task: (task.batch, id(task.plan))):
                 own = list(run)
                 batch, plan = batches[own[0].batch], own[0].plan
-                assert plan is not None
-                if cone := direct_cone(batch.circuit, plan):
+                if plan is None:
+                    found += [self._histogram(batch, task, advance) for task in own]
+                elif cone := direct_cone(batch.circuit, plan):
                     found += self._from_state(plan, cone, batch, own, advance)
                 else:
                     found += self._on_aer(plan, batch, own, advance)
@@ -100,6 +102,28 @@ class SimulationAdapter(Adapter):
             Moments(task.shots or 1, means[:, own], variances[:, own], reaches[:, own], "sample")
             for task, own in zip(tasks, parts, strict=True)
         ]
+
+    def _histogram(self, batch: Batch, task: Task, advance: Callable[[int], None]) -> Outcomes:
+        """Return the outcomes of a pilot in the Z basis."""
+        shots, outcomes, counts = task.shots or 1, [], []
+        plan = batch.plans[0]
+        if cone := direct_cone(batch.circuit, plan):
+            columns = np.argsort(plan.grouped.table.qubits)
+            for state in map(cone.state, batch.values):
+                probabilities = (np.abs(state) ** 2).sum(axis=0)
+                drawn = self.rng.multinomial(shots, probabilities / probabilities.sum())
+                seen = np.flatnonzero(drawn)
+                outcomes.append(pack((seen[:, None] >> columns & 1).astype(np.bool_)))
+                counts.append(drawn[seen].astype(np.float64))
+                advance(1)
+            return Outcomes(shots, outcomes, counts)
+        adapter, own = self.stand_in(plan, batch)
+        for job in adapter.jobs(list(adapter.pieces(replace(task, batch=0), own)), [own]):
+            for data in adapter.extract(adapter.submit(job, [own]).result(), job, ""):
+                assert isinstance(data, Outcomes)
+                outcomes, counts = outcomes + data.outcomes, counts + data.counts
+        advance(task.num_sets)
+        return Outcomes(shots, outcomes, counts)
 
     def stand_in(self, plan: MeasurementPlan, batch: Batch) -> tuple[BackendAdapter, Batch]:
         """Return an adapter on Aer for a batch without one state, and the batch in its gates."""

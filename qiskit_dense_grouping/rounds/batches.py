@@ -8,22 +8,26 @@ import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit
 
+from ..algebra.bits import Floats
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
+from ..circuits.fingerprint import fingerprint
 from ..circuits.parameters import values_for
+from ..estimation.reference import Reference, is_own_circuit
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
 from ..plan.layouts import reference_supports
 from ..plan.measurement_plan import MeasurementPlan
 from ..plan.planner import Planner, check_circuits
 from ..plan.pubs import Pub
+from ..plan.tailoring import Tailor
 from ..primitives.adapter import Adapter
 from ..primitives.fitting import fitted
 
 RACE_SIZE = 4
 """How many of ``auto``'s leading plans an adaptive pilot tries."""
 
-Plans = BoundedCache[list[MeasurementPlan]]
+Plans = BoundedCache[tuple[list[MeasurementPlan], Tailor | None]]
 
 
 def make_batches(
@@ -54,12 +58,7 @@ def make_batches(
             if any(observable.qubits for observable in observables):
                 batch.budget = own
                 batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, own_planner, own)
-                batch.plans = cache.get(batch.key) or _plans(
-                    batch, pub, chosen.tolist(), place, own_planner
-                )
-                # A group's circuit and objects weigh about as much as a hundred packed terms.
-                weight = sum(len(p.grouped.terms) + 100 * p.num_circuits for p in batch.plans)
-                cache.put(batch.key, batch.plans, weight)
+                _plan(batch, pub, pub.values[sets], chosen.tolist(), place, own_planner, cache)
                 batch.strategy, batch.num_groups = (
                     batch.plans[0].strategy,
                     batch.plans[0].num_circuits,
@@ -101,17 +100,39 @@ def _key(
     )
 
 
-def _plans(
-    batch: Batch, pub: Pub, chosen: list[int], place: dict[int, int] | None, planner: Planner
-) -> list[MeasurementPlan]:
-    table, budget = TermTable.of([pub.observables[index] for index in chosen]), batch.budget
-    supports = reference_supports(planner.reference_state, table, pub)
-    qubits = table.qubits if place is None else tuple(place[qubit] for qubit in table.qubits)
-    table = replace(table, qubits=qubits, num_qubits=batch.circuit.num_qubits)
-    plans = planner.plans(
-        table, budget, RACE_SIZE if budget.allocation == "adaptive" else 1, supports
-    )
-    if not budget.overall:
-        return plans
-    fitting = [plan for plan in plans if plan.num_circuits * budget.rule.least <= budget.allowed(0)]
-    return fitting or planner.plans(table, Budget(total_shots=1), 1, supports)
+def _plan(
+    batch: Batch,
+    pub: Pub,
+    values: Floats,
+    chosen: list[int],
+    place: dict[int, int] | None,
+    planner: Planner,
+    cache: Plans,
+) -> None:
+    """Give a batch its plans, from the cache if they are there."""
+    # Plans for a pub's own state are also kept under the plain key, for the next to start from.
+    keys = [batch.key]
+    if own_state := is_own_circuit(planner.reference_state):
+        batch.key = digest(batch.key, fingerprint(pub.circuit), values)
+        keys.append(batch.key)
+    found = cache.get(batch.key)
+    if found is None:
+        table, budget = TermTable.of([pub.observables[index] for index in chosen]), batch.budget
+        supports = reference_supports(planner.reference_state, table, pub)
+        if own_state:
+            reference = Reference.of_circuit(pub.circuit, table.qubits, values)
+            planner = replace(planner, reference=reference)
+        qubits = table.qubits if place is None else tuple(place[qubit] for qubit in table.qubits)
+        table = replace(table, qubits=qubits, num_qubits=batch.circuit.num_qubits)
+        count, last = RACE_SIZE if budget.allocation == "adaptive" else 1, cache.get(keys[0])
+        plans, tailor = planner.choices(
+            table, budget, count, supports, last[0][0].tailoring if last else None
+        )
+        if budget.overall:
+            plans = [p for p in plans if p.num_circuits * budget.rule.least <= budget.allowed(0)]
+        found = plans or planner.plans(table, Budget(total_shots=1), 1, supports), tailor
+    batch.plans, batch.tailor = found
+    # A group's circuit and objects weigh about as much as a hundred packed terms.
+    weight = sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in batch.plans)
+    for key in keys:
+        cache.put(key, found, weight + (1 << batch.plans[0].grouped.terms.num_qubits) * own_state)

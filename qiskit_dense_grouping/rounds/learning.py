@@ -16,6 +16,7 @@ from ..estimation.tasks import PILOT, Task
 from ..plan.batch import Batch
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
+from ..plan.tailoring import MARGIN
 from .record import JobRecord, counted
 
 # A few shots can miss a rare outcome and show no variance at all. So the 2-norm counts as this many
@@ -37,6 +38,11 @@ def learned(task: Task, found: Estimate, earlier: Prior | None = None) -> Prior:
     # A wrapped estimator's fit may fail and give no number, which must not steer anything.
     raw = np.where(np.isfinite(found.variances), found.variances * undone**2, parts.squared_norms)
     sums, shots = found.shots * raw + _NORM_SHOTS * parts.squared_norms, found.shots + _NORM_SHOTS
+    if plan.tailoring is not None:
+        # Its variances lie far below its 2-norms, so rare outcomes take more shots to show.
+        model = np.maximum(Prior.of(plan).variances, 1e-300)
+        extra = np.minimum(_NORM_SHOTS * parts.squared_norms / model, found.shots + _NORM_SHOTS)
+        sums, shots = found.shots * raw + extra * model, found.shots + extra
     if earlier is not None and earlier.plan is plan and earlier.source == "shots":
         sums, shots = sums + _EARLIER_SHOTS * earlier.variances.mean(axis=0), shots + _EARLIER_SHOTS
     variances, kept = sums / shots, gates * read
@@ -57,11 +63,14 @@ def best_prior(batch: Batch, tasks: list[Task]) -> Prior:
         learned(own[0], estimate(own, len(batch.values), batch.offsets, Calibration()))
         for own in pilots.values()
     ]
-    if not raced:
-        return batch.prior or Prior.of(batch.plans[0])
     if batch.prior and batch.prior.mitigated:
         raced = [replace(prior, mitigated=True) for prior in raced]
-    return min(raced, key=lambda prior: forecast(prior, batch.budget).cost)
+    known = batch.prior or Prior.of(batch.plans[0])
+    best = min(raced, key=lambda prior: forecast(prior, batch.budget).cost, default=known)
+    if batch.tailored is None or (not raced and known.plan.tailoring is not None):
+        return batch.tailored or best
+    own, other = (forecast(prior, batch.budget).cost for prior in (batch.tailored, best))
+    return batch.tailored if own < MARGIN * other else best
 
 
 def needs_a_race(prior: Prior) -> bool:
@@ -81,7 +90,10 @@ def recall(memory: BoundedCache[list[Prior]], batch: Batch) -> Prior | None:
     nearest = min(known, key=lambda prior: _distance(prior, angles))
     distance, norms = _distance(nearest, angles), nearest.plan.grouped.parts.squared_norms
     # A small step does not move a variance to first order, so trust falls slowly at first.
-    return replace(nearest, variances=nearest.variances + distance**2 * (norms - nearest.variances))
+    variances = nearest.variances + distance**2 * (norms - nearest.variances)
+    return replace(
+        nearest, variances=variances, pilot=nearest.pilot and nearest.pilot.moved(distance)
+    )
 
 
 def remember(memory: BoundedCache[list[Prior]], record: JobRecord) -> None:
@@ -99,7 +111,8 @@ def remember(memory: BoundedCache[list[Prior]], record: JobRecord) -> None:
         calls = 1 + (batch.prior.calls if batch.prior else 0)
         variances = prior.variances.mean(axis=0, keepdims=True)
         prior = replace(prior, variances=variances, calls=calls, structure=structure, angles=angles)
-        new[batch.key].append(prior)
+        latest = batch.tailored or batch.prior
+        new[batch.key].append(replace(prior, pilot=latest.pilot if latest else None))
     for key, priors in new.items():
         older = [
             old

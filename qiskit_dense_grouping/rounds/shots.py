@@ -20,17 +20,21 @@ _PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
 _RACE_MOST = 100
 
 
-def pilot_shots(batch: Batch, left: int) -> tuple[list[MeasurementPlan], int]:
+def pilot_shots(batch: Batch, left: int, taken: int = 0) -> tuple[list[MeasurementPlan], int]:
     """Return as many plans as the budget can try, or none, and the shots of each of their circuits.
 
     Pilot shots steer the later ones and have no weight in the estimate, which keeps it unbiased.
+    A pilot in the Z basis has ``taken`` some of them.
     """
     budget, prior, rule = batch.budget, batch.prior, batch.budget.rule
     if not budget.learns or (prior and not (needs_a_race(prior) and len(batch.plans) > 1)):
         return [], 0
+    if taken and batch.tailor and batch.tailor.alone and not batch.tailor.knows_more_than_a_pilot:
+        return [], 0
     leader = prior or Prior.of(batch.plans[0])
     if budget.target_error is not None:
         left = int(min(left, needed_shots(leader, budget, budget.target_error**2).sum()))
+    left = max(0, left - int(taken / _PILOT_SHARE))
     field = [leader.plan, *(plan for plan in batch.plans if plan is not leader.plan)]
     least = rule.rounded_up(_PILOT_LEAST)
     while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:

@@ -24,6 +24,7 @@ from .drafting import group_tasks, mitigated_tasks, on_levels
 from .learning import best_prior, learned
 from .record import JobRecord, counted
 from .shots import needed_shots, pilot_shots, within
+from .tailoring import histogram_task, histogram_tasks, tailor_batches
 from .target_error import calibration_allowance, first_share, further_shots, raw_allowance
 
 # Of ``target_error``: the most rounds that follow the main one.
@@ -47,6 +48,7 @@ def next_round(record: JobRecord, traits: Traits) -> Round:
     """
     by_batch = record.tasks_by_batch()
     rng = np.random.default_rng([record.seed, len(record.tasks)])
+    tailor_batches(record)
     priors = {n: best_prior(b, by_batch[n]) for n, b in enumerate(record.batches) if b.plans}
     if not priors:
         return Round([], True)
@@ -63,13 +65,17 @@ def next_round(record: JobRecord, traits: Traits) -> Round:
 
 
 def every_task(record: JobRecord, traits: Traits) -> list[Task]:
-    """Return one task for each group of each plan that might be run."""
-    return [
-        task
-        for number, batch in enumerate(record.batches)
-        for plan in batch.plans
-        for task in group_tasks(number, batch, plan, MAIN, None, traits)
-    ]
+    """Return one task for each group of each plan that might be run, and for each Z-basis pilot."""
+    tasks = []
+    for number, batch in enumerate(record.batches):
+        plans = list(batch.plans)
+        if batch.tailor is not None and batch.tailor.listed is not None:
+            plans.append(batch.tailor.plan_of(batch.tailor.listed))
+        for plan in plans:
+            tasks += group_tasks(number, batch, plan, MAIN, None, traits)
+        if batch.tailor is not None and batch.tailor.pilots:
+            tasks.append(histogram_task(number, batch, DEFAULT_SHOTS, traits))
+    return tasks
 
 
 def _left(record: JobRecord, calibrations: list[list[Task]]) -> dict[int, int]:
@@ -116,7 +122,9 @@ def _pilots(record: JobRecord, left: dict[int, int], traits: Traits) -> list[Tas
     splits = []
     for number, room in left.items():
         batch = record.batches[number]
-        plans, shots = pilot_shots(batch, room)
+        histogram = histogram_tasks(number, batch, room, traits)
+        splits.append(histogram)
+        plans, shots = pilot_shots(batch, room, sum(task.shots or 0 for task in histogram))
         for plan in plans:
             each = np.full(plan.num_circuits, shots)
             splits.append(group_tasks(number, batch, plan, PILOT, each, traits))

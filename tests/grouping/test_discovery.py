@@ -20,6 +20,7 @@ BUILT_IN = [
     "qubit_wise",
     "real",
     "sorted_insertion",
+    "tailored",
     "x_pattern",
 ]
 

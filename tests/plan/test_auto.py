@@ -54,7 +54,7 @@ def test_a_reference_state_steers_the_choice():
     ground = Statevector(np.linalg.eigh(operator.to_matrix())[1][:, 0])
     assert plan_measurements(operator, allocation="weighted").strategy == "real"
     plan = plan_measurements(operator, allocation="weighted", reference_state=ground)
-    assert plan.strategy == "x_pattern"
+    assert plan.strategy == "tailored"
     assert plan_measurements(operator, reference_state=ground).strategy == "real"
 
 

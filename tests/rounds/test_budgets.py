@@ -181,7 +181,8 @@ def test_weighted_and_reference_splits_save_shots_on_the_femtouniverse():
 
 
 @pytest.mark.slow
-def test_the_race_finds_the_best_scheme_and_stays_unbiased():
+def test_the_race_finds_the_best_partition_and_stays_unbiased(monkeypatch):
+    monkeypatch.setattr("qiskit_dense_grouping.plan.tailoring.Tailor.beside", lambda *_: None)
     circuit, operator, energy = ground(4)
     results = [
         DenseEstimator(total_shots=20_000, allocation="adaptive", seed=seed)
@@ -200,7 +201,7 @@ def test_what_was_learned_carries_over_until_it_is_stale():
     estimator = DenseEstimator(total_shots=10**5, allocation="adaptive", seed=1)
     results = [estimator.run([(circuit, operator)]).result()[0] for _ in range(10)]
     assert [k for k, result in enumerate(results) if result.metadata["pilot_shots"]] == [0, 8]
-    assert {result.metadata["strategy"] for result in results} == {"x_pattern"}
+    assert {result.metadata["strategy"] for result in results} == {"tailored"}
     assert results[1].data.stds < results[0].data.stds
     assert len({float(result.data.evs) for result in results}) == 10
 

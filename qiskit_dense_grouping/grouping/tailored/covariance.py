@@ -7,14 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...algebra.bits import Floats, Words, distinct_rows, pack, row_keys, unpack, weight
+from ...algebra.bits import Floats, Words, row_keys, unpack, weight
 from ...algebra.histogram import Histogram
 from ...estimation.reference import Reference
 from .guess import with_neighbours
 from .strings import Blocks, Strings
-
-MAX_PRODUCTS = 1 << 13
-"""Products of pairs of strings whose means an estimator is asked for."""
 
 _LEAST_MIXING = 5e-4
 # One basis state, such as the Hartree-Fock one, is no more than a first guess at a state.
@@ -39,7 +36,7 @@ class Covariance:
     means: Floats
 
 
-def mixing_for(shots: int | None) -> float:
+def mixing_for(shots: float | None) -> float:
     """Return the share of the maximally mixed state that is added to a state known from shots.
 
     It stands for the outcomes that were not seen. Without it, weights lean on their absence.
@@ -102,34 +99,14 @@ def state_covariance(strings: Strings, state: NDArray[np.complex128], mixing: fl
     return _mixed_in(blocks, (real @ real.T).reshape(-1), means, mixing)
 
 
-def wanted_z_strings(strings: Strings) -> Words:
-    """Return the Z strings whose means can stand in for a histogram.
-
-    They are each qubit's Z, the table's own Z strings, and the products of pairs in a block. Of
-    too many products, those of the largest coefficients are kept.
-    """
-    terms, sizes = strings.terms, np.abs(strings.terms.coeffs)
-    products, worths = [], []
-    for size, rows, _ in strings.blocks.runs():
-        left, right = np.triu_indices(size, 1)
-        z, own = terms.z[rows].reshape(-1, size, terms.z.shape[1]), sizes[rows].reshape(-1, size)
-        products.append((z[:, left] ^ z[:, right]).reshape(-1, z.shape[2]))
-        worths.append((own[:, left] * own[:, right]).reshape(-1))
-    pairs = np.concatenate(products)[np.argsort(-np.concatenate(worths), kind="stable")]
-    singles = pack(np.eye(terms.num_qubits, dtype=np.bool_))
-    pairs = pairs[distinct_rows(pairs)[0][:MAX_PRODUCTS]]
-    wanted = np.concatenate([singles, terms.z[~terms.x.any(axis=1)], pairs])
-    return wanted[distinct_rows(wanted)[0]]
-
-
-def means_covariance(strings: Strings, z: Words, values: Floats, mixing: float) -> Covariance:
+def means_covariance(strings: Strings, values: Floats, mixing: float) -> Covariance:
     """Return the covariances in a mixture of basis states that is known by means of Z strings.
 
-    ``z`` is what :func:`wanted_z_strings` gave. Any other mean is taken as if the qubits were
+    ``values`` are those of ``strings.z_strings``. Any other is taken as if the qubits were
     independent. Such means, or mitigated ones, may belong to no state, so each block's negative
     eigenvalues are reflected: their size tells how little is known in that direction.
     """
-    terms, blocks = strings.terms, strings.blocks
+    terms, blocks, z = strings.terms, strings.blocks, strings.z_strings
     values = np.clip(np.nan_to_num(values), -1, 1)
     order = np.argsort(row_keys(z))
     keys = row_keys(z)[order]

@@ -85,7 +85,7 @@ def balanced(design: Design, steps: int, floor: float, tolerance: float = 1e-4) 
     quicker, and is done for as long as it works.
     """
     power = 1.0
-    for _ in range(steps):
+    for _ in range(steps if floor < np.inf else 0):
         ratios = design.gains / design.variance
         shares = floored(design.shares * ratios**power, floor)
         trial = Design.solve(design.information, design.coeffs, shares, design)
@@ -100,7 +100,12 @@ def balanced(design: Design, steps: int, floor: float, tolerance: float = 1e-4) 
 
 
 def floored(shares: Floats, floor: float) -> Floats:
-    """Scale shares to a sum of 1, raising those below ``floor`` to it at the others' expense."""
+    """Scale shares to a sum of 1, raising those below ``floor`` to it at the others' expense.
+
+    An infinite floor makes them equal.
+    """
+    if floor == np.inf:
+        return np.full(len(shares), 1 / len(shares))
     floor = min(floor, 0.5 / len(shares))
     ordered = np.sort(shares)
     rest = np.maximum(np.cumsum(ordered[::-1])[::-1], 1e-300)

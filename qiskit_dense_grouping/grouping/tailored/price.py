@@ -11,6 +11,7 @@ from ...algebra.terms import Terms
 from ...synthesis.connectivity import Connectivity
 from ...synthesis.gates import Rotation, count_two_qubit_gates
 from ...synthesis.rotation import synthesize
+from ..strategy import GroupingContext
 
 MAX_LOSS = 0.95
 """No circuit is taken to lose more of its signal, so that every variance stays finite."""
@@ -31,6 +32,13 @@ class GatePrice:
     connectivity: Connectivity
     synthesis: str = "auto"
     cap: int | None = None
+
+    @classmethod
+    def of(cls, context: GroupingContext) -> GatePrice:
+        """Return the device that a context describes."""
+        return cls(
+            context.qubits, context.connectivity, context.synthesis, context.max_two_qubit_gates
+        )
 
     @cached_property
     def joined(self) -> bool:

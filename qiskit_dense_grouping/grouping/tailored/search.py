@@ -11,7 +11,7 @@ from ...algebra.bits import Floats, Indices
 from ...algebra.table import GroupedTable
 from ...algebra.terms import Terms
 from ...progress import report
-from .compatibility import Compatibility, flags
+from .compatibility import flags
 from .covariance import Covariance
 from .design import Design, balanced, floored, pruned
 from .greedy import Seed, grown_groups
@@ -51,6 +51,8 @@ class Problem:
         max_circuits: The most circuits, if any partition has so few.
         shots: The budget, if it is known.
         importance: The variance of each observable counts with the square of this factor.
+        equal_shots: Whether all circuits get the same share.
+        least_shots: The fewest shots that the primitive gives a circuit.
     """
 
     strings: Strings
@@ -58,22 +60,21 @@ class Problem:
     max_circuits: int | None = None
     shots: int | None = None
     importance: Floats | None = None
+    equal_shots: bool = False
+    least_shots: int = 1
 
     @cached_property
     def most(self) -> int:
         """The most circuits that are both allowed and can be fed."""
-        fed = len(self.strings) * 4 if self.shots is None else self.shots // SHOTS_A_CIRCUIT
+        each = max(SHOTS_A_CIRCUIT, 4 * self.least_shots)
+        fed = 4 * len(self.strings) if self.shots is None else self.shots // each
         return max(1, min(fed, self.max_circuits or fed))
 
     @cached_property
     def floor(self) -> float:
         """The least share of a circuit."""
-        return max(_LEAST_SHARE, _FEWEST_SHOTS / self.shots if self.shots else 0.0)
-
-    @cached_property
-    def compatibility(self) -> Compatibility:
-        """Which strings commute."""
-        return Compatibility.among(self.strings.terms)
+        fewest = max(_FEWEST_SHOTS, self.least_shots) / self.shots if self.shots else 0.0
+        return np.inf if self.equal_shots else max(_LEAST_SHARE, fewest)
 
     @cached_property
     def units(self) -> Floats:
@@ -102,7 +103,8 @@ class Tailoring:
         losses: The share of each circuit's signal that noise is predicted to take.
         shares: Each circuit's share of the shots.
         grouped: The groups with their weights, which sum to each observable.
-        variances: The predicted variance of one shot, of shape (circuits, observables).
+        means: Each circuit's predicted value, of shape (circuits, observables).
+        variances: The same for the variance of one shot, with the loss divided out.
     """
 
     problem: Problem
@@ -110,6 +112,7 @@ class Tailoring:
     losses: Floats
     shares: Floats
     grouped: GroupedTable
+    means: Floats
     variances: Floats
 
     @classmethod
@@ -130,9 +133,9 @@ class Tailoring:
         grouped = GroupedTable(
             strings.table, terms, bounds, strings.source[members], weights if several else None
         )
-        return cls(
-            problem, information.groups, information.losses, design.shares, grouped, variances
-        )
+        means = np.add.reduceat(weights * information.covariance.means[members, None], bounds[:-1])
+        groups, losses = information.groups, information.losses
+        return cls(problem, groups, losses, design.shares, grouped, means, variances)
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -153,9 +156,19 @@ def tailor(problem: Problem, covariance: Covariance) -> Tailoring:
     return Tailoring.of(problem, _searched(problem, _start(problem, covariance)))
 
 
-def reweighted(earlier: Tailoring, problem: Problem, covariance: Covariance) -> Tailoring:
-    """Return the same circuits with weights and shares for another state or other coefficients."""
-    return Tailoring.of(problem, _refitted(earlier, problem, covariance))
+def started(problem: Problem, covariance: Covariance, together: bool = False) -> Tailoring:
+    """Return what a search would start from, or all partitions ``together`` if they are few."""
+    return Tailoring.of(problem, _start(problem, covariance, together))
+
+
+def reweighted(
+    earlier: Tailoring, problem: Problem, covariance: Covariance, prune: bool = False
+) -> Tailoring:
+    """Return the same circuits, or the useful ones, with weights and shares for another state."""
+    design = _refitted(earlier, problem, covariance)
+    if prune:
+        design = pruned(design, problem.most, _WORTH, problem.floor)
+    return Tailoring.of(problem, design)
 
 
 def followed(
@@ -176,14 +189,14 @@ def _refitted(earlier: Tailoring, problem: Problem, covariance: Covariance) -> D
     return balanced(design, 8, problem.floor, 2e-3)
 
 
-def _start(problem: Problem, covariance: Covariance) -> Design:
+def _start(problem: Problem, covariance: Covariance, together: bool = False) -> Design:
     """Return the best of the partitions, or where gates count, all of them together."""
     strings, price = problem.strings, problem.price
     options = [
-        [filled_up(strings, problem.compatibility, price, group) for group in groups]
+        [filled_up(strings, problem.strings.compatibility, price, group) for group in groups]
         for groups in partitions(strings, price, problem.most)
     ]
-    if not price.free and len(options) > 1 and sum(map(len, options)) <= problem.most:
+    if (together or not price.free) and sum(map(len, options)) <= problem.most:
         options = [[group for groups in options for group in groups]]
     designs = []
     for groups in options:
@@ -192,11 +205,11 @@ def _start(problem: Problem, covariance: Covariance) -> Design:
         design = problem.design(covariance, groups, losses, np.ones(len(groups)))
         designs.append(balanced(design, 3, problem.floor))
     best = balanced(min(designs, key=lambda design: design.variance), 3, problem.floor)
-    return pruned(best, len(best), _WORTH, problem.floor)
+    return best if together else pruned(best, len(best), _WORTH, problem.floor)
 
 
 def _searched(problem: Problem, design: Design) -> Design:
-    work = (design.information.covariance.blocks.sizes.astype(float) ** 3).sum()
+    work = design.information.covariance.blocks.work
     total = int(np.clip(_WORK / work, 6, _MAX_ROUNDS))
     rounds, history = _Rounds(problem), [design.variance]
     for done in range(total):
@@ -282,7 +295,7 @@ class _Rounds:
         parents = rng.choice(len(design), len(links), p=odds / odds.sum())
         seeds = []
         for index, (first, second) in enumerate(firsts):
-            compatibility, loss = problem.compatibility, problem.price.least_loss
+            compatibility, loss = problem.strings.compatibility, problem.price.least_loss
             if not problem.price.free:
                 flipped = compatibility.letters[first] & 1
                 clusters = problem.price.clusters(links[index], flipped, rng)

@@ -9,10 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...algebra.bits import Floats, Indices, distinct_rows, parity
+from ...algebra.bits import Floats, Indices, Words, distinct_rows, pack, parity
 from ...algebra.table import TermTable
 from ...algebra.terms import Terms
 from ..strategy import NotApplicableError
+from .compatibility import Compatibility
 
 MAX_STRINGS = 1 << 17
 """Distinct strings in a table."""
@@ -22,6 +23,9 @@ MAX_WORK = 1 << 33
 
 MAX_COEFFICIENTS = 1 << 21
 """Distinct strings times observables."""
+
+MAX_PRODUCTS = 1 << 13
+"""Products of pairs of strings whose means an estimator is asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,11 @@ class Blocks:
     def diagonal(self) -> Indices:
         """Where the diagonal is stored."""
         return self.row_starts[:-1] + self.place
+
+    @property
+    def work(self) -> float:
+        """The sum of the cubes of the sizes, which is about the cost of one solve."""
+        return float((self.sizes.astype(float) ** 3).sum())
 
     def runs(self) -> Iterator[tuple[int, slice, slice]]:
         """Yield each size of block, the rows of those blocks, and where they are stored."""
@@ -108,20 +117,46 @@ class Strings:
         odd = parity(terms.x & terms.z)[:, None].astype(np.uint64)
         block = distinct_rows(np.hstack([terms.x, odd]))[1]
         sizes = np.bincount(block)
-        if (work := (sizes.astype(float) ** 3).sum()) > MAX_WORK:
+        blocks = Blocks(np.append(0, np.cumsum(np.sort(sizes))))
+        if blocks.work > MAX_WORK:
             raise NotApplicableError(
                 "Strategy 'tailored' solves a linear system for each set of strings with the same "
                 f"X part. Here the largest set has {sizes.max():,} strings, and the cubes of the "
-                f"sizes sum to {work:.3g}, above the limit of {MAX_WORK:.3g}. Use 'x_pattern' or "
-                "'auto'."
+                f"sizes sum to {blocks.work:.3g}, above the limit of {MAX_WORK:.3g}. Use "
+                "'x_pattern' or 'auto'."
             )
         order = np.lexsort((block, sizes[block]))
         coeffs = terms.coeffs[:, None]
         if table.entries is not None:
             coeffs = np.zeros((len(terms), observables))
             coeffs[table.entries[:2]] = table.entries[2]
-        blocks = Blocks(np.append(0, np.cumsum(np.sort(sizes))))
         return cls(table, terms[order], order, blocks, coeffs[order])
 
     def __len__(self) -> int:
         return len(self.terms)
+
+    @cached_property
+    def compatibility(self) -> Compatibility:
+        """Which of them commute."""
+        return Compatibility.among(self.terms)
+
+    @cached_property
+    def z_strings(self) -> Words:
+        """The Z strings whose means can stand in for a histogram.
+
+        They are each qubit's Z, the table's own Z strings, and the products of pairs in a block.
+        Of too many products, those of the largest coefficients are kept.
+        """
+        terms, words = self.terms, self.terms.z.shape[1]
+        sizes = np.abs(terms.coeffs) / np.abs(terms.coeffs).max()
+        products, worths = [], []
+        for size, rows, _ in self.blocks.runs():
+            left, right = np.triu_indices(size, 1)
+            z, own = terms.z[rows].reshape(-1, size, words), sizes[rows].reshape(-1, size)
+            products.append((z[:, left] ^ z[:, right]).reshape(-1, words))
+            worths.append((own[:, left] * own[:, right]).reshape(-1))
+        pairs = np.concatenate(products)[np.argsort(-np.concatenate(worths), kind="stable")]
+        pairs = pairs[distinct_rows(pairs)[0][:MAX_PRODUCTS]]
+        singles = pack(np.eye(terms.num_qubits, dtype=np.bool_))
+        wanted = np.concatenate([singles, terms.z[~terms.x.any(axis=1)], pairs])
+        return wanted[distinct_rows(wanted)[0]]

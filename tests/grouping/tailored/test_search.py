@@ -11,7 +11,7 @@ from qiskit_dense_grouping import NotApplicableError, report_progress
 from qiskit_dense_grouping.algebra.observables import read_observable
 from qiskit_dense_grouping.algebra.table import TermTable
 from qiskit_dense_grouping.estimation.reference import Reference
-from qiskit_dense_grouping.grouping.tailored import covariance
+from qiskit_dense_grouping.grouping.tailored import covariance, strings
 from qiskit_dense_grouping.grouping.tailored.guess import with_neighbours
 from qiskit_dense_grouping.grouping.tailored.information import Information
 from qiskit_dense_grouping.grouping.tailored.price import GatePrice
@@ -177,19 +177,19 @@ def test_means_of_z_strings_give_the_covariances_of_the_histogram(width):
     bits = np.random.default_rng(0).integers(2, size=(7, width))
     counts = {"".join(map(str, row)): 1 + index for index, row in enumerate(bits)}
     histogram = reference_of(problem, counts).data
-    z = covariance.wanted_z_strings(problem.strings)
-    found = covariance.means_covariance(problem.strings, z, histogram.means(z), 0.01)
+    z = problem.strings.z_strings
+    found = covariance.means_covariance(problem.strings, histogram.means(z), 0.01)
     expected = covariance.histogram_covariance(problem.strings, histogram, 0.01)
     assert found.matrix == pytest.approx(expected.matrix, abs=1e-9)
 
 
 def test_means_that_belong_to_no_state_still_give_an_unbiased_plan(monkeypatch):
-    monkeypatch.setattr(covariance, "MAX_PRODUCTS", 2)
+    monkeypatch.setattr(strings, "MAX_PRODUCTS", 2)
     operator = random_operator(4, 60, 1)
     problem = problem_of(operator)
-    z = covariance.wanted_z_strings(problem.strings)
+    z = problem.strings.z_strings
     values = np.random.default_rng(0).uniform(-1.3, 1.3, len(z))
-    found = tailor(problem, covariance.means_covariance(problem.strings, z, values, 1e-3))
+    found = tailor(problem, covariance.means_covariance(problem.strings, values, 1e-3))
     assert_measures(found, operator)
 
 

@@ -1,0 +1,173 @@
+"""Plans of the strategy ``tailored``, and when ``auto`` considers one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra.table import TermTable
+from ..estimation.reference import is_own_circuit
+from ..grouping.strategy import GroupingContext, NotApplicableError
+from ..grouping.tailored.covariance import Covariance, mixed_covariance, reference_covariance
+from ..grouping.tailored.price import GatePrice
+from ..grouping.tailored.search import Problem, Tailoring, followed, reweighted, started, tailor
+from ..grouping.tailored.strategy import NAME
+from ..grouping.tailored.strings import Strings
+from .budget import Budget
+from .measurement_plan import MeasurementPlan
+from .prediction import forecast
+from .prior import Prior
+
+MARGIN = 0.9
+"""``auto`` takes a tailored plan if it is predicted to cost less than this share of the next."""
+
+# ``auto`` leaves out tables that would take more than about a minute to tailor.
+_AUTO_STRINGS, _AUTO_WORK = 20_000, 1 << 30
+# Nor does it try to improve on this many circuits, or with fewer shots than this for each.
+_FEW_CIRCUITS, _FEW_SHOTS = 2, 50
+
+
+@dataclass(frozen=True, eq=False)
+class Tailor:
+    """Makes the tailored plans of one table, on one device and under one kind of budget.
+
+    Attributes:
+        strings: The table.
+        context: The device and the options.
+        budget: The budget.
+        alone: Whether the user named this strategy, so that no other competes.
+    """
+
+    strings: Strings
+    context: GroupingContext
+    budget: Budget
+    alone: bool
+
+    @classmethod
+    def named(cls, table: TermTable, context: GroupingContext, budget: Budget) -> Tailor:
+        """Return the tailor for ``strategy="tailored"``, or say why there can be none."""
+        if context.synthesis == "rotations":
+            raise NotApplicableError(
+                "synthesis='rotations' is for the families of strategy 'dense', and strategy "
+                "'tailored' chooses others. Leave synthesis out."
+            )
+        return cls(Strings.of(table), context, budget, alone=True)
+
+    @classmethod
+    def beside(cls, leader: MeasurementPlan, budget: Budget) -> Tailor | None:
+        """Return a tailor that may beat the plan that leads under ``auto``, if there is one."""
+        table, context, count = leader.grouped.table, leader.context, leader.num_circuits
+        if (
+            budget.allocation == "uniform"
+            or (context.reference is None and not (budget.learns and context.gate_bias))
+            or count <= _FEW_CIRCUITS
+            or budget.allowed(count) < count * max(_FEW_SHOTS, 2 * budget.rule.least)
+            or len(table.terms) > _AUTO_STRINGS
+        ):
+            return None
+        try:
+            found = replace(cls.named(table, context, budget), alone=False)
+        except NotApplicableError:
+            return None
+        return found if found.strings.blocks.work <= _AUTO_WORK else None
+
+    @property
+    def pilots(self) -> bool:
+        """Whether it learns the state from a pilot circuit."""
+        if self.context.reference is None:
+            return self.budget.learns or self.budget.total_shots is not None
+        return self.budget.learns and not self.simulated
+
+    @property
+    def knows_more_than_a_pilot(self) -> bool:
+        """Whether the reference has amplitudes, so that its plan is worth racing with a pilot's."""
+        return self.context.reference is not None and isinstance(
+            self.context.reference.data, np.ndarray
+        )
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the reference is each pub's own circuit."""
+        return is_own_circuit(self.context.reference_state)
+
+    def first(self, earlier: Tailoring | None = None, awaits_pilot: bool = True) -> MeasurementPlan:
+        """Return the plan before any shot. One that a pilot will replace gets no search."""
+        reference = self.context.reference
+        if reference is None and self.pilots and awaits_pilot:
+            return self.plan_of(self.listed or self._start(mixed_covariance(self.strings)))
+        if self.listed is not None and not self.simulated and reference is not None:
+            return self.plan_of(self.listed)
+        return self.plan(reference_covariance(self.strings, reference), earlier)
+
+    def plan(
+        self, covariance: Covariance, earlier: Tailoring | None = None, shots: int | None = None
+    ) -> MeasurementPlan:
+        """Return the plan for a state, with the ``earlier`` circuits unless new ones pay."""
+        problem = self._problem(covariance, earlier, shots)
+        if self.listed is not None:
+            return self.plan_of(reweighted(self.listed, problem, covariance, prune=True))
+        if earlier is None or len(earlier) > 2 * problem.most:
+            return self.plan_of(tailor(problem, covariance))
+        return self.plan_of(followed(earlier, problem, covariance))
+
+    @cached_property
+    def listed(self) -> Tailoring | None:
+        """The only circuits that may run, where a primitive must know their layers beforehand."""
+        if self.context.gate_bias:
+            return None
+        if self.context.reference is not None and not self.simulated:
+            covariance = reference_covariance(self.strings, self.context.reference)
+            return tailor(self._problem(covariance, None, None), covariance)
+        return self._start(mixed_covariance(self.strings), together=True)
+
+    def _start(self, covariance: Covariance, together: bool = False) -> Tailoring:
+        return started(self._base, covariance, together)
+
+    @cached_property
+    def _base(self) -> Problem:
+        budget, coeffs = self.budget, self.strings.coeffs
+        relative = budget.target_error is None and budget.allocation != "uniform"
+        norms = np.hypot.reduce(coeffs, axis=0, initial=0.0)
+        return Problem(
+            self.strings,
+            GatePrice.of(self.context),
+            self.context.max_circuits,
+            budget.allowed(0) if budget.overall else None,
+            norms.max() / np.maximum(norms, 1e-100 * norms.max()) if relative else None,
+            equal_shots=budget.allocation == "uniform",
+            least_shots=budget.rule.least,
+        )
+
+    def _problem(
+        self, covariance: Covariance, earlier: Tailoring | None, shots: int | None
+    ) -> Problem:
+        error, base = self.budget.target_error, self._base
+        if error is not None:
+            # The search about halves the variance that it starts from.
+            rough = self._start(covariance).variance / 2 if earlier is None else earlier.variance
+            shots = int(min(rough / error**2, shots or self.budget.allowed(0))) + 1
+        return replace(base, shots=shots or base.shots)
+
+    def plan_of(self, found: Tailoring) -> MeasurementPlan:
+        """Return tailored circuits as a plan."""
+        price, grouped = found.problem.price, found.grouped
+        rotations = None
+        if not price.free:
+            rotations = tuple(price.rotation(grouped[group]) for group in range(len(grouped)))
+        return MeasurementPlan(
+            NAME, grouped, self.context, fixed_rotations=rotations, tailoring=found
+        )
+
+
+def with_tailored(
+    plans: list[MeasurementPlan], plan: MeasurementPlan, budget: Budget
+) -> list[MeasurementPlan]:
+    """Put a tailored plan in front of ``auto``'s leading ones, if it wins in the reference."""
+    if plan.num_circuits > (plan.context.max_circuits or np.inf):
+        return plans
+    # Its own variances allow for a reference that is a little wrong, and the others' do not.
+    bare = replace(plan, tailoring=None)
+    own, other = (forecast(Prior.of(one), budget).cost for one in (bare, plans[0]))
+    return [plan, *plans] if own < MARGIN * other else plans
