@@ -19,7 +19,7 @@ from qiskit.quantum_info import DensityMatrix, partial_trace, random_statevector
 from report import Row, print_rows
 
 from qiskit_dense_grouping import estimate_density_matrix
-from qiskit_dense_grouping.tomography.inversion import nearest_state
+from qiskit_dense_grouping.estimation.inversion import nearest_state
 
 # Indexed by basis (X, Y, Z), outcome, row and column.
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

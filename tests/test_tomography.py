@@ -26,7 +26,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_dense_grouping import estimate_density_matrix
-from qiskit_dense_grouping.tomography.inversion import linear_inversion, nearest_state
+from qiskit_dense_grouping.estimation.inversion import linear_inversion, nearest_state
 
 SAMPLERS = {
     "built-in": lambda: None,

@@ -17,11 +17,12 @@ from typing import Any
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
+from ..estimation.tasks import Task
 from ..primitives.adapter import Adapter
 from ..primitives.futures import in_thread
 from ..primitives.simulation import SimulationAdapter
 from ..rounds.record import JobRecord, Submission
-from ..rounds.results import pub_results, result_warnings
+from ..rounds.results import final_result, pub_results, result_warnings
 from ..rounds.step import next_round
 from . import file, inner
 from .errors import IncompleteJobError, JobCancelledError, NoServiceError, ResultTimeoutError
@@ -52,7 +53,7 @@ class DenseJob(BasePrimitiveJob):
         # Held while rounds are submitted, and while the worker is started or stopped.
         self._lock = threading.RLock()
         self._worker: Future[None] | None = None
-        self._result: PrimitiveResult | None = None
+        self._result: Any = None
         # The file that this job was last saved to or loaded from, and how it was left.
         self._file: tuple[Path, object] | None = None
         self._cancelled = False
@@ -70,7 +71,7 @@ class DenseJob(BasePrimitiveJob):
         return [submission.result for submission in self._submitted()]
 
     def result(self, timeout: float | None = None) -> PrimitiveResult:
-        """Wait for the result.
+        """Wait for the result. That of a job from ``estimate_density_matrix`` is the state.
 
         Raises:
             TimeoutError: After ``timeout`` seconds. The job goes on, and can be asked again.
@@ -84,7 +85,8 @@ class DenseJob(BasePrimitiveJob):
                 self._refuse_if_cancelled()
                 raise
         self._refuse_if_cancelled()
-        for note in [*self._record.notes, *result_warnings(list(self._result or ()))]:
+        results = [self._result[index] for index in range(len(self._record.pubs))]
+        for note in [*self._record.notes, *result_warnings(results)]:
             warnings.warn(note, stacklevel=2)
         return self._result
 
@@ -167,8 +169,9 @@ class DenseJob(BasePrimitiveJob):
                 self._submit_all(Deadline())
                 if self._record.kind == SimulationAdapter.kind:
                     self._collect(Deadline())
-        self._collect_finished()
-        self._write(Path(path))
+        with self._handed_over():
+            self._collect_finished()
+            self._write(Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], service: Any = None) -> DenseJob:
@@ -196,6 +199,12 @@ class DenseJob(BasePrimitiveJob):
         with self._handed_over():
             self._advance()
             return self._go_on()
+
+    def _run_now(self, tasks: list[Task]) -> Any:
+        """Submit these tasks as the only round, and wait for the result."""
+        with self._handed_over():
+            self._submit(tasks)
+            return self.result()
 
     @contextmanager
     def _handed_over(self) -> Iterator[None]:
@@ -302,7 +311,7 @@ class DenseJob(BasePrimitiveJob):
             finally:
                 self._record.final = last
 
-    def _submit(self, tasks: list[Any], replacing: Sequence[Submission] = ()) -> None:
+    def _submit(self, tasks: list[Task], replacing: Sequence[Submission] = ()) -> None:
         if not tasks:
             return
         assert self._adapter is not None
@@ -341,7 +350,7 @@ class DenseJob(BasePrimitiveJob):
             self._collect(deadline)
         with self._lock:
             if self._result is None:
-                self._result = PrimitiveResult(pub_results(self._record), {"version": 2})
+                self._result = final_result(self._record)
                 if self._on_finish is not None:
                     self._on_finish(self._record)
 

@@ -74,9 +74,10 @@ class IncompleteJobError(_Plain):
         lines = [_describe(submission, record) for submission in failed[:10]]
         if len(failed) > len(lines):
             lines.append(f"{len(failed) - len(lines)} more inner jobs are missing too.")
+        resume = "estimator.resume(job)" if record.pubs else "DenseEstimator(sampler).resume(job)"
         lines.append(
-            "Finished results are kept in this error's .job: estimator.resume(job) runs only what "
-            f"is missing{', and job.save(path) keeps the rest for later' * record.has_main_round}."
+            f"Finished results are kept in this error's .job: {resume} runs only what is missing"
+            f"{', and job.save(path) keeps the rest for later' * record.has_main_round}."
         )
         super().__init__("\n".join(lines))
         self.job = job
@@ -88,7 +89,8 @@ def _describe(submission: Submission, record: JobRecord) -> str:
         names = {READOUT: "calibration states", MIRROR: "mirrors of groups", PILOT: "pilot groups"}
         names[HISTOGRAM] = "Z-basis pilot"
         what = names.get(task.role, "groups")
-        groups[f"pub {record.batches[task.batch].pub}, {what}"].add(task.group)
+        pub = f"pub {record.batches[task.batch].pub}, " if record.pubs else ""
+        groups[pub + what].add(task.group)
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())
     held = held if len(held) <= 400 else held[:400] + " and more"
     cause = f"{type(submission.error).__name__}: {submission.error}"

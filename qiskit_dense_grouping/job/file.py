@@ -154,6 +154,7 @@ def described(record: JobRecord) -> dict[str, Any]:
         "kind": record.kind,
         "device": record.device,
         "mitigation": record.mitigation,
+        "state_strings": record.state_strings,
         "pubs": [_fields(pub, _PUB) for pub in record.pubs],
         "batches": [_fields(batch, _BATCH) for batch in record.batches],
         "circuits": _circuits(record),
@@ -249,4 +250,5 @@ def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
         notes=body["notes"],
         stored_circuits=body["circuits"],
         mitigation=body.get("mitigation"),
+        state_strings=body.get("state_strings"),
     )

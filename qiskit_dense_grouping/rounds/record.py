@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..algebra.bits import Words
 from ..estimation.calibration import Calibration
 from ..estimation.estimate import Estimate, estimate
 from ..estimation.tasks import MAIN, Task
@@ -53,6 +54,7 @@ class JobRecord:
         stored_circuits: In a loaded job, the circuits of unfinished batches, as QPY.
         seed: What its twirls are drawn from.
         mitigation: The primitive's own mitigation options; ``None`` in a file that lacks them.
+        state_strings: For tomography, which has no pubs: each group's strings in turn, as (x, z).
     """
 
     kind: str
@@ -66,6 +68,7 @@ class JobRecord:
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     seed: int = 0
     mitigation: Mapping[str, Any] | None = None
+    state_strings: Words | None = None
     _estimates: dict[int, tuple[int, Estimate]] = field(default_factory=dict)
 
     @property

@@ -6,12 +6,21 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import DataBin, PubResult
+from qiskit.primitives import DataBin, PrimitiveResult, PubResult
 
 from ..estimation.calibration import Calibration
 from ..estimation.data import StringMeans
+from ..estimation.families import family_means
+from ..estimation.inversion import state_from_means
 from ..estimation.tasks import Task
 from .record import JobRecord, counted
+
+
+def final_result(record: JobRecord) -> Any:
+    """Return a finished job's ``PrimitiveResult``, or the ``DensityMatrix`` of a tomography."""
+    if record.state_strings is not None:
+        return state_from_means(record.state_strings, family_means(record.tasks))
+    return PrimitiveResult(pub_results(record), {"version": 2})
 
 
 def pub_results(record: JobRecord) -> list[PubResult | None]:

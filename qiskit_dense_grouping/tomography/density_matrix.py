@@ -24,8 +24,7 @@ from ..primitives.looking import target_of
 from ..primitives.seeding import checked_seed, generator_for
 from ..primitives.wrapped import checked_primitive, make_adapter, traits_of
 from ..transpiler.placement import fits, placed
-from .inversion import linear_inversion, nearest_state
-from .sampling import measure_strings
+from .sampling import measure_state
 
 MAX_QUBITS = 10
 """Qubits of the estimated state: 1,025 circuits, and a matrix of a million entries."""
@@ -52,6 +51,10 @@ def estimate_density_matrix(
             circuit in their original order, wherever they have ended up.
         shots: Shots of each circuit.
         seed: Makes the built-in simulation and simulator backends repeatable.
+
+    Raises:
+        IncompleteJobError: If an inner job failed. Its ``job`` holds the rest, as that of any other
+            exception does: ``DenseEstimator(sampler).resume(error.job).result()`` is the state.
     """
     _check_circuit(circuit)
     wanted = _checked_qubits(qubits, circuit)
@@ -74,9 +77,7 @@ def estimate_density_matrix(
     table = TermTable(_every_string(len(wanted)), tuple(sorted(wanted)), circuit.num_qubits)
     (plan,) = planner.plans(table, Budget())
     strings = plan.grouped.terms.restricted(np.searchsorted(table.qubits, wanted))
-    values = np.ones((1 << len(wanted),) * 2)
-    values[strings.x[:, 0], strings.z[:, 0]] = measure_strings(circuit, plan, adapter, shots)
-    return DensityMatrix(nearest_state(linear_inversion(values)))
+    return measure_state(circuit, plan, np.hstack([strings.x, strings.z]), adapter, shots)
 
 
 def _every_string(num_qubits: int) -> Terms:

@@ -1,5 +1,6 @@
 """The rule itself: whatever happens, in whatever order, no paid shot is lost or paid for twice."""
 
+import os
 import tempfile
 import warnings
 from contextlib import contextmanager
@@ -19,20 +20,28 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 from qiskit.providers import JobError, JobStatus
+from qiskit.quantum_info import Statevector, state_fidelity
 from qiskit_ibm_runtime.exceptions import IBMError
 
-from qiskit_dense_grouping import DenseJob, IncompleteJobError
+from qiskit_dense_grouping import DenseJob, IncompleteJobError, estimate_density_matrix
 from qiskit_dense_grouping.job.retries import Deadline
-from tests.service.cases import PRIVATE, VALUE, assert_right, four_pubs, on, pub
+from qiskit_dense_grouping.primitives import runtime
+from tests.service.cases import PRIVATE, VALUE, four_pubs, on, primitive, pub
 from tests.service.standin import EMPTY, GARBLED, Service
-from tests.support import assert_close
+from tests.support import ansatz_state, assert_close
 
 SETUPS = {
     "precisions": ("server sampler", {}),
     "weighted": ("sampler", {"total_shots": 3000, "readout_mitigation": True}),
     "adaptive": ("sampler", {"total_shots": 6000, "allocation": "adaptive"}),
     "target error": ("server sampler", {"target_error": 0.08}),
+    "rotation mitigation": ("sampler", {"total_shots": 8000, "rotation_mitigation": True}),
+    "trex": ("server estimator", {"total_shots": 2000}),
+    "tomography": ("server sampler", {}),
 }
+
+# Set this in the environment for a longer search.
+EXAMPLES = int(os.environ.get("SERVICE_EXAMPLES", 5))
 
 PLACES = st.integers(0, 7)
 FAULTS = st.tuples(
@@ -77,11 +86,22 @@ class User(RuleBasedStateMachine):
         while self.job is None:
             try:
                 with self.moving(queue), self.service.session(expires_after=expiry) as session:
-                    pubs = [pub()] if self.options else four_pubs()
-                    self.job = self.estimator(session).run(pubs)
+                    self.job = self.start(session)
             except (IncompleteJobError, IBMError, KeyboardInterrupt) as error:
                 self.job = getattr(error, "job", None)
                 assert (self.job is None) == (not self.service.jobs)
+
+    def start(self, mode):
+        return self.estimator(mode).run([pub()] if self.options else four_pubs())
+
+    def check(self, results):
+        for result in filter(None, results):
+            assert_close(result, VALUE)
+            assert 0 < result.data.stds < 0.5
+            assert result.metadata["total_shots"] <= self.options.get("total_shots", float("inf"))
+
+    def executions_used(self):
+        return sum(result.metadata["executions"] for result in self.job.result())
 
     def estimator(self, mode):
         return on(mode, self.kind, PRIVATE if self.private else None, seed=1, **self.options)
@@ -140,13 +160,12 @@ class User(RuleBasedStateMachine):
     @rule(queue=QUEUES)
     def wait(self, queue):
         with self.attempt(), self.moving(queue):
-            assert_right(self.job)
+            self.check(self.job.result())
 
     @rule()
     def time_out(self):
         with self.attempt():
-            for result in self.job.result(timeout=0):
-                assert_close(result, VALUE)
+            self.check(self.job.result(timeout=0))
 
     @rule()
     def look(self):
@@ -154,8 +173,7 @@ class User(RuleBasedStateMachine):
             if self.job.status() == JobStatus.DONE:
                 assert not self.service.in_state("Queued")
             self.job.usage()
-            for result in filter(None, self.job.partial_result()):
-                assert_close(result, VALUE)
+            User.check(self, self.job.partial_result())
 
     @rule()
     def cancel(self):
@@ -191,20 +209,41 @@ class User(RuleBasedStateMachine):
             service.faults.clear()
             service.finish()
             service.hold = False
-            assert_right(self.estimator(service.device).resume(self.job))
-            used = sum(result.metadata["executions"] for result in self.job.result())
+            self.check(self.estimator(service.device).resume(self.job).result())
+            assert None not in self.job.partial_result()
+            used = self.executions_used()
             paid = service.in_state("Completed")
             intact = [e for e in paid if e.name not in self.destroyed and not e.spoiled]
             assert sum(entry.program.executions for entry in intact) <= used
             assert used <= sum(entry.program.executions for entry in paid)
-            metadata = self.job.result()[0].metadata
-            assert metadata["total_shots"] <= self.options.get("total_shots", float("inf"))
+
+
+class Tomographer(User):
+    """A user whose tomography is cut into three jobs, and who interrupts the wait for them."""
+
+    def start(self, mode):
+        self.service.inject("status", KeyboardInterrupt())
+        self.service.faults.insert(0, fault := self.service.faults.pop())
+        try:
+            sampler = primitive(self.kind, mode, PRIVATE if self.private else None)
+            estimate_density_matrix(pub()[0], sampler, shots=1000)
+        finally:
+            self.service.faults.remove(fault)
+        raise AssertionError("Tomography returned without asking for a status.")
+
+    def check(self, state):
+        assert state_fidelity(state, Statevector(ansatz_state(2))) > 0.95
+
+    def executions_used(self):
+        return 5 * 1000
 
 
 @pytest.mark.filterwarnings("ignore:This job was saved before")
 @pytest.mark.parametrize("setup", SETUPS)
 def test_no_paid_shot_is_lost(setup, monkeypatch):
     monkeypatch.setattr(Deadline, "poll_interval", lambda self: 0)
-    run_state_machine_as_test(
-        lambda: User(*SETUPS[setup]), settings=settings(max_examples=8, stateful_step_count=14)
-    )
+    user = Tomographer if setup == "tomography" else User
+    if user is Tomographer:
+        monkeypatch.setattr(runtime, "MAX_EXECUTIONS", 2000)
+    search = settings(max_examples=EXAMPLES, stateful_step_count=20)
+    run_state_machine_as_test(lambda: user(*SETUPS[setup]), settings=search)

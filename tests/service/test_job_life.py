@@ -7,10 +7,18 @@ import pytest
 pytest.importorskip("qiskit_ibm_runtime")
 
 from qiskit.providers import JobError, JobStatus
+from qiskit.quantum_info import Statevector, state_fidelity
 
-from qiskit_dense_grouping import DenseJob, IncompleteJobError
+from qiskit_dense_grouping import (
+    DenseEstimator,
+    DenseJob,
+    IncompleteJobError,
+    estimate_density_matrix,
+)
+from qiskit_dense_grouping.primitives import runtime
 from tests.service.cases import PRIVATE, assert_right, four_pubs, on, pub
 from tests.service.standin import EMPTY, GARBLED, SECONDS_PER_JOB, Service
+from tests.support import ansatz_state
 
 ALWAYS = float("inf")
 
@@ -168,3 +176,16 @@ def test_a_session_that_expires_after_the_pilot_is_resumed_in_another():
         job = on(session, **budget).resume(caught.value.job)
     assert_right(job)
     assert service.executions == job.result()[0].metadata["executions"] <= 10_000
+
+
+def test_tomography_keeps_what_it_has_paid_for(path, monkeypatch):
+    monkeypatch.setattr(runtime, "MAX_EXECUTIONS", 2000)
+    service = Service()
+    service.inject("submit", after=2)
+    with pytest.raises(IncompleteJobError, match=r"(?s)groups 4 was not.*\(sampler\)") as caught:
+        estimate_density_matrix(pub()[0], service.device, shots=1000)
+    caught.value.job.save(path)
+    state = DenseEstimator(service.device).resume(DenseJob.load(path)).result()
+    assert state == estimate_density_matrix(pub()[0], Service().device, shots=1000)
+    assert state_fidelity(state, Statevector(ansatz_state(2))) > 0.97
+    assert service.executions == 5000

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
+from qiskit.quantum_info import DensityMatrix
 
-from ..algebra.bits import Floats
+from ..algebra.bits import Floats, Words
 from ..algebra.walsh import walsh_hadamard
 
 Matrix = NDArray[np.complex128]
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
+
+
+def state_from_means(strings: Words, means: Floats) -> DensityMatrix:
+    """Return the nearest valid state, given the means of all 4^m - 1 strings and their (x, z)."""
+    values = np.ones((math.isqrt(len(means) + 1),) * 2)
+    values[strings[:, 0], strings[:, 1]] = means
+    return DensityMatrix(nearest_state(linear_inversion(values)))
 
 
 def linear_inversion(values: Floats) -> Matrix:
