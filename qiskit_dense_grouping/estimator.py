@@ -19,7 +19,7 @@ from .cache import BoundedCache
 from .estimation.calibration import Calibration
 from .grouping.strategy import Strategy
 from .job import DenseJob
-from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision
+from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
 from .plan.planner import Planner
 from .plan.prior import Prior
@@ -28,6 +28,7 @@ from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
 from .primitives.estimator import EstimatorAdapter
 from .primitives.looking import device_name, is_gaussian, target_of
+from .primitives.makers import count_resonators, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
 from .primitives.seeding import checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
@@ -58,6 +59,8 @@ class DenseEstimator(BaseEstimatorV2):
         total_shots: Shots for one parameter set, over all circuits and rounds.
         target_error: The standard error wanted, in the observable's units.
         max_shots: Where ``target_error`` gives up, with a warning.
+        max_shots_per_circuit: The most shots that the device takes for one circuit; by default
+            what its backend declares. A circuit that needs more is repeated.
         allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. These are
             the defaults for a precision, ``total_shots`` and ``target_error`` in turn.
         reference_state: A state close to the measured one: a ``Statevector``, ``DensityMatrix``,
@@ -86,6 +89,7 @@ class DenseEstimator(BaseEstimatorV2):
         total_shots: int | None = None,
         target_error: float | None = None,
         max_shots: int = 10_000_000,
+        max_shots_per_circuit: int | None = None,
         allocation: str | None = None,
         reference_state: Any = None,
         readout_mitigation: bool | str = False,
@@ -97,6 +101,8 @@ class DenseEstimator(BaseEstimatorV2):
         self._budget = Budget.checked(
             default_precision, total_shots, target_error, max_shots, allocation
         )
+        cap = max_shots_per_circuit
+        self._max_shots = None if cap is None else checked_shots(cap, "max_shots_per_circuit")
         checked_target(target)
         self._planner = Planner.checked(
             strategy, Device(), synthesis, max_two_qubit_gates, reference_state, max_circuits
@@ -148,6 +154,7 @@ class DenseEstimator(BaseEstimatorV2):
         the pilot of an adaptive allocation, and for all rounds under ``target_error``.
         """
         adapter, record = self._prepare(pubs, precision)
+        warn_of_invented_shots(self._primitive)
         if adapter.traits.caution and any(batch.num_groups > 1 for batch in record.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
         return DenseJob(record, adapter, partial(self._keep, self._refreshes))._start()
@@ -244,14 +251,16 @@ class DenseEstimator(BaseEstimatorV2):
     def _adapter(
         self, rng: np.random.Generator, exact: bool = False, device: Device | None = None
     ) -> Adapter:
-        traits = traits_of(self._primitive)
+        traits = traits_of(self._primitive, self._max_shots)
         if traits.fixed_shots and self._budget.needs_shots:
             raise ValueError(
                 f"{self._budget.needs_shots} cannot be kept to, because the wrapped primitive's "
                 "twirling fixes its shots. Set num_randomizations or shots_per_randomization to "
                 "'auto'."
             )
-        device = device or Device.of(self.target, noise_model=noise_model_of(self._primitive))
+        if device is None:
+            device = Device.of(self.target, noise_model=noise_model_of(self._primitive))
+            device = replace(device, resonators=count_resonators(self._primitive))
         return make_adapter(self._primitive, device, traits, rng, exact, self._built)
 
     def _may_mitigate(self) -> bool:

@@ -17,7 +17,7 @@ from ..circuits.tags import original_qubits
 from ..estimator import DenseEstimator
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext, NotApplicableError
-from ..plan.devices import target_edges
+from ..plan.devices import Device
 from ..primitives.simulation import MAX_DIRECT_QUBITS
 from ..transpiler.placement import fits, placed
 from .backends import find_backend
@@ -62,7 +62,7 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         observable = read_observable(operator)
     runnable, target = circuit, estimator.target
     kept = options.circuit is not None and target and fits(circuit, observable.qubits, target)
-    noisy = target_edges(target) is not None
+    noisy = Device.of(target).edges is not None
     if noisy and not kept:
         console.start("Transpiling")
         runnable = placed(circuit, observable.qubits, target)

@@ -38,6 +38,7 @@ class Device:
         pair_errors: With all pairs joined, the triples of those with a rate of their own.
         readout_errors: ``(qubit, chance of misreading)`` for the qubits that state one.
         other_readout_error: The chance for the other qubits.
+        resonators: How many wires its circuits have after the target's qubits. None can be read.
     """
 
     target: Target | None = field(default=None, repr=False, compare=False)
@@ -47,6 +48,7 @@ class Device:
     pair_errors: Edges = ()
     readout_errors: tuple[tuple[int, float], ...] = ()
     other_readout_error: float = 0.0
+    resonators: int = 0
 
     @classmethod
     def of(cls, target: Any = None, coupling_map: Any = None, noise_model: Any = None) -> Device:
@@ -64,7 +66,7 @@ class Device:
         if target is not None:
             stated = target_rates(target)
         elif coupling_map is not None:
-            stated = ErrorRates({(a, b): None for a, b, _ in map_edges(coupling_map)})
+            stated = ErrorRates({(a, b): None for a, b, _ in _map_edges(coupling_map)})
         else:
             stated = ErrorRates({None: None})
         modelled = ErrorRates() if noise_model is None else noise_model_rates(noise_model)
@@ -102,7 +104,13 @@ class Device:
         Raises:
             ValueError: If the register is wider than the device.
         """
-        check_fits(self.target, self.edges, num_qubits)
+        if self.target is not None and self.edges is not None:
+            size = self.target.num_qubits
+            if num_qubits > size + self.resonators or max(support, default=0) >= size:
+                raise ValueError(
+                    f"The observable has {num_qubits} qubits and the target has only {size}. "
+                    "Choose a larger device."
+                )
         key = (self.key, num_qubits, tuple(support))
         return _graphs.fetch(key, lambda: self._connectivity(num_qubits, support))
 
@@ -111,7 +119,7 @@ class Device:
         readout = tuple(own.get(qubit, self.other_readout_error) for qubit in range(num_qubits))
         return Connectivity(
             num_qubits,
-            connectivity_for(self.edges, num_qubits, support).edges,
+            None if self.edges is None else _usable(self.edges, num_qubits, support),
             readout if any(readout) else (),
             self.gate_error,
             tuple(edge for edge in self.pair_errors if max(edge[:2]) < num_qubits),
@@ -156,12 +164,7 @@ def checked_target(target: Any) -> Target | None:
     )
 
 
-def target_edges(target: Target | None) -> Edges | None:
-    """Return a target's directed edges with their lowest error, or ``None`` for all pairs."""
-    return Device.of(target).edges
-
-
-def map_edges(coupling_map: Any) -> Edges:
+def _map_edges(coupling_map: Any) -> Edges:
     """Return the edges of a ``CouplingMap`` or of a list of pairs."""
     pairs = coupling_map.get_edges() if isinstance(coupling_map, CouplingMap) else coupling_map
     try:
@@ -177,19 +180,7 @@ def map_edges(coupling_map: Any) -> Edges:
     return tuple(sorted((int(a), int(b), 0.0) for a, b in edges))
 
 
-def check_fits(target: Target | None, edges: Edges | None, num_qubits: int) -> None:
-    """Refuse a register that is wider than a device."""
-    if target is not None and edges is not None and num_qubits > target.num_qubits:
-        raise ValueError(
-            f"The observable has {num_qubits} qubits and the target has only {target.num_qubits}. "
-            "Choose a larger device."
-        )
-
-
-def connectivity_for(edges: Edges | None, num_qubits: int, support: Sequence[int]) -> Connectivity:
-    """Return the graph on a register, without its broken edges unless the support needs them."""
-    if edges is None:
-        return Connectivity(num_qubits)
+def _usable(edges: Edges, num_qubits: int, support: Sequence[int]) -> Edges:
     inside = tuple(edge for edge in edges if max(edge[:2]) < num_qubits)
-    working = Connectivity(num_qubits, tuple(edge for edge in inside if edge[2] < _DEAD))
-    return working if working.connects(support) else Connectivity(num_qubits, inside)
+    working = tuple(edge for edge in inside if edge[2] < _DEAD)
+    return working if Connectivity(num_qubits, working).connects(support) else inside

@@ -6,11 +6,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.transpiler import PassManager
 
 from ..algebra.bits import Floats
 from ..cache import BoundedCache
@@ -24,6 +26,7 @@ from ..plan.devices import Device
 from ..transpiler import AppendRotation
 from .aer import SEED_DISTANCE, samples_shot_by_shot
 from .job_limits import CircuitSize
+from .makers import resonator_stage
 from .traits import Traits
 
 REGISTER = "dense_outcome"
@@ -111,14 +114,20 @@ class Adapter(ABC):
         # The pass runs on an empty circuit, so that the user's own is left exactly as it came.
         empty = circuit_to_dag(tagged(QuantumCircuit(width), task.gates))
         tail = self.made_safe(dag_to_circuit(self._pass.run(empty), copy_operations=False))
+        if self.device.resonators and tail.num_nonlocal_gates():
+            tail = self._through_resonators.run(tail)
         if self.traits.gives_outcomes:
             tail.add_register(ClassicalRegister(len(task.measurement.qubits), "outcome"))
             tail.measure(list(task.measurement.qubits), tail.clbits)
         return tail
 
+    @cached_property
+    def _through_resonators(self) -> PassManager:
+        return resonator_stage(self.primitive)
+
     def max_shots(self, task: Task, batch: Batch) -> float:
         """Return the most shots that one run of a task's circuit may get; more become repeats."""
-        room = math.inf
+        room = self.traits.max_shots or math.inf
         if (task.shots or 0) <= SEED_DISTANCE:
             return room
         if batch not in self._shot_by_shot:

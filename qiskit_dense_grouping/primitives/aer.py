@@ -7,6 +7,7 @@ from typing import Any
 from ..circuits.states import branches, flattened
 from ..plan.batch import Batch
 from .looking import backend_of, comes_from, innermost, option
+from .makers import other_backend
 
 SEED_DISTANCE = 2113
 """Aer seeds the circuits of a job this far apart, and may then count up by one for each shot."""
@@ -34,7 +35,8 @@ def _aer_option(primitive: Any, name: str) -> Any:
 
 def noise_model_of(primitive: Any) -> Any:
     """Return the noise model that Aer was given for a primitive, unless it is ideal or absent."""
-    noise = _aer_option(primitive, "noise_model")
+    # IQM's fake backends hold theirs as an attribute.
+    noise = _aer_option(primitive, "noise_model") or option(other_backend(primitive), "noise_model")
     return noise if comes_from(noise, "qiskit_aer") and not noise.is_ideal() else None
 
 

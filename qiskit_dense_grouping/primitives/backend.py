@@ -27,8 +27,9 @@ class BackendAdapter(Adapter):
 
     kind = "backend"
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, run_options: dict[str, Any] | None = None) -> None:
         super().__init__(*arguments)
+        self._run_options = run_options or {}
         self._simulator = hasattr(self.primitive.options, "seed_simulator")
         # Aer keeps the options ``executor`` and ``max_job_size`` but does not act on them.
         self._executor = getattr(self.primitive.options, "executor", None)
@@ -44,7 +45,8 @@ class BackendAdapter(Adapter):
         return 1 if self._alone[batch] else self.traits.max_circuits
 
     def max_shots(self, task: Task, batch: Batch) -> float:
-        return math.inf if self.max_circuits(batch) == 1 else super().max_shots(task, batch)
+        alone = self.max_circuits(batch) == 1
+        return (self.traits.max_shots or math.inf) if alone else super().max_shots(task, batch)
 
     def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[QuantumCircuit]:
         circuits = []
@@ -58,7 +60,7 @@ class BackendAdapter(Adapter):
 
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
-        options["shots"] = tasks[0].shots or 1
+        options = {**self._run_options, **options, "shots": tasks[0].shots or 1}
         if self._executor is None:
             return self.primitive.run(self.pubs(tasks, batches), **options)
         arguments = (self._portable, self.pubs(tasks, batches), options)
@@ -80,7 +82,10 @@ class BackendAdapter(Adapter):
         for task in tasks:
             rows = [_histogram(result, next(numbers), task) for _ in range(task.num_sets)]
             outcomes, counts = (list(part) for part in zip(*rows, strict=True))
-            found.append(Outcomes(int(counts[0].sum()), outcomes, counts))
+            # A device that discards shots, as heralding does, leaves each circuit another number.
+            shots = int(min(row.sum() for row in counts))
+            counts = [row if row.sum() == shots else row * (shots / row.sum()) for row in counts]
+            found.append(Outcomes(shots, outcomes, counts))
         return found
 
 
@@ -90,13 +95,21 @@ def _simulate(simulator: Any, circuits: list[QuantumCircuit], options: dict[str,
 
 def _histogram(result: Any, number: int, task: Task) -> tuple[Words, Floats]:
     """Return one circuit's outcomes on the group's classical bits, and their counts."""
-    counts = result.data(number)["counts"]
-    size = 8 * -(-len(task.measurement.qubits) // 64)
+    counts = result.data(number).get("counts")
+    # Probabilities, which sum to 1, are no counts either.
+    if not counts or sum(counts.values()) < min(task.shots or 1, 1.5):
+        raise ValueError(f"The backend returned no counts of shots for circuit {number}.")
+    width = len(task.measurement.qubits)
+
+    def own_bits(key: str) -> int:
+        if key.startswith("0x"):
+            return int(key, 16) >> task.other_bits
+        # The group's bits come first in a string, from which unwritten ones may be missing.
+        return int(key.replace(" ", "")[:width], 2)
+
+    size = 8 * -(-width // 64)
     # Sorting makes sums repeatable, whatever order the backend's table has.
-    pairs = sorted(
-        (int(key, 16) if key.startswith("0x") else int(key.replace(" ", ""), 2), count)
-        for key, count in counts.items()
-    )
-    octets = b"".join((key >> task.other_bits).to_bytes(size, "little") for key, _ in pairs)
+    pairs = sorted((own_bits(key), count) for key, count in counts.items())
+    octets = b"".join(key.to_bytes(size, "little") for key, _ in pairs)
     outcomes = np.frombuffer(octets, dtype="<u8").reshape(len(pairs), -1)
     return outcomes, np.array([count for _, count in pairs], dtype=np.float64)

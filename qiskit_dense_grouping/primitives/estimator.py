@@ -28,6 +28,7 @@ from .adapter import Adapter, values_of
 from .backend import BackendAdapter
 from .layer_noise import check_layers, pec_shots
 from .looking import innermost, is_replaceable
+from .makers import other_backend
 from .runtime import MAX_LEVELS
 
 
@@ -38,7 +39,11 @@ class EstimatorAdapter(Adapter):
 
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
         plans = {id(plan): plan for batch in batches for plan in batch.plans}.values()
-        if self.traits.caution or any(map(_has_many_products, plans)):
+        if (
+            self.traits.caution
+            or other_backend(self.primitive)
+            or any(map(_has_many_products, plans))
+        ):
             return self.on_its_backend()
         return self
 

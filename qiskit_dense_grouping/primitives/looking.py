@@ -54,9 +54,13 @@ def own_seed(primitive: Any) -> Any:
     paths = ("seed", "options.seed_simulator", "options.run_options.seed_simulator")
     seeds = [option(primitive, path) for path in paths]
     seeds.append(option(backend_of(primitive), "options.seed_simulator"))
-    return next(
-        (seed for seed in seeds if isinstance(seed, int | np.integer | np.random.Generator)), None
+    # DDSIM's primitives have -1 for no seed.
+    given = (
+        s
+        for s in seeds
+        if isinstance(s, np.random.Generator) or (isinstance(s, int | np.integer) and s >= 0)
     )
+    return next(given, None)
 
 
 def innermost(primitive: Any) -> Any:

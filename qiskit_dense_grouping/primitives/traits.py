@@ -20,6 +20,7 @@ class Traits:
         default_precision: What it uses when given none, if that is known.
         limits: IBM's limits on a job, where they hold.
         max_circuits: The most circuits in a job.
+        max_shots: The most shots of one circuit in a job.
         remote: Whether its jobs must all be submitted before ``run()`` returns.
         seeded: Whether it starts from the same random numbers in every job.
         independent: Whether its circuits are known to draw different random numbers.
@@ -45,6 +46,7 @@ class Traits:
     default_precision: float | None = DEFAULT_PRECISION
     limits: JobLimits | None = None
     max_circuits: int | None = None
+    max_shots: int | None = None
     remote: bool = False
     seeded: bool = False
     independent: bool = True

@@ -21,7 +21,7 @@ from qiskit.providers import BackendV2
 
 from ..cache import BoundedCache
 from ..estimation.levels import ShotRule
-from ..plan.budget import DEFAULT_PRECISION
+from ..plan.budget import DEFAULT_PRECISION, DEFAULT_SHOTS
 from ..plan.devices import Device
 from .adapter import Adapter
 from .aer import noise_model_of, runs_on_aer
@@ -38,6 +38,7 @@ from .looking import (
     option,
     own_seed,
 )
+from .makers import declared_max_shots, is_bypassed
 from .runtime import MAX_LEVELS, runtime_traits
 from .sampler import SamplerAdapter
 from .simulation import SimulationAdapter
@@ -82,11 +83,24 @@ def checked_primitive(primitive: Any) -> Any:
     )
 
 
-def traits_of(primitive: Any) -> Traits:
-    """Return how a primitive behaves with its present options."""
+def traits_of(primitive: Any, max_shots: int | None = None) -> Traits:
+    """Return how a primitive behaves with its present options, and with a user's cap on shots."""
     if primitive is None:
         return Traits(runs_circuits=False)
-    traits = replace(_traits(primitive), gives_outcomes=not isinstance(primitive, BaseEstimatorV2))
+    primitive = primitive.backend if is_bypassed(primitive) else primitive
+    traits = replace(
+        _traits(primitive),
+        gives_outcomes=not isinstance(primitive, BaseEstimatorV2),
+        max_shots=max_shots or declared_max_shots(primitive),
+    )
+    if traits.default_precision is None and (traits.max_shots or DEFAULT_SHOTS) < DEFAULT_SHOTS:
+        # An estimator's unknown default may well be over the cap, so it is not left in force.
+        traits = replace(traits, default_precision=DEFAULT_PRECISION)
+    if max_shots is not None and max_shots < traits.rule.least:
+        raise ValueError(
+            f"max_shots_per_circuit={max_shots} is too small: on this primitive a circuit takes "
+            f"at least {traits.rule.least} shots."
+        )
     return traits if is_plain(primitive) else replace(traits, independent=False)
 
 
@@ -156,6 +170,9 @@ def make_adapter(
     """Return the adapter for one call; ``exact`` says that every pub's precision is 0."""
     if traits.refusal:
         raise ValueError(traits.refusal)
+    if is_bypassed(primitive):
+        options = primitive.options.run_options
+        return BackendAdapter(primitive.backend, device, traits, rng, cache, run_options=options)
     adapter: type[Adapter]
     if primitive is None:
         adapter = SimulationAdapter

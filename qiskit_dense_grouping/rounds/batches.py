@@ -14,6 +14,7 @@ from ..cache import BoundedCache, digest
 from ..circuits.fingerprint import fingerprint
 from ..circuits.parameters import values_for
 from ..estimation.reference import Reference, is_own_circuit
+from ..limits import MAX_CIRCUITS
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
 from ..plan.layouts import reference_supports
@@ -36,7 +37,7 @@ def make_batches(
     """Return all batches of some pubs."""
     batches: list[Batch] = []
     check_circuits(sum(len(pub.values) for pub in pubs if any(o.qubits for o in pub.observables)))
-    circuits, traits = 0, adapter.traits
+    circuits, repeats, traits = 0, 0, adapter.traits
     for number, pub in enumerate(pubs):
         precision = budget.precision_of(pub.precision, traits.default_precision)
         counted = adapter.samples and not budget.overall and (precision or not traits.may_be_exact)
@@ -65,6 +66,9 @@ def make_batches(
                 )
                 circuits += len(sets) * batch.num_groups
                 check_circuits(circuits)
+                if traits.max_shots and own.target_error is None:
+                    repeats += len(sets) * batch.allowed // traits.max_shots
+                    _check_repeats(repeats, traits.max_shots)
     return batches
 
 
@@ -79,6 +83,14 @@ def _sparing(planner: Planner, circuit: QuantumCircuit, support: list[int]) -> P
     joined = graph.edges is None or rustworkx.is_connected(graph.network.subgraph(support))
     spared = joined and measured.isdisjoint(support)
     return planner if spared else replace(planner, max_two_qubit_gates=0)
+
+
+def _check_repeats(count: int, max_shots: int) -> None:
+    if count > MAX_CIRCUITS:
+        raise ValueError(
+            f"At {max_shots:,} shots a circuit this needs {count:,} circuits, and the limit is "
+            f"{MAX_CIRCUITS:,} a run. Ask for fewer shots, or run fewer parameter sets at a time."
+        )
 
 
 def _key(

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import GatesInBasis
 
-from ..plan.devices import connectivity_for, target_edges
+from ..plan.devices import Device
 
 
 def fits(circuit: QuantumCircuit, support: Sequence[int], target: Target) -> bool:
@@ -20,7 +20,7 @@ def fits(circuit: QuantumCircuit, support: Sequence[int], target: Target) -> boo
     manager.run(circuit)
     if not manager.property_set["all_gates_in_basis"]:
         return False
-    graph = connectivity_for(target_edges(target), circuit.num_qubits, support)
+    graph = Device.of(target).connectivity(circuit.num_qubits, support)
     return circuit.layout is not None or graph.connects(support)
 
 
