@@ -2,7 +2,8 @@
 
 An estimator reports each string's own error, but not how the errors of strings that were read from
 the same shots go together. That follows from the values of the strings' products, which the same
-circuit measures at no cost: Cov(P, Q) = <PQ> - <P><Q>.
+circuit measures at no cost: Cov(P, Q) = <PQ> - <P><Q>. An estimator that also hands over its
+shots need not be asked for products.
 """
 
 from __future__ import annotations
@@ -10,12 +11,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices, Words, distinct_rows, pack
 from ..algebra.products import pair_products, second_moment
 
 MAX_PRODUCTS = 1 << 13
 """How many products are asked for beyond a group's own strings."""
+
+_FEW_PRODUCTS = 64
+_SHOTS_A_BLOCK = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +39,22 @@ class Request:
     probe: bool = False
 
 
-def request_for(masks: Words, coeffs: Floats, width: int, *, singles: bool) -> Request:
+def request_for(
+    masks: Words, coeffs: Floats, width: int, *, singles: bool, has_shots: bool = False
+) -> Request:
     """Return a group's strings and their products; with ``singles``, each qubit's Z as well.
 
     Where the products would be too many, only those among the largest terms are asked for.
+    With ``has_shots``, none are, unless they are few.
     """
     if len(masks) == (1 << width) - 1:
         return Request(masks, np.arange(len(masks)))
     order = np.argsort(-np.abs(coeffs).max(axis=0), kind="stable")
     size = len(masks) if width <= 20 else min(len(masks), 1 << 10)
     extra = [pack(np.eye(width, dtype=np.bool_))] if singles else []
+    if has_shots and (len(masks) > 1 << 10 or _count_products(masks, width) > _FEW_PRODUCTS):
+        strings = np.concatenate([masks, *extra])
+        return Request(strings[distinct_rows(strings)[0]], order[:0])
     while True:
         core = np.sort(order[:size])
         strings = np.concatenate([masks, *extra, pair_products(masks[core], width)])
@@ -51,6 +62,34 @@ def request_for(masks: Words, coeffs: Floats, width: int, *, singles: bool) -> R
         if len(strings) <= len(masks) + width + MAX_PRODUCTS:
             return Request(strings, core)
         size = size * 4 // 5
+
+
+def _count_products(masks: Words, width: int) -> int:
+    """Return how many products of two strings are not among the strings themselves."""
+    strings = np.concatenate([masks, pair_products(masks, width)])
+    return len(distinct_rows(strings)[0]) - len(masks)
+
+
+def variance_from_readings(
+    readings: NDArray[np.uint8], shots: int, coeffs: Floats, errors: Floats
+) -> Floats:
+    """Return what :func:`group_variance` does, with the correlations taken from the shots.
+
+    ``readings`` has a packed bit for each shot, along the last of the axes (sets, strings, shots).
+    """
+    variance = np.empty((len(readings), len(coeffs)))
+    for index, (packed, own) in enumerate(zip(readings, errors[:, : coeffs.shape[1]], strict=True)):
+        chances = np.bitwise_count(packed).sum(axis=1) / shots
+        spread = np.sqrt(chances * (1 - chances))
+        weights = coeffs * np.divide(own, spread, out=np.zeros_like(own), where=spread > 0)
+        squares = np.zeros(len(coeffs))
+        for start in range(0, shots, _SHOTS_A_BLOCK):
+            count = min(_SHOTS_A_BLOCK, shots - start)
+            bits = np.unpackbits(packed[:, start // 8 :], axis=1, count=count)
+            squares += ((weights @ (bits - chances[:, None])) ** 2).sum(axis=1)
+        loose = np.abs(coeffs) @ np.where(spread > 0, 0, own)
+        variance[index] = (np.sqrt(squares / shots) + loose) ** 2
+    return variance
 
 
 def group_variance(

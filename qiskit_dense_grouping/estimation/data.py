@@ -39,12 +39,17 @@ class StringMeans:
         arrays: The result's fields, of shape (parameter sets, strings, ...).
         facts: What is known about its shots and its mitigation.
         job: Names the job, whose pubs share one TREX calibration.
+        readings: If the shots could be had, a bit for each that is 1 where a string read -1; packed
+            along the last of the axes (parameter sets, strings, noise factors, shots).
+        num_readings: How many shots that last axis holds.
     """
 
     shots: int
     arrays: dict[str, Floats]
     facts: dict[str, Any]
     job: Hashable
+    readings: NDArray[Any] | None = None
+    num_readings: int = 0
 
 
 @dataclass(frozen=True, eq=False)

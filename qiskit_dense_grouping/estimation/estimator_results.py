@@ -7,7 +7,7 @@ is one of n + 1 numbers, which exact values and added noise almost never are.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -24,12 +24,15 @@ _FEWEST, _MOST = 16, 10**6
 
 
 def read_string_means(
-    result: Any, asked: Sequence[tuple[Request, int | None, float | None]], job: Hashable
+    pubs: Sequence[Any],
+    metadata: Mapping[str, Any],
+    asked: Sequence[tuple[Request, int | None, float | None]],
+    job: Hashable,
 ) -> list[StringMeans]:
     """Return each pub's data, given the strings, the shots and the precision that it asked for."""
     found, probes = [], []
-    for pub, (request, shots, precision) in zip(result, asked, strict=True):
-        facts = describe_run(pub.metadata, getattr(result, "metadata", {}))
+    for pub, (request, shots, precision) in zip(pubs, asked, strict=True):
+        facts = describe_run(pub.metadata, metadata)
         if facts["precision"] is None:
             facts["precision"] = precision
         arrays = result_arrays(pub.data, len(request.strings) + request.probe)

@@ -27,17 +27,11 @@ def state_moments(
     grouped: GroupedTable,
     bases: Iterable[Eigenbases],
     state: NDArray[np.complex128],
-    draw: Callable[[range, Floats], Floats] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Return each part's mean and variance in a state of shape (rest, support).
-
-    ``draw`` turns the probabilities of a run of groups into frequencies; without it they are exact.
-    """
+    """Return each part's mean and variance in a state of shape (rest, support)."""
     means, variances = np.zeros((2, len(grouped.parts.group)))
     for basis in bases:
         frequencies = basis.probabilities(state)
-        if draw is not None:
-            frequencies = draw(basis.groups, frequencies)
         for parts, weights in basis.weights(grouped):
             rows = grouped.parts.group[parts] - basis.groups.start
             means[parts], variances[parts] = weighted_moments(weights, frequencies[rows])

@@ -7,7 +7,7 @@ and shows how far its mitigation has stretched each string's shots.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
@@ -18,7 +18,7 @@ from qiskit.primitives.containers.observables_array import ObservablesArray
 from qiskit.quantum_info import SparseObservable
 
 from ..algebra.bits import Floats, Words, unpack
-from .covariance import Request, group_variance
+from .covariance import Request, group_variance, variance_from_readings
 from .data import Moments, StringMeans
 from .outcomes import reach_of
 
@@ -34,18 +34,24 @@ _ERRORS = (
 _DEGREES = {"fallback": 0, "linear": 1, "exponential": 1, "double_exponential": 3}
 
 
-def z_observables(strings: Words, qubits: Sequence[int], num_qubits: int) -> ObservablesArray:
-    """Return Z strings on these qubits of a register, each as an observable of its own."""
+def z_observables(
+    strings: Words, qubits: Sequence[int], num_qubits: int, bases: str | None = None
+) -> ObservablesArray:
+    """Return Z strings on these qubits of a register, each as an observable of its own.
+
+    ``bases`` has a letter for each of the qubits, to stand in the place of its Z.
+    """
     array = np.empty(len(strings), dtype=object)
     for index, bits in enumerate(unpack(strings, len(qubits)).tolist()):
-        array[index] = _z_string(tuple(compress(qubits, bits)), num_qubits)
+        letters = "".join(compress(bases or "Z" * len(qubits), bits))
+        array[index] = _string(letters, tuple(compress(qubits, bits)), num_qubits)
     return ObservablesArray(array, num_qubits, copy=False, validate=False)
 
 
 # The families of a dense operator all come down to the same strings.
 @lru_cache(maxsize=4096)
-def _z_string(qubits: tuple[int, ...], num_qubits: int) -> SparseObservable:
-    return SparseObservable.from_sparse_list([("Z" * len(qubits), qubits, 1.0)], num_qubits)
+def _string(letters: str, qubits: tuple[int, ...], num_qubits: int) -> SparseObservable:
+    return SparseObservable.from_sparse_list([(letters, qubits, 1.0)], num_qubits)
 
 
 def result_arrays(data: Any, count: int) -> dict[str, NDArray[Any]]:
@@ -77,11 +83,11 @@ def moments_of_strings(
     evs, stds = arrays["evs"], arrays["stds"]
     if not facts["sampled"]:
         return _with_added_noise(mean, coeffs, facts, evs.shape[1])
-    group = _Group(request, coeffs, len(qubits), facts["shots"], facts.get("separate", False))
+    group = _Group(request, coeffs, len(qubits), data)
     if facts["zne"] and "evs_noise_factors" in arrays:
         names = ("evs_noise_factors", "ensemble_stds_noise_factors", "stds_noise_factors")
         runs = [
-            _Run(group, *(arrays[name][..., k] for name in names))
+            _Run(group, *(arrays[name][..., k] for name in names), level=k)
             for k in range(arrays[names[0]].shape[-1])
         ]
         variances = _zne_variances(group, runs, arrays, facts["zne"])
@@ -95,7 +101,7 @@ def moments_of_strings(
         for column, moved in _trex_responses(group, runs[0], evs, facts["trex"]):
             responses["trex", data.job, qubits[column]] = moved[..., None]
     steps = ["covariance", *(name for name in ("trex", "zne", "pec") if facts[name])]
-    steps += ["bound"] * (len(request.core) < coeffs.shape[1])
+    steps += ["bound"] * (len(request.core) < coeffs.shape[1] and data.readings is None)
     reach = reach_of(request.strings[: coeffs.shape[1]], coeffs, len(qubits), mean)
     shots, variance = facts["shots"] or data.shots, variances.pop("stds")
     return Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
@@ -123,15 +129,12 @@ class _Group:
     request: Request
     coeffs: Floats
     width: int
-    shots: int | None
-    separate: bool
+    data: StringMeans
 
-    def correlated(self, raw: Floats, errors: Floats) -> Floats:
-        """Return the variance for these errors of the strings, and these means of raw shots."""
-        unbiased = self.shots / (self.shots - 1) if self.shots and self.shots > 1 else 1
-        if self.separate:
-            return self.uncorrelated(errors) * unbiased
-        return group_variance(self.request, self.width, self.coeffs, raw, errors) * unbiased
+    @property
+    def shots(self) -> int | None:
+        """How many shots each string's mean rests on, if that is known."""
+        return self.data.facts["shots"]
 
     def uncorrelated(self, errors: Floats) -> Floats:
         """Return the variance that these errors would give if they were independent."""
@@ -140,12 +143,16 @@ class _Group:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """The strings' means at one level of noise, with errors over shots and over randomizations."""
+    """The strings' means at one level of noise, with errors over shots and over randomizations.
+
+    ``level`` counts the noise factors from 0.
+    """
 
     group: _Group
     means: Floats
     by_shot: Floats
     by_randomization: Floats
+    level: int = field(default=0, kw_only=True)
 
     @cached_property
     def stretch(self) -> Floats:
@@ -156,9 +163,20 @@ class _Run:
     def raw(self) -> Floats:
         return self.means / self.stretch
 
+    def correlated(self, errors: Floats) -> Floats:
+        """Return the variance for these errors of the strings, correlated as this run's shots."""
+        group, data = self.group, self.group.data
+        unbiased = group.shots / (group.shots - 1) if group.shots and group.shots > 1 else 1
+        if data.facts.get("separate"):
+            return group.uncorrelated(errors) * unbiased
+        if data.readings is not None:
+            own = data.readings[:, :, self.level]
+            return variance_from_readings(own, data.num_readings, group.coeffs, errors) * unbiased
+        return group_variance(group.request, group.width, group.coeffs, self.raw, errors) * unbiased
+
     @cached_property
     def ensemble_variance(self) -> Floats:
-        return self.group.correlated(self.raw, self.by_shot)
+        return self.correlated(self.by_shot)
 
     def variance(self, signed: bool = False) -> Floats:
         """Return the variance with twirling's own; PEC gives each randomization a sign."""
@@ -181,7 +199,7 @@ def _zne_variances(
         # A fit to three points reports its residual, which is often far below its noise.
         least = np.sqrt(inputs**2 @ _fit_weights(zne, model, point) ** 2)
         errors = np.where(np.isfinite(reported), np.maximum(reported, least), least)
-        correlated = [group.correlated(run.raw, errors) for run in runs]
+        correlated = [run.correlated(errors) for run in runs]
         return np.max([group.uncorrelated(errors), *correlated], axis=0)
 
     models, points = zne["extrapolators"], zne["extrapolated_noise_factors"]

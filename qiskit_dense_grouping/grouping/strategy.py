@@ -38,6 +38,7 @@ class GroupingContext:
         readout_bias: Whether readout errors bias the result unless that is done.
         gate_bias: Whether gate errors do, or the primitive undoes them itself.
         max_circuits: The most groups that a plan may have.
+        shared_paths: Whether rotations should have two-qubit gates in common, to share templates.
     """
 
     qubits: tuple[int, ...]
@@ -51,6 +52,7 @@ class GroupingContext:
     readout_bias: bool = False
     gate_bias: bool = True
     max_circuits: int | None = None
+    shared_paths: bool = False
 
     @classmethod
     def plain(cls, num_qubits: int) -> GroupingContext:

@@ -43,7 +43,7 @@ _TASK = (
 )
 _DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
     "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
-    "means": (StringMeans, ("shots", "arrays", "facts", "job")),
+    "means": (StringMeans, ("shots", "arrays", "facts", "job", "readings", "num_readings")),
     "moments": (Moments, ("shots", "mean", "variance", "reach", "method")),
 }
 

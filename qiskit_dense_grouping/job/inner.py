@@ -253,7 +253,7 @@ def _read(submission: Submission, kind: str, service: Any) -> None:
         try:
             if submission.result is None or (submission.error and not is_private(submission)):
                 submission.result = None
-                result = job_of(submission, service).result()
+                result = ADAPTERS[kind].download(job_of(submission, service), submission.tasks)
                 if result is None:
                     raise EmptyResultError(is_private(submission))
                 if isinstance(result, str | bytes):

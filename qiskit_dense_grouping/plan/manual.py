@@ -83,7 +83,8 @@ def assemble(plan: MeasurementPlan, result: Sequence[Any]) -> tuple[Floats, Floa
                 f"Pub {index} of the result is not that of this plan's group {index}. Pass "
                 "the result of this plan's own pubs, in their order."
             )
-    found = read_string_means(result, [(request, None, None) for request in requests], job=0)
+    asked = [(request, None, None) for request in requests]
+    found = read_string_means(result, getattr(result, "metadata", {}), asked, job=0)
     tasks = []
     for index, (group, request, data) in enumerate(zip(plan.groups, requests, found, strict=True)):
         measurement = Measurement(group.gates, group.measured_qubits)

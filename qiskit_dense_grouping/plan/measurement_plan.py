@@ -23,6 +23,7 @@ from ..grouping.tailored.search import Tailoring
 from ..progress import track
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize
 from ..synthesis.rotation import synthesize
+from ..synthesis.sharing import with_shared_paths
 from . import display, manual
 from .group import MeasurementGroup
 
@@ -127,14 +128,14 @@ class MeasurementPlan:
     @cached_property
     def rotations(self) -> tuple[Rotation, ...]:
         """Each group's rotation."""
-        if self.fixed_rotations is not None:
-            return self.fixed_rotations
         qubits, connectivity = self.grouped.table.qubits, self.context.connectivity
         method = "direct" if self.strategy in GATE_FREE else self.context.synthesis
-        return tuple(
+        rotations = self.fixed_rotations or tuple(
             synthesize(self.grouped[group], qubits, connectivity, method)
             for group in track(range(self.num_circuits), "Synthesising rotations")
         )
+        shares = self.context.shared_paths and method == "auto"
+        return with_shared_paths(rotations, connectivity, qubits) if shares else rotations
 
     @cached_property
     def circuits(self) -> list[tuple[Measurement, Indices, Floats]]:

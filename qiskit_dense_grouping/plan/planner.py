@@ -54,6 +54,7 @@ class Planner:
     gate_bias: bool = True
     max_circuits: int | None = None
     reference: Reference | None = None
+    shared_paths: bool = False
 
     @classmethod
     def checked(
@@ -129,6 +130,7 @@ class Planner:
             self.readout_bias,
             self.gate_bias,
             self.max_circuits,
+            self.shared_paths,
         )
 
     def plans(

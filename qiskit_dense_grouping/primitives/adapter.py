@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.circuit import CircuitInstruction, Measure
 from qiskit.transpiler import PassManager
 
 from ..algebra.bits import Floats
 from ..cache import BoundedCache
 from ..circuits.basis import in_basis
-from ..circuits.tags import tagged
 from ..estimation.data import Data
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
 from ..plan.devices import Device
-from ..transpiler import AppendRotation
+from ..transpiler.native import Translator
+from ..transpiler.templates import Template, template_for
 from .aer import SEED_DISTANCE, samples_shot_by_shot
 from .job_limits import CircuitSize
+from .looking import comes_from
 from .makers import resonator_stage
+from .stacks import in_stack_order, template_key
 from .traits import Traits
 
 REGISTER = "dense_outcome"
@@ -59,8 +61,10 @@ class Adapter(ABC):
         self.traits = traits
         self.rng = rng
         self.cache = BoundedCache(CACHE_SIZE) if cache is None else cache
-        self._pass = AppendRotation(device.target)
         self._sizes: dict[Batch, CircuitSize] = {}
+        self._translator = Translator(device.target)
+        # Only IBM Runtime charges enough for each pub to make stacks worth their pulses.
+        self.stacks = comes_from(primitive, "qiskit_ibm_runtime")
         self._shot_by_shot: dict[Batch, bool] = {}
 
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
@@ -74,6 +78,11 @@ class Adapter(ABC):
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         """Start one job, and return it."""
         return self.primitive.run(self.pubs(tasks, batches))
+
+    @staticmethod
+    def download(job: Any, tasks: Sequence[Task]) -> Any:
+        """Wait for a job, and return its result."""
+        return job.result()
 
     @staticmethod
     @abstractmethod
@@ -93,33 +102,60 @@ class Adapter(ABC):
             names.discard("rzz")
         return in_basis(circuit, names if names & {"cz", "ecr"} else names | {"cx"})
 
-    def circuit(self, task: Task, start: QuantumCircuit) -> QuantumCircuit:
-        """Return a batch's circuit, bound or not, followed by a task's gates."""
+    def circuit(
+        self, task: Task, start: QuantumCircuit, template: Template | None = None
+    ) -> QuantumCircuit:
+        """Return a batch's circuit, bound or not, followed by a task's gates or their template."""
         width, qubits = start.num_qubits, task.measurement.qubits
-        if task.twirl:
+        if template is not None:
+            tail = template.circuit
+        elif task.twirl:
             tail = self._tail(task, width)
         else:
-            key = (task.gates, qubits, width, self.kind, self.device.key, self.traits.safe_gates)
+            key = (task.gates, width, self.device.key, self.traits.safe_gates)
             tail = self.cache.fetch(key, lambda: self._tail(task, width), 20 + len(key[0]) + width)
         circuit = QuantumCircuit(width) if task.calibrates else start.copy()
-        clbits = None
+        circuit.compose(tail, inplace=True, copy=False)
         if self.traits.gives_outcomes:
             taken = [r.name for r in (*circuit.cregs, *circuit.qregs) if is_ours(r.name)]
             clbits = ClassicalRegister(len(qubits), max(taken) + "_" if taken else REGISTER)
             circuit.add_register(clbits)
-        circuit.compose(tail, clbits=clbits, inplace=True, copy=False)
+            wires, measure = circuit.qubits, Measure()
+            for qubit, clbit in zip(qubits, clbits, strict=True):
+                circuit.append(CircuitInstruction(measure, [wires[qubit]], [clbit]), copy=False)
         return circuit
 
     def _tail(self, task: Task, width: int) -> QuantumCircuit:
-        # The pass runs on an empty circuit, so that the user's own is left exactly as it came.
-        empty = circuit_to_dag(tagged(QuantumCircuit(width), task.gates))
-        tail = self.made_safe(dag_to_circuit(self._pass.run(empty), copy_operations=False))
+        wires = QuantumCircuit(width).qubits
+        steps = [
+            CircuitInstruction(operation, [wires[qubit] for qubit in qubits])
+            for operation, qubits in self._translator.translate(task.gates)
+        ]
+        tail = self.made_safe(QuantumCircuit.from_instructions(steps, qubits=wires))
         if self.device.resonators and tail.num_nonlocal_gates():
-            tail = self._through_resonators.run(tail)
-        if self.traits.gives_outcomes:
-            tail.add_register(ClassicalRegister(len(task.measurement.qubits), "outcome"))
-            tail.measure(list(task.measurement.qubits), tail.clbits)
+            return self._through_resonators.run(tail)
         return tail
+
+    def stack_key(self, task: Task) -> Hashable:
+        """Return what the tasks of one pub have in common, or ``None`` if this one runs alone."""
+        return template_key(task) if self.stacks else None
+
+    def template(self, stack: Sequence[Task], start: QuantumCircuit) -> Template | None:
+        """Return one circuit for the gates of a stack's tasks, if the device's gates allow it."""
+        if self.stack_key(stack[0]) is None:
+            return None
+        name, width = "dense_angle", start.num_qubits
+        while any(parameter.name.startswith(name) for parameter in start.parameters):
+            name += "_"
+        rotations = tuple(task.gates for task in stack)
+        key = (rotations, width, name, self.device.key, self.traits.safe_gates)
+        if (template := self.cache.get(key)) is None:
+            if (template := template_for(rotations, self._translator, width, name)) is None:
+                return None
+            template = replace(template, circuit=self.made_safe(template.circuit))
+            if not stack[0].twirl:
+                self.cache.put(key, template, width + len(template.circuit) + template.values.size)
+        return template
 
     @cached_property
     def _through_resonators(self) -> PassManager:
@@ -171,7 +207,7 @@ class Adapter(ABC):
                 jobs.append(job)
             job.append(task)
             filling[limit, level] = (job, taken + load, circuits + task.num_sets)
-        return jobs
+        return [in_stack_order(job, self.stack_key) for job in jobs] if self.stacks else jobs
 
     def max_circuits(self, batch: Batch) -> int | None:
         """Return how many of a batch's circuits may share a job."""

@@ -73,9 +73,11 @@ def planner_for(adapter: Adapter, planner: Planner, readout: Any, rotation: Any)
     elif rotation == "auto":
         chosen = planner.chooses or planner.idle_name in _CHOOSING
         rotation = "auto" if chosen and device.noisy else False
+    twirled = bool(rotation or traits.twirls_readout or traits.twirls_gates)
     return replace(
         planner,
         rotation_mitigation=rotation if rotation == "auto" else bool(rotation),
         readout_bias=not (readout or traits.corrects_readout),
         gate_bias=not traits.corrects_gates,
+        shared_paths=adapter.stacks and (twirled or not traits.gives_outcomes),
     )

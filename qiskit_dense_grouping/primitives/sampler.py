@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..estimation.data import Data, Outcomes
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from .adapter import Adapter, is_ours, values_of
+from .stacks import stacked_bindings, stacks_of, unstacked
 
 
 class SamplerAdapter(Adapter):
@@ -22,18 +23,32 @@ class SamplerAdapter(Adapter):
 
     kind = "sampler"
 
+    def stack_key(self, task: Task) -> Hashable:
+        # A template has more pulses than a plain rotation, but hardly more than a twirled one.
+        twirled = task.twirl or self.traits.twirls_gates or self.traits.twirls_readout
+        shared = super().stack_key(task) if twirled else None
+        return shared and (shared, task.measurement.qubits)
+
     def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[SamplerPub]:
         pubs = []
-        for task in tasks:
-            circuit = self.circuit(task, batches[task.batch].circuit)
-            bindings = bindings_for(circuit, values_of(task, batches))
-            pubs.append(SamplerPub(circuit, bindings, task.shots))
+        for stack in stacks_of(tasks, self.stack_key, batches):
+            first = stack[0]
+            start, values = batches[first.batch].circuit, values_of(first, batches)
+            template = self.template(stack, start)
+            if template is not None and template.parameters:
+                circuit = self.circuit(first, start, template)
+                bindings = stacked_bindings(circuit, start, values, template)
+                pubs.append(SamplerPub(circuit, bindings, first.shots))
+                continue
+            for task in stack:
+                circuit = self.circuit(task, start, template)
+                pubs.append(SamplerPub(circuit, bindings_for(circuit, values), task.shots))
         return pubs
 
     @staticmethod
     def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
         found: list[Data] = []
-        for task, pub in zip(tasks, result, strict=True):
+        for task, (pub, _, _) in zip(tasks, unstacked(result, 2), strict=True):
             bits = pub.data[max(filter(is_ours, pub.data))]
             if not isinstance(bits, BitArray):
                 raise ValueError(

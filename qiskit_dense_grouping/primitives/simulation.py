@@ -15,6 +15,7 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import pack
 from ..circuits.basis import in_basis
+from ..circuits.evolution import with_converged_evolutions
 from ..circuits.parameters import values_for
 from ..circuits.states import LightCone, flattened, light_cone
 from ..estimation.calibration import Calibration
@@ -129,12 +130,13 @@ class SimulationAdapter(Adapter):
         """Return an adapter on Aer for a batch without one state, and the batch in its gates."""
         from qiskit_aer import AerSimulator
 
-        steps = flattened(batch.circuit)
+        exact = with_converged_evolutions(batch.circuit, batch.values)
+        steps = flattened(exact)
         used = {q for _, qubits, _ in steps for q in qubits} | set(plan.grouped.table.qubits)
         method = "automatic" if len(used) <= _MAX_VECTOR_QUBITS else "matrix_product_state"
         clifford = all(operation.name in _CLIFFORD for operation, _, _ in steps)
         simulator = AerSimulator(method="stabilizer" if clifford else method)
-        circuit = in_basis(batch.circuit, simulator.target.operation_names)
+        circuit = in_basis(exact, simulator.target.operation_names)
         names = [parameter.name for parameter in batch.circuit.parameters]
         own = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
         traits = Traits(ShotRule(levels=1), gives_outcomes=True)

@@ -108,7 +108,12 @@ def _key(
         [pub.observables[index].key for index in chosen],
         (width, place, None if planner.reference_state is None else pub.layout, shots, budget.rule),
         (planner.device.key, planner.max_two_qubit_gates),
-        (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
+        (
+            planner.rotation_mitigation,
+            planner.readout_bias,
+            planner.gate_bias,
+            planner.shared_paths,
+        ),
     )
 
 

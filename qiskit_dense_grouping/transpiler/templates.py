@@ -16,7 +16,7 @@ from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 
 from ..algebra.bits import Floats
@@ -64,7 +64,7 @@ def skeleton_of(rotation: Rotation) -> Skeleton:
 def template_for(
     rotations: Sequence[Rotation], translator: Translator, num_qubits: int, name: str = "rotation"
 ) -> Template | None:
-    """Return the template of some rotations with one skeleton, with parameters called ``name[k]``.
+    """Return the template of rotations with one skeleton. Parameters are ``name`` and a number.
 
     It is ``None`` if the target lacks ``rz``, ``sx`` or a Clifford two-qubit gate on their qubits.
     """
@@ -80,7 +80,7 @@ def template_for(
         return None
     filled = [_slots(rotation, native) for rotation in rotations]
     circuit = QuantumCircuit(num_qubits)
-    vector = ParameterVector(name, 3 * (len(used) + sum(len(qubits) for _, qubits in skeleton)))
+    parameters: list[Parameter] = []
     columns: list[Floats] = []
     passed: dict[int, int] = defaultdict(int)
 
@@ -91,7 +91,8 @@ def template_for(
             if pulse is not None:
                 circuit.append(_STANDARD[pulse], [qubit], copy=False)
             if np.ptp(angles):
-                circuit.rz(vector[len(columns)], qubit)
+                parameters.append(Parameter(f"{name}{len(columns)}"))
+                circuit.rz(parameters[-1], qubit)
                 columns.append(angles)
             elif angles[0]:
                 circuit.rz(angles[0], qubit)
@@ -106,7 +107,7 @@ def template_for(
     for qubit in used:
         fill(qubit)
     values = np.array(columns).reshape(len(columns), len(rotations)).T
-    return Template(circuit, tuple(vector[: len(columns)]), values)
+    return Template(circuit, tuple(parameters), values)
 
 
 def _slots(rotation: Rotation, native: dict[tuple[int, ...], Entangler]) -> dict[Slot, int]:

@@ -181,3 +181,13 @@ def test_ten_qubits_in_the_built_in_simulation():
         DenseEstimator(seed=1).run([(evolved(ising(10), 1), operator)], precision=1e-3).result()
     )
     assert_close(result, Statevector(exact_state(ising(10), 1)).expectation_value(operator).real)
+
+
+@pytest.mark.parametrize("parametrised", [False, True])
+def test_the_built_in_simulation_is_exact_where_it_needs_aer(parametrised):
+    circuit = QuantumCircuit(1)
+    circuit.x(0)
+    circuit.reset(0)
+    circuit.compose(evolved(H, Parameter("t") if parametrised else 1), inplace=True)
+    pub = (circuit, "Z", [1]) if parametrised else (circuit, "Z")
+    assert_close(DenseEstimator(seed=1).run([pub], precision=0.03).result()[0], EXACT_Z)
