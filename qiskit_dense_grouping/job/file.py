@@ -235,7 +235,7 @@ def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
             data = task["data"]
             if data is not None:
                 kind, names = _DATA[data["type"]]
-                data = kind(**{name: data[name] for name in names})
+                data = kind(**{name: data[name] for name in names if name in data})
             tasks.append(Task(**{**task, **circuits[task["measurement"]], "data": data}))
         error = None if entry["job_id"] else RuntimeError("Submission had stopped before it.")
         submissions.append(Submission(tasks, entry["job_id"], error=error))
