@@ -190,6 +190,7 @@ class Adapter(ABC):
         """Pack pieces into jobs."""
         jobs: list[list[Task]] = []
         filling: dict[Any, tuple[list[Task], Floats | float, int]] = {}
+        stacks: dict[Hashable, list[Task]] = {}
         for task in tasks:
             batch = batches[task.batch]
             limit = self.max_circuits(batch)
@@ -197,15 +198,21 @@ class Adapter(ABC):
             job, taken, circuits = filling.get((limit, level), ([], 0.0, 0))
             full = circuits + task.num_sets > (limit or math.inf)
             load: Floats | float = 0.0
+            # Tasks with one key and as many strings are sure to share a pub.
+            key = self.stack_key(task)
+            key = key and (key, task.request and len(task.request.strings))
             if self.traits.limits is not None:
-                room, once, each = self._load(task, batch)
+                room, once, each = self._load(task, batch, joins=stacks.get(key) is job)
                 load = once + each * task.num_sets
-                full |= bool((taken + load > room).any())
+                if full := full or bool((taken + load > room).any()):
+                    load = self._load(task, batch)[1] + each * task.num_sets
             if full:
                 job, taken, circuits = [], 0.0, 0
             if not job:
                 jobs.append(job)
             job.append(task)
+            if key is not None:
+                stacks[key] = job
             filling[limit, level] = (job, taken + load, circuits + task.num_sets)
         return [in_stack_order(job, self.stack_key) for job in jobs] if self.stacks else jobs
 
@@ -222,14 +229,14 @@ class Adapter(ABC):
             task, shots=shots, precision=precision_for(shots), share=task.share / repeats
         )
 
-    def _load(self, task: Task, batch: Batch) -> tuple[Floats, Floats, Floats]:
+    def _load(self, task: Task, batch: Batch, joins: bool = False) -> tuple[Floats, Floats, Floats]:
         """Return a job's room, and what a task takes of it: once, and for each parameter set."""
         limits = self.traits.limits
         assert limits is not None
         if batch not in self._sizes:
             self._sizes[batch] = CircuitSize.of(batch.circuit)
         size = self._sizes[batch]
-        return limits.room(task, size.width), *limits.load(task, size, batch.values.shape[1])
+        return limits.room(task, size.width), *limits.load(task, size, batch.values.shape[1], joins)
 
     def _sets_a_job(self, task: Task, batch: Batch) -> float:
         """Return how many of a task's parameter sets fit a job; below 1 if not even one does."""

@@ -83,8 +83,13 @@ class JobLimits:
         taken = (count * each, count * (_ENDS + _ONE_QUBIT), 4000 + 300 * width * bool(count))
         return np.subtract(self.most, taken, dtype=np.float64)
 
-    def load(self, task: Task, start: CircuitSize, parameters: int) -> tuple[Floats, Floats]:
-        """Return what a task takes of each limit: once, and for each of its parameter sets."""
+    def load(
+        self, task: Task, start: CircuitSize, parameters: int, joins: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return what a task takes of each limit: once, and for each of its parameter sets.
+
+        If it ``joins`` a stack, the circuit has been paid for.
+        """
         size = _with_rotation(CircuitSize(start.width) if task.calibrates else start, task)
         count, each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
         copies = count * task.overhead
@@ -93,15 +98,19 @@ class JobLimits:
         cost = (size.busiest + between * size.layers + _ONE_QUBIT) * sum(self.noise_factors)
         passes = len(self.noise_factors)
         strings = 0 if task.request is None else len(task.request.strings) + 1
+        # A template has fewer angles than this.
+        angles = size.gates - (0 if task.calibrates else start.gates)
         # Bytes, as measured on Runtime 0.52's encodings, with a margin.
-        circuit, each_set = 1200.0 + 5 * size.width + 25 * size.gates, 12 * parameters
+        circuit, each_set = 1200.0 + 5 * size.width + 25 * size.gates, 12 * (parameters + angles)
         if self.sends_twirls:
             twirled = size.width if self.twirling.get("strategy") == "all" else size.active
-            circuit += 350 * size.parametrised + gates * size.layers * (3500 + 600 * twirled)
+            circuit += 350 * (size.parametrised + angles) + gates * size.layers * (
+                3500 + 600 * twirled
+            )
             circuit += 4000 + 300 * (size.width if strings else size.active)
             circuit, each_set = circuit * sum(self.noise_factors), each_set * passes
             each_set += passes * (100 + 2 * size.width)
-        once = (0, 0, circuit + passes * strings * (size.width + 30))
+        once = (0, 0, circuit * (not joins) + passes * strings * (size.width + 30))
         per_set = (copies * each * passes, copies * (cost + passes * _ENDS), each_set)
         return np.array(once, dtype=np.float64), np.array(per_set, dtype=np.float64)
 
