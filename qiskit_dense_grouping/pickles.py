@@ -16,7 +16,7 @@ Plain = dict[str, Any]
 
 def pickled(arguments: Plain, calibration: Calibration, extra: Plain) -> Plain:
     """Return an estimator's state. It names no class of this package, so classes may move."""
-    tables = {"readout": calibration.readout, "mirrors": calibration.mirrors}
+    tables = {name: getattr(calibration, name) for name in ("readout", "mirrors", "probes")}
     return {"version": VERSION, "arguments": arguments, "calibration": tables, "extra": extra}
 
 

@@ -2,13 +2,14 @@
 
 A twirled circuit shrinks a string P by f[P] r[P], for its rotation and its readout. The rotation's
 mirror circuit gives M[P] = f[P]^2 r[P], and reading known states gives r[P]. So the factor to
-divide by is sqrt(M[P] r[P]).
+divide by is sqrt(M[P] r[P]). A probe gives f[P] r[P] at once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from .readout import (
     qubit_responses,
     table_responses,
 )
-from .tasks import MIRROR, Measurement, Task
+from .tasks import MIRROR, PROBE, Measurement, Task
 
 Qubits = tuple[int, ...]
 
@@ -66,20 +67,27 @@ class Calibration:
         readout: For each key, how often each prepared state was read as each outcome.
         mirrors: For each measurement's key, one row for each twirled copy of its mirror circuit:
             the shots, and then each string's mean.
+        probes: The same for its probes, with each mean divided by what it is without noise, and NaN
+            for the strings that a probe says nothing about. They take the place of its mirrors.
     """
 
     full: bool = False
     readout: dict[Qubits, Floats] = field(default_factory=dict)
     mirrors: dict[str, Floats] = field(default_factory=dict)
+    probes: dict[str, Floats] = field(default_factory=dict)
 
     def with_tasks(self, tasks: Iterable[Task]) -> Calibration:
         """Return this calibration together with some finished calibration tasks."""
-        readout, rows = dict(self.readout), dict[str, list[Floats]]()
+        readout = dict(self.readout)
+        rows: dict[str, dict[str, list[Floats]]] = {MIRROR: {}, PROBE: {}}
         for task in tasks:
             assert task.data is not None
-            if task.role == MIRROR:
-                row = np.append(task.data.shots or 1, means_of_strings(task))
-                rows.setdefault(task.measurement.key, []).append(row)
+            if task.role in rows:
+                means = means_of_strings(task)[0]
+                if task.role == PROBE:
+                    means = np.where(task.expected, means * task.expected, np.nan)
+                row = np.append(task.data.shots or task.shots or 1, means)
+                rows[task.role].setdefault(task.measurement.key, []).append(row)
                 continue
             for key, counts in zip(
                 self._keys(task.measurement.qubits), self._readings(task), strict=True
@@ -87,28 +95,41 @@ class Calibration:
                 table = readout.get(key, np.zeros((len(counts),) * 2)).copy()
                 table[task.group] += counts
                 readout[key] = table
-        mirrors = {key: np.vstack([*self.mirrors.get(key, ()), *new]) for key, new in rows.items()}
-        return Calibration(self.full, readout, {**self.mirrors, **mirrors})
+        mirrors, probes = (
+            known | {key: np.vstack([*known.get(key, ()), *new]) for key, new in rows[role].items()}
+            for role, known in ((MIRROR, self.mirrors), (PROBE, self.probes))
+        )
+        return Calibration(self.full, readout, mirrors, probes)
 
     def merged(self, other: Calibration) -> Calibration:
         """Return, for each key, whichever of the two calibrations rests on more shots."""
-        readout, mirrors = dict(self.readout), dict(self.mirrors)
-        for key, table in other.readout.items():
-            if key not in readout or table.sum() > readout[key].sum():
-                readout[key] = table
-        for name, rows in other.mirrors.items():
-            if name not in mirrors or rows[:, 0].sum() > mirrors[name][:, 0].sum():
-                mirrors[name] = rows
-        return Calibration(self.full, readout, mirrors)
+
+        def better(own: dict[Any, Floats], new: dict[Any, Floats], shots: Any) -> dict[Any, Floats]:
+            more = (k for k in new if k not in own or new[k][shots].sum() > own[k][shots].sum())
+            return own | {key: new[key] for key in more}
+
+        return Calibration(
+            self.full,
+            better(self.readout, other.readout, np.s_[:]),
+            better(self.mirrors, other.mirrors, np.s_[:, 0]),
+            better(self.probes, other.probes, np.s_[:, 0]),
+        )
+
+    def of_rotations(self, keys: Container[str]) -> Calibration:
+        """Return the calibration of the readout, and of just these measurements."""
+        tables = (
+            {k: v for k, v in own.items() if k in keys} for own in (self.mirrors, self.probes)
+        )
+        return Calibration(self.full, self.readout, *tables)
 
     def readout_shots(self, qubits: Qubits) -> float:
         """Return the fewest shots behind any prepared state of these qubits."""
         tables = [self.readout.get(key) for key in self._keys(qubits)]
         return min(0.0 if table is None else float(table.sum(axis=1).min()) for table in tables)
 
-    def mirror_shots(self, measurement: Measurement) -> float:
-        """Return the shots that a rotation's mirror circuit has had."""
-        rows = self.mirrors.get(measurement.key)
+    def rotation_shots(self, measurement: Measurement, probed: bool) -> float:
+        """Return the shots that a rotation's probes, or else its mirror circuit, have had."""
+        rows = (self.probes if probed else self.mirrors).get(measurement.key)
         return 0.0 if rows is None else float(rows[:, 0].sum())
 
     def readout_circuits(self, qubits: Qubits) -> list[Measurement]:
@@ -134,18 +155,18 @@ class Calibration:
 
     def factors(self, task: Task) -> Floats:
         """Return what a twirled task shrinks each string by; infinity where that is unusable."""
-        measurement = task.measurement
-        factors = self._readout_factors(task)
-        usable = factors > 0
-        if task.corrects_rotation:
-            rows = self.mirrors[measurement.key]
-            shots = rows[:, 0].sum()
-            mirror = rows[:, 0] @ rows[:, 1:] / shots
-            noise = np.maximum(1 - mirror**2, 0) / shots
-            usable &= mirror > _LEAST_SCORE * np.sqrt(noise)
-            mirror = np.where(usable, mirror, 1)
-            # One over the root of a noisy mean is too large on average, by this much.
-            factors = np.sqrt(np.abs(mirror * factors)) * (1 + 3 / 8 * noise / mirror**2)
+        if not task.corrects_rotation:
+            factors = self._readout_factors(task)
+            return np.where(factors >= LEAST_FACTOR, factors, np.inf)
+        power, means, shots, _ = self._rotation(task.measurement)
+        noise = np.maximum(1 - means**2, 0) / shots
+        usable = means > _LEAST_SCORE * np.sqrt(noise)
+        means = np.where(usable, means, 1)
+        factors = means**power
+        if power < 1:
+            factors = factors * np.sqrt(np.maximum(self._readout_factors(task), 0))
+        # One over a noisy mean is too large on average, by this much.
+        factors = factors * (1 + power * (power + 1) / 2 * noise / means**2)
         return np.where(usable & (factors >= LEAST_FACTOR), factors, np.inf)
 
     def responses(self, task: Task, values: Floats) -> dict[Hashable, Floats]:
@@ -153,17 +174,17 @@ class Calibration:
         measurement = task.measurement
         qubits, found = measurement.qubits, dict[Hashable, Floats]()
         if task.corrects_rotation:
-            values = values / 2
-            rows = self.mirrors[measurement.key]
-            shots, copies = rows[:, 0].sum(), len(rows)
-            mirror = rows[:, 0] @ rows[:, 1:] / shots
-            slopes = values / np.maximum(mirror, LEAST_FACTOR**2)
-            spread = (rows[:, 1:] - mirror) * rows[:, :1] / shots * (copies / (copies - 1)) ** 0.5
-            found["mirror", measurement.key] = slopes @ spread.T
-            # An error flips about half of the strings.
-            reach = np.abs(slopes.sum(axis=-1)) + np.linalg.norm(slopes, axis=-1)
-            events = imagined_shots(shots * (1 - mirror.min()) / 2)
-            found[UNSEEN, measurement.key] = (np.sqrt(events) * reach / shots)[..., None]
+            power, means, shots, spread = self._rotation(measurement)
+            values = power * values
+            slopes = values / np.maximum(means, LEAST_FACTOR**2)
+            found["rotation", measurement.key] = slopes @ spread.T
+            # An error flips about half of the strings that its circuit measures.
+            moved = slopes / shots
+            reach = np.abs(moved.sum(axis=-1)) * (power < 1) + 2 * np.linalg.norm(moved, axis=-1)
+            events = imagined_shots(shots.max() * (1 - means.min()) / 2)
+            found[UNSEEN, measurement.key] = (np.sqrt(events) * reach)[..., None]
+            if power == 1:
+                return found
         if not task.corrects_readout:
             return found
         tables = self._tables(qubits)
@@ -175,6 +196,20 @@ class Calibration:
         slopes = by_error[..., _differences(len(tables))]
         usual = (slopes * tables).sum(axis=-1, keepdims=True) / tables.sum(axis=1, keepdims=True)
         return found | table_responses(usual - slopes, qubits, tables)
+
+    def _rotation(self, measurement: Measurement) -> tuple[float, Floats, Floats, Floats]:
+        """Return the power of its calibration's means that is in a rotation's factors.
+
+        With it come each string's mean, its shots, and how far each circuit has moved it.
+        """
+        probed = measurement.key in self.probes
+        rows = (self.probes if probed else self.mirrors)[measurement.key]
+        told = ~np.isnan(rows[:, 1:])
+        weights, found = rows[:, :1] * told, np.nan_to_num(rows[:, 1:])
+        shots, copies = weights.sum(axis=0), told.sum(axis=0)
+        means = (weights * found).sum(axis=0) / shots
+        spread = (found - means) * weights / shots * np.sqrt(copies / np.maximum(copies - 1, 1))
+        return 1.0 if probed else 0.5, means, shots, spread
 
     def _readout_factors(self, task: Task) -> Floats:
         masks, qubits = task.measurement.masks, task.measurement.qubits

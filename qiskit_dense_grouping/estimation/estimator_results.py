@@ -31,6 +31,13 @@ def read_string_means(
 ) -> list[StringMeans]:
     """Return each pub's data, given the strings, the shots and the precision that it asked for."""
     found, probes = [], []
+    # Pubs that were left to the estimator's default have the same shots, which all of them show.
+    alike = [
+        np.ravel(pub.data.evs)[:8]
+        for pub, (_, _, own) in zip(pubs, asked, strict=True)
+        if not own
+    ]
+    default = _shots_behind(np.real(np.concatenate(alike)), None, True) if alike else None
     for pub, (request, shots, precision) in zip(pubs, asked, strict=True):
         facts = describe_run(pub.metadata, metadata)
         if facts["precision"] is None:
@@ -43,7 +50,9 @@ def read_string_means(
         reported = bool(stds.any() and (stds != facts["precision"]).any())
         if arrays.keys() == {"evs", "stds"}:
             guess = not (reported or facts["shots"] or facts["precision"] == 0)
-            if taken := _shots_behind(evs, facts["shots"] or shots, guess):
+            if taken := _shots_behind(
+                evs, facts["shots"] or shots or (default if guess else None), guess
+            ):
                 facts["shots"], arrays["stds"] = taken, np.sqrt(np.maximum(1 - evs**2, 0) / taken)
                 facts["separate"] = not _share_shots(request, evs, taken)
             elif facts["shots"] and not stds.any():
@@ -71,7 +80,7 @@ def _shots_behind(means: Floats, expected: int | None, guess: bool) -> int | Non
         return expected
     if not guess:
         return None
-    ratios = [Fraction(chance).limit_denominator(_MOST) for chance in chances.flat[:32]]
+    ratios = [Fraction(chance).limit_denominator(_MOST) for chance in chances.flat[:64]]
     shots = math.lcm(*(ratio.denominator for ratio in ratios))
     exact = shots <= _MOST and np.abs(np.round(chances * shots) / shots - chances).max() < 1e-15
     return shots if exact and shots >= _FEWEST else None

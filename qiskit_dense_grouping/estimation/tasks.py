@@ -18,7 +18,7 @@ from .twirling import Twirl, mirrored, twirled
 if TYPE_CHECKING:
     from ..plan.measurement_plan import MeasurementPlan
 
-MAIN, PILOT, READOUT, MIRROR = "main", "pilot", "calibration", "mirror"
+MAIN, PILOT, READOUT, MIRROR, PROBE = "main", "pilot", "calibration", "mirror", "probe"
 HISTOGRAM = "histogram"
 
 
@@ -66,8 +66,8 @@ class Task:
     Attributes:
         batch: The batch's number in its job.
         group: The group's number in its plan; for ``READOUT``, the state that is prepared.
-        role: ``MAIN`` shots make the estimate, and ``PILOT`` shots only steer it. ``READOUT`` and
-            ``MIRROR`` calibrate the readout and a rotation, and do not run the user's circuit.
+        role: ``MAIN`` shots make the estimate, and ``PILOT`` shots only steer it. ``READOUT``
+            calibrates the readout, and ``MIRROR`` and ``PROBE`` a rotation, from the zero state.
             ``HISTOGRAM`` is the pilot in the Z basis that circuits are tailored to.
         shots: ``None`` where the primitive does not sample, or its default is unknown.
         precision: What an estimator is told; ``None`` leaves its default in force.
@@ -81,6 +81,8 @@ class Task:
         twirl: The Paulis that we put into this copy of the circuit, if any.
         replicate: Twirled copies with one number balance each other. Different numbers are
             independent, so their spread shows the twirls' variance.
+        preparation: The gates that make a probe's state.
+        expected: What a probe's strings are without noise: 1 or -1, or 0 if it does not tell.
         corrects_readout: Whether the readout's calibration is applied to it.
         corrects_rotation: Whether the rotation's calibration is applied to it.
         request: The strings that a sampling estimator is asked for.
@@ -106,6 +108,8 @@ class Task:
     round: int = 0
     twirl: Twirl = ()
     replicate: int = 0
+    preparation: Rotation = ()
+    expected: tuple[int, ...] = ()
     corrects_readout: bool = False
     corrects_rotation: bool = False
     request: Request | None = None
@@ -128,13 +132,13 @@ class Task:
     @property
     def calibrates(self) -> bool:
         """Whether its circuit starts from the zero state, and not from the user's circuit."""
-        return self.role in (READOUT, MIRROR)
+        return self.role in (READOUT, MIRROR, PROBE)
 
     @property
     def gates(self) -> Rotation:
         """The gates that really run in front of the measurement, twirl included."""
         rotation = self.measurement.rotation
-        rotation = mirrored(rotation) if self.role == MIRROR else rotation
+        rotation = mirrored(rotation) if self.role == MIRROR else self.preparation + rotation
         return twirled(rotation, self.measurement.qubits, self.twirl) if self.twirl else rotation
 
     @property

@@ -24,17 +24,17 @@ _INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
 
 
 def draw_twirls(
-    rng: np.random.Generator, copies: int, num_gates: int, num_qubits: int
+    rng: np.random.Generator, copies: int, size: int, num_gates: int, num_qubits: int
 ) -> list[Twirl]:
-    """Return twirls that are each uniformly random, and that balance each other.
+    """Return twirls that are each uniformly random, in independent replicates of ``size``.
 
-    No gate has a Pauli twice within a block, and copies 2k and 2k + 1 have opposite flips.
+    Within a replicate no gate has a Pauli twice, and copies 2k and 2k + 1 have opposite flips.
     """
-    blocks = -(-copies // BLOCK)
-    paulis = rng.random((blocks, BLOCK, num_gates)).argsort(axis=1)
-    flips = rng.integers(2, size=(blocks * BLOCK // 2, 1, num_qubits)) ^ np.array([[0], [1]])
-    table = [paulis.reshape(blocks * BLOCK, num_gates), flips.reshape(-1, num_qubits)]
-    return [tuple(row) for row in np.hstack(table)[:copies].tolist()]
+    replicates = -(-copies // size)
+    paulis = rng.random((replicates, BLOCK, num_gates)).argsort(axis=1)[:, :size]
+    flips = rng.integers(2, size=(replicates, -(-size // 2), 1, num_qubits)) ^ np.array([[0], [1]])
+    table = np.dstack([paulis, flips.reshape(replicates, -1, num_qubits)[:, :size]])
+    return [tuple(row) for row in table.reshape(replicates * size, -1)[:copies].tolist()]
 
 
 def twirled(rotation: Rotation, measured: Sequence[int], twirl: Twirl) -> Rotation:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qiskit.providers import JobError, JobTimeoutError
 
-from ..estimation.tasks import HISTOGRAM, MIRROR, PILOT, READOUT
+from ..estimation.tasks import HISTOGRAM, MIRROR, PILOT, PROBE, READOUT
 from ..rounds.record import JobRecord, Submission
 
 if TYPE_CHECKING:
@@ -88,6 +88,7 @@ def _describe(submission: Submission, record: JobRecord) -> str:
     for task in submission.tasks:
         names = {READOUT: "calibration states", MIRROR: "mirrors of groups", PILOT: "pilot groups"}
         names[HISTOGRAM] = "Z-basis pilot"
+        names[PROBE] = "probes of groups"
         what = names.get(task.role, "groups")
         pub = f"pub {record.batches[task.batch].pub}, " if record.pubs else ""
         groups[pub + what].add(task.group)

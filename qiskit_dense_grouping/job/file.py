@@ -35,11 +35,11 @@ _PUB = ("shape", "metadata", "precision")
 _BATCH = ("pub", "values", "offsets", "places", "strategy", "num_groups", "noise", "stds")
 _MEASUREMENT = ("rotation", "qubits", "masks")
 _REQUEST = ("strings", "core", "probe")
-_CALIBRATION = ("full", "readout", "mirrors")
+_CALIBRATION = ("full", "readout", "mirrors", "probes")
 _TASK = (
     *("batch", "group", "role", "start", "stop", "shots", "precision", "share", "attempt"),
     *("round", "twirl", "replicate", "corrects_readout", "corrects_rotation", "independent"),
-    *("other_bits", "overhead"),
+    *("other_bits", "overhead", "preparation", "expected"),
 )
 _DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
     "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
@@ -149,7 +149,6 @@ def described(record: JobRecord) -> dict[str, Any]:
     if not record.final:
         notes.append("This job was saved before it had met its target_error; see stds.")
     used = {task.measurement.key for _, task in shared.values() if task.corrects_rotation}
-    mirrors = {key: rows for key, rows in record.earlier.mirrors.items() if key in used}
     return {
         "kind": record.kind,
         "device": record.device,
@@ -180,7 +179,7 @@ def described(record: JobRecord) -> dict[str, Any]:
             }
             for submission in record.submissions
         ],
-        "calibration": {**_fields(record.earlier, _CALIBRATION), "mirrors": mirrors},
+        "calibration": _fields(record.earlier.of_rotations(used), _CALIBRATION),
         "notes": notes,
     }
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
@@ -26,6 +27,7 @@ from ..synthesis.rotation import synthesize
 from ..synthesis.sharing import with_shared_paths
 from . import display, manual
 from .group import MeasurementGroup
+from .probes import probe_bases
 
 GATE_FREE = (qubit_wise.name, naive.name)
 """Their groups get one layer of gates, even those that the paper would rotate as a whole family."""
@@ -63,10 +65,11 @@ class MeasurementPlan:
         """The operator's width."""
         return self.grouped.table.num_qubits
 
-    @property
+    @cached_property
     def num_circuits(self) -> int:
         """How many groups there are."""
-        return len(self.grouped)
+        # A plan that release 0.1.0 pickled has its groups, and nothing that they came from.
+        return len(self.grouped if hasattr(self, "grouped") else self.groups)
 
     @cached_property
     def groups(self) -> tuple[MeasurementGroup, ...]:
@@ -151,6 +154,11 @@ class MeasurementPlan:
             measurement = Measurement(rotation, qubits, diagonal.z)
             found.append((measurement, parts.observable[own], weights * diagonal.coeffs))
         return found
+
+    @cached_property
+    def probe_bases(self) -> dict[int, NDArray[np.uint8]]:
+        """For each group with an entangling rotation, the product bases that can calibrate it."""
+        return {g: probe_bases(self.grouped[g]) for g in np.flatnonzero(self.gate_counts).tolist()}
 
     @cached_property
     def expected(self) -> tuple[Floats | None, Floats]:

@@ -9,7 +9,7 @@ deviation that one shot of a calibration circuit leaves in the value, and b the 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,14 +25,20 @@ LEAST_READOUT_SHOTS = 32
 
 # Where mitigation is an option, real errors are taken to be this many times those stated.
 _UNDERSTATED = 1.5
-# This share of the gates' bias is taken to survive their calibration, as it does under relaxation.
-_RESIDUAL = 0.04
+# This share of the gates' bias is taken to survive mirror circuits, as it does under
+# relaxation; and that share to survive probes.
+_MIRROR_RESIDUAL, _PROBE_RESIDUAL = 0.1, 0.01
 # And this share to survive a wrapped estimator's ZNE, PEC or PEA.
 _WRAPPED_RESIDUAL = 0.15
 # Where mitigation is asked for and the device states nothing: the loss in a gate and in a reading.
 _USUAL_GATE, _USUAL_READING = 0.013, 0.03
-# A mirror circuit's mean should be this many standard errors from zero.
-_MIRROR_SCORE = 6
+_LEAST_READING = 0.002
+# At an optimum, at least this share of the variance in a state with no preference is left.
+_LEAST_LEFT = 0.1
+# A calibration's means should be this many standard errors from zero.
+_SCORE = 6
+# Probes take many circuits, so they must lower the cost to this share of the mirrors'.
+_PROBES_PAY = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +50,25 @@ class Forecast:
         mitigated: Whether the rotations' and the readout's noise is divided out.
         variance: V, the variance times the main shots.
         bias: The size of the bias that remains.
-        mirrors: The shots that each group's mirror circuit should get for each main shot.
-        least_mirrors: The fewest shots that each can do with; 0 for a group that needs none.
+        rotations: The shots that each rotation's calibration should get for each main shot.
+        least: The fewest shots that each can do with; 0 for a group that needs none.
         readout: The shots that the readout's calibration should get for each main shot.
+        probed: Whether rotations are calibrated by probes, and not by mirror circuits.
     """
 
     cost: float
     mitigated: bool
     variance: float
     bias: float
-    mirrors: Floats
-    least_mirrors: Floats
+    rotations: Floats
+    least: Floats
     readout: float
+    probed: bool = False
 
     @property
     def overhead(self) -> float:
         """Calibration shots for each main shot, which is also their variance over the main one."""
-        return float(self.mirrors.sum()) + self.readout
+        return float(self.rotations.sum()) + self.readout
 
 
 def shot_variance(plan: MeasurementPlan, budget: Budget) -> float:
@@ -74,6 +82,23 @@ def shot_variance(plan: MeasurementPlan, budget: Budget) -> float:
 
 def forecast(prior: Prior, budget: Budget) -> Forecast:
     """Return the forecast with or without mitigation, as the plan's options and its cost decide."""
+    context = prior.plan.context
+    if prior.source != "norms" or not (context.connectivity.noisy or context.rotation_mitigation):
+        return _cheapest(prior, budget)
+    # At its optimum, an observable of few terms has most of them near 1 or -1, and little variance
+    # beside what noise adds. All is scaled up, so that a cost stays above the noiseless one.
+    parts, plan = prior.plan.grouped.parts, prior.plan
+    coeffs = np.abs(plan.grouped.table.terms.coeffs)
+    value = np.linalg.norm(np.bincount(parts.observable, prior.means)) / coeffs.sum()
+    left, kept = max(_LEAST_LEFT, 1 - value**2), plan.gate_factors[parts.group]
+    means, variances = prior.means / max(value, 1), prior.variances * (kept + (1 - kept) / left)
+    if budget.target_error is not None:
+        budget = replace(budget, target_error=budget.target_error / left**0.5)
+    found = _cheapest(replace(prior, means=means / left**0.5, variances=variances), budget)
+    return replace(found, bias=found.bias * left**0.5)
+
+
+def _cheapest(prior: Prior, budget: Budget) -> Forecast:
     option = prior.plan.context.rotation_mitigation
     if option is True or (option and prior.mitigated):
         return _mitigated(prior, budget)
@@ -91,7 +116,7 @@ def mirror_copies(num_mirrors: int) -> int:
 def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:
     grouped = prior.plan.grouped
     variances = prior.variances.mean(axis=0)
-    if budget.allocation == "uniform" and prior.source != "shots":
+    if budget.allocation == "uniform" and prior.source == "reference":
         # With equal shots only the number of circuits counts, so no reference state is asked.
         variances = grouped.parts.squared_norms
     weighted = grouped.sum_by_group(prior.importance(budget)[grouped.parts.observable] * variances)
@@ -131,47 +156,67 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
 
 
 def _mitigated(prior: Prior, budget: Budget) -> Forecast:
-    plan, graph = prior.plan, prior.plan.context.connectivity
-    grouped, entangling = plan.grouped, plan.gate_counts > 0
-    gates = plan.gate_factors if graph.noisy else (1 - _USUAL_GATE) ** plan.gate_counts
-    read, misreading = plan.readout_factors, sum(map(graph.readout_error, grouped.table.qubits))
+    mirrored = _calibrated(prior, budget, probed=False)
+    bias_cost = _shots(prior.plan, budget, mirrored.variance) * (_UNDERSTATED * mirrored.bias) ** 2
+    if bias_cost <= (1 - _PROBES_PAY) * mirrored.cost:
+        return mirrored
+    probed = _calibrated(prior, budget, probed=True)
+    return probed if probed.cost < _PROBES_PAY * mirrored.cost else mirrored
+
+
+def _stated_factors(plan: MeasurementPlan) -> tuple[Floats, Floats, float]:
+    """Return the gates' and the readout's factors, and the sum of the qubits' readout errors."""
+    graph, qubits = plan.context.connectivity, plan.grouped.table.qubits
+    gates = plan.gate_factors
     if not (graph.noisy or graph.readout):
-        width = len(grouped.table.qubits)
-        read, misreading = (
-            read * (1 - _USUAL_READING) ** min(width / 2, 3),
-            width * _USUAL_READING / 2,
-        )
+        gates = np.exp(plan.gate_counts * math.log(1 - _USUAL_GATE))
+    # Even a perfect readout needs shots to show that it is.
+    reading = _LEAST_READING if graph.noisy or graph.readout else _USUAL_READING
+    read = np.minimum(plan.readout_factors, (1 - reading) ** min((len(qubits) + 1) / 2, 3))
+    return gates, read, max(sum(map(graph.readout_error, qubits)), len(qubits) * reading / 2)
+
+
+def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
+    plan, least_shots = prior.plan, budget.rule.least
+    grouped, entangling = plan.grouped, plan.gate_counts > 0
+    gates, read, misreading = _stated_factors(plan)
     factors = np.maximum(gates * read, 1e-3)
     variance = _variance(prior, budget, factors)
     unit = math.sqrt(max(variance, 1e-300))
 
-    # An error in a mirror circuit moves the factors of half the strings, and so half the value.
-    mirror = np.maximum(gates * factors, 1e-3)
-    signal = prior.means**2 + prior.mean_variances + 0.02 * grouped.parts.squared_norms
-    signal = grouped.sum_by_group(prior.importance(budget)[grouped.parts.observable] * signal)
-    mirrors = entangling * np.sqrt((1.01 - mirror) * signal) / (2 * mirror * unit)
-    least = np.maximum(16, _MIRROR_SCORE**2 * (mirror**-2 - 1))
-    least = entangling * np.ceil(
-        np.maximum(least, mirror_copies(entangling.sum()) * budget.rule.least)
-    )
+    importance = prior.importance(budget)[grouped.parts.observable]
+    values = grouped.sum_by_group(importance * (prior.means**2 + prior.mean_variances))
+    # What the strings' own values add up to in squares, where their sum does not show it.
+    sizes = np.diff(grouped.bounds)
+    scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms) / (sizes + 1)
+    if probed:
+        # Each probe sees a few strings, so their errors are independent.
+        mean, circuits = factors, np.zeros(plan.num_circuits)
+        circuits[list(plan.probe_bases)] = [len(bases) for bases in plan.probe_bases.values()]
+        deviations = np.sqrt(circuits * (1.01 - mean**2) * (2 * values / sizes + scatter)) / mean
+        least = circuits * np.maximum(_SCORE**2 * (mean**-2 - 1), max(16, 2 * least_shots))
+        read = np.where(entangling, 1, read)
+    else:
+        # An error in a mirror circuit moves the factors of half the strings, and so half the value.
+        mean = np.maximum(gates * factors, 1e-3)
+        deviations = np.sqrt((1.01 - mean) * (values + scatter)) / (2 * mean)
+        copies = mirror_copies(entangling.sum())
+        least = np.maximum(_SCORE**2 * (mean**-2 - 1), max(16, copies * least_shots))
+    rotations, least = entangling * deviations / unit, entangling * np.ceil(least)
     readout = _bias(prior, budget, 1 - read) / math.sqrt(misreading) / unit if misreading else 0.0
-    overhead = mirrors.sum() + readout
-    mirrors, readout = mirrors / max(overhead, 1), readout / max(overhead, 1)
+    overhead = rotations.sum() + readout
+    rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
 
-    main = _shots(plan, budget, variance * (1 + overhead))
-    main /= 1 + min(overhead, 1) if budget.total_shots else 1
-    calibrating = np.maximum(least, mirrors * main).sum()
+    allowed = budget.allowed(plan.num_circuits)
+    shared = budget.needs_shots and budget.target_error is None
+    main = _shots(plan, budget, variance * (1 + overhead)) / (1 + min(overhead, 1) if shared else 1)
+    calibrating = np.maximum(least, rotations * main).sum()
     calibrating += max(2 * LEAST_READOUT_SHOTS, readout * main)
-    if budget.needs_shots and budget.target_error is None:
-        main = budget.allowed(plan.num_circuits) - calibrating
-    bias = _RESIDUAL * _bias(prior, budget, 1 - gates)
+    main = allowed - calibrating if shared else main
+    bias = (_PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL) * _bias(prior, budget, 1 - gates)
     cost = math.inf
-    affordable = calibrating < 0.75 * budget.allowed(plan.num_circuits)
-    if (
-        affordable
-        and main >= budget.rule.least * plan.num_circuits
-        and factors.min() > LEAST_FACTOR
-    ):
+    affordable = least.sum() + 2 * LEAST_READOUT_SHOTS < 0.75 * allowed
+    if affordable and main >= least_shots * plan.num_circuits and factors.min() > LEAST_FACTOR:
         error = variance * (1 / main + overhead**2 / calibrating) + (_UNDERSTATED * bias) ** 2
         cost = (main + calibrating) * error
-    return Forecast(cost, True, variance, bias, mirrors, least, readout)
+    return Forecast(cost, True, variance, bias, rotations, least, readout, probed)

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.calibration import Qubits, check_full_width
-from ..estimation.tasks import MIRROR, READOUT, Measurement, Task
+from ..estimation.tasks import MIRROR, PROBE, READOUT, Measurement, Task
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
 from ..plan.measurement_plan import MeasurementPlan
 from ..plan.prediction import LEAST_READOUT_SHOTS, Forecast, mirror_copies
+from ..plan.probes import draw_probes
 from ..primitives.traits import Traits
 from .drafting import measured_qubits, twirled_copies
 from .record import JobRecord
@@ -46,49 +47,44 @@ def calibration_tasks(
     for number, (plan, _, _) in needs.items():
         sets[id(plan)] += len(record.batches[number].values)
     readouts: dict[Qubits, tuple[float, int]] = {}
-    mirrors: dict[str, tuple[float, int, Task]] = {}
-    for number, (plan, forecast, main) in needs.items():
+    rotations: dict[str, list[Task]] = {}
+    # Where batches share a rotation, the one with the most shots decides.
+    for number, (plan, forecast, main) in sorted(needs.items(), key=lambda item: -item[1][2]):
         batch, scale = record.batches[number], main * math.sqrt(sets[id(plan)])
         if not (batch.corrects_readout or forecast.mitigated):
             continue
         qubits = measured_qubits(plan)
+        if known.full:
+            check_full_width(qubits)
         if not traits.corrects_readout:
-            if known.full:
-                check_full_width(qubits)
             states = 1 << len(qubits) if known.full else 2
             each = forecast.readout * scale / states
             if not forecast.mitigated:
                 each = _readout_alone(batch, main, sum(sets.values()), states, known.full)
             readouts[qubits] = max(readouts.get(qubits, (0, 0)), (each, number))
-        wanted = np.maximum(forecast.mirrors * scale, forecast.least_mirrors)
+        wanted = np.maximum(forecast.rotations * scale, forecast.least)
         groups = np.flatnonzero(wanted).tolist()
-        if groups and not batch.budget.needs_shots:
+        if groups and not batch.budget.needs_shots and not forecast.probed:
             # Equal shots make one job of them.
-            wanted[groups] = max(wanted[groups].mean(), forecast.least_mirrors.max())
+            wanted[groups] = max(wanted[groups].mean(), forecast.least.max())
         for group in groups:
             one = plan.circuits[group][0]
             one = one.on_qubits(qubits) if known.full else one
-            if wanted[group] > mirrors.get(one.key, (0,))[0]:
-                task = _task(number, group, MIRROR, one, 0, traits)
-                mirrors[one.key] = (wanted[group], mirror_copies(len(groups)), task)
+            probed = forecast.probed or one.key in known.probes
+            had = known.rotation_shots(one, probed)
+            if one.key not in rotations and (had < wanted[group] / 2 or (growth and had)):
+                shots = had * (growth - 1) if growth and had else wanted[group]
+                task = _task(number, group, PROBE if probed else MIRROR, one, int(shots), traits)
+                rotations[one.key] = _copies(task, plan, len(groups), traits, rng)
     if readouts and not known.full:
         every = tuple(sorted({qubit for qubits in readouts for qubit in qubits}))
         readouts = {every: max(readouts.values())}
 
-    rule, copies = traits.rule, []
-    for shots, fewest, task in mirrors.values():
-        had = known.mirror_shots(task.measurement)
-        if growth or had < shots / 2:
-            shots = had * (growth - 1) if growth else shots
-            count = int(np.clip(shots // _SHOTS_A_COPY // 2 * 2, fewest, _MOST_COPIES))
-            each = int(rule.rounded_down(np.array([shots / count]))[0])
-            copies += twirled_copies(replace(task, shots=each * count), count, rng)
-    found = [copies]
+    found, rule = [[task for copies in rotations.values() for task in copies]], traits.rule
     for qubits, (each, number) in readouts.items():
         had, batch = known.readout_shots(qubits), record.batches[number]
         plain = not batch.budget.needs_shots and not needs[number][1].mitigated
-        each = each if plain else each / len(readouts)
-        each = had * (growth - 1) if growth else each
+        each = had * (growth - 1) if growth else each / (1 if plain else len(readouts))
         each = max(each, rule.rounded_up(LEAST_READOUT_SHOTS))
         if growth or had < min(each, _READOUT_MOST) / 2:
             # Any batch's circuit gives the register, so long as it has all of these qubits.
@@ -101,6 +97,29 @@ def calibration_tasks(
             ]
             found.append(tasks)
     return found
+
+
+def _copies(
+    task: Task, plan: MeasurementPlan, num_rotations: int, traits: Traits, rng: np.random.Generator
+) -> list[Task]:
+    """Return the twirled mirror circuits or probes that share a calibration's shots."""
+    shots, fewest = task.shots or 0, mirror_copies(num_rotations)
+    if task.role == MIRROR:
+        count = int(np.clip(shots // _SHOTS_A_COPY // 2 * 2, fewest, _MOST_COPIES))
+    else:
+        # Each basis is probed at least twice, so that the spread can be seen.
+        bases = plan.probe_bases[task.group]
+        bases = np.repeat(bases, 2 * -(-fewest // len(bases)), axis=0)
+        count = len(bases)
+    each = int(traits.rule.rounded_down(np.array([shots / count]))[0])
+    copies = twirled_copies(replace(task, shots=each * count), count, rng)
+    if task.role == MIRROR:
+        return copies
+    group = (plan.grouped[task.group], plan.grouped.table.qubits, task.measurement.rotation)
+    return [
+        replace(copy, preparation=gates, expected=tuple(expected.astype(int).tolist()))
+        for copy, (gates, expected) in zip(copies, draw_probes(*group, bases, rng), strict=True)
+    ]
 
 
 def _readout_alone(batch: Batch, main: float, sets: int, states: int, full: bool) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.bits import Floats
 from ..estimation.levels import Counts, ShotRule, fit_levels
-from ..estimation.tasks import Measurement, Task
+from ..estimation.tasks import MIRROR, Measurement, Task
 from ..estimation.twirling import BLOCK, draw_twirls
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
@@ -22,6 +22,8 @@ from ..primitives.traits import Traits
 _FREEDOM = 16
 # Shots for each copy: at which more copies are made, and at which whole blocks of them are.
 _SHOTS_A_COPY, _SHOTS_IN_BLOCKS = 1024, 192
+# So many copies in all take little time, and so are made for fewer shots each.
+_FEW_COPIES = 256
 
 
 def measured_qubits(plan: MeasurementPlan) -> tuple[int, ...]:
@@ -92,7 +94,8 @@ def mitigated_tasks(
         if gates and shots >= BLOCK * replicates * _SHOTS_IN_BLOCKS:
             size, replicates = BLOCK, max(replicates, min(8, shots // (BLOCK * _SHOTS_A_COPY)))
         elif gates:
-            replicates = max(replicates, shots // (2 * _SHOTS_A_COPY))
+            cheap = min(shots // (2 * _SHOTS_IN_BLOCKS), _FEW_COPIES // entangling)
+            replicates = max(replicates, shots // (2 * _SHOTS_A_COPY), cheap // 2)
         # A number that divides the shots loses none of them.
         even = (n for n in range(replicates, 2 * replicates) if shots % (size * n * rule.step) == 0)
         copies = max(1, min(size * next(even, replicates), shots // rule.least // 2 * 2))
@@ -105,12 +108,14 @@ def twirled_copies(
 ) -> list[Task]:
     """Return copies that share a task's shots and weights equally, ``size`` to a replicate."""
     assert task.shots is not None
-    gates = sum(name in ("cx", "cz") for name, _ in task.gates)
+    gates = task.measurement.num_two_qubit_gates * (2 if task.role == MIRROR else 1)
     shots, share = task.shots // copies, task.share / copies
     task = replace(task, shots=shots, precision=precision_for(shots), share=share)
     return [
         replace(task, twirl=twirl, replicate=first_replicate + copy // size)
-        for copy, twirl in enumerate(draw_twirls(rng, copies, gates, len(task.measurement.qubits)))
+        for copy, twirl in enumerate(
+            draw_twirls(rng, copies, size, gates, len(task.measurement.qubits))
+        )
     ]
 
 

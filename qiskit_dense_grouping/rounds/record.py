@@ -69,6 +69,7 @@ class JobRecord:
     seed: int = 0
     mitigation: Mapping[str, Any] | None = None
     state_strings: Words | None = None
+    _calibration: tuple[int, Calibration] | None = None
     _estimates: dict[int, tuple[int, Estimate]] = field(default_factory=dict)
 
     @property
@@ -103,7 +104,10 @@ class JobRecord:
 
     def calibration(self) -> Calibration:
         """Return the earlier calibration together with what this job's own has given so far."""
-        return self.earlier.with_tasks(t for t in self.tasks if t.calibrates and t.data is not None)
+        finished = [task for task in self.tasks if task.calibrates and task.data is not None]
+        if self._calibration is None or self._calibration[0] != len(finished):
+            self._calibration = (len(finished), self.earlier.with_tasks(finished))
+        return self._calibration[1]
 
     def estimate(self, number: int, tasks: list[Task], calibration: Calibration) -> Estimate:
         """Return a batch's estimate from its finished tasks. It is kept until more are entered."""

@@ -13,7 +13,7 @@ import numpy as np
 from ..algebra.bits import Floats
 from ..estimation.calibration import LEAST_FACTOR
 from ..estimation.levels import Counts
-from ..estimation.tasks import MAIN, MIRROR, PILOT, Task
+from ..estimation.tasks import MAIN, PILOT, Task
 from ..plan.budget import DEFAULT_SHOTS
 from ..plan.measurement_plan import MeasurementPlan
 from ..plan.prediction import Forecast, forecast
@@ -202,7 +202,7 @@ def _on_levels(
     splits: list[list[Task]], calibrations: list[list[Task]], traits: Traits
 ) -> list[Task]:
     # One count for all would cut the main circuits into pieces as small as a mirror's copies.
-    if traits.rule.levels == 1 and any(t.role == MIRROR for own in calibrations for t in own):
+    if traits.rule.levels == 1 and any(task.twirl for own in calibrations for task in own):
         return on_levels(splits, traits.rule) + on_levels(calibrations, traits.rule)
     return on_levels(splits + calibrations, traits.rule)
 

@@ -144,3 +144,16 @@ def test_an_unfinished_file_of_version_1_opens_and_resumes():
     assert job.partial_result()[0].data.evs == pytest.approx(3)
     results = DenseEstimator(QueuedSampler()).resume(job).result()
     assert [float(result.data.evs) for result in results] == pytest.approx([3, 1])
+
+
+@pytest.mark.parametrize("name", json.loads((FIXTURES / "v1_results.json").read_text()))
+def test_files_of_version_1_give_what_their_release_gave(name, tmp_path):
+    job = DenseJob.load(FIXTURES / name)
+    job.save(tmp_path / "again.json")
+    expected = json.loads((FIXTURES / "v1_results.json").read_text())[name]
+    for loaded in (job, DenseJob.load(tmp_path / "again.json")):
+        for result, saved in zip(loaded.result(), expected, strict=True):
+            assert set(result.data) == set(saved["data"])
+            for field, array in saved["data"].items():
+                np.testing.assert_allclose(result.data[field], array, rtol=1e-9, atol=1e-12)
+            assert {key: result.metadata[key] for key in saved["metadata"]} == saved["metadata"]

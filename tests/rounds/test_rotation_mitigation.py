@@ -1,0 +1,209 @@
+"""``rotation_mitigation``: the rotations' and the readout's noise, measured and divided out."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2, StatevectorEstimator
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_aer import primitives as aer
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+from benchmarks.noisy_line import KINDS, understated_line
+from qiskit_dense_grouping import DenseEstimator, DenseJob, models
+from tests.primitives.test_devices import line_with_errors
+from tests.support import (
+    OtherEstimator,
+    OtherSampler,
+    ansatz_state,
+    assert_close,
+    assert_covers,
+    bell,
+    circuits_in,
+    record,
+    runtime,
+    shots_in,
+    spread_over_stds,
+)
+
+ALIGNED = SparsePauliOp(["XX", "YY", "ZZ"], [1, -1, 1])
+
+
+def noisy(gate=0.08, readout=True):
+    noise = NoiseModel(basis_gates=["rz", "sx", "x", "h", "cx"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(gate, 2), "cx")
+    if readout:
+        noise.add_all_qubit_readout_error(ReadoutError([[0.98, 0.02], [0.06, 0.94]]))
+    return AerSimulator(noise_model=noise)
+
+
+def twirling(**options):
+    return {"twirling": {"enable_gates": True, "enable_measure": True}, **options}
+
+
+WRAPPERS = {
+    "backend": lambda b: b,
+    "aer sampler": lambda b: aer.SamplerV2.from_backend(b, seed=1),
+    "backend sampler": lambda b: BackendSamplerV2(backend=b, options={"seed_simulator": 1}),
+    "backend estimator": lambda b: BackendEstimatorV2(backend=b, options={"seed_simulator": 1}),
+    "other sampler": lambda b: OtherSampler(aer.SamplerV2.from_backend(b, seed=1)),
+    "other estimator": lambda b: OtherEstimator(WRAPPERS["backend estimator"](b)),
+    "runtime sampler": lambda b: runtime().SamplerV2(b),
+    "twirling sampler": lambda b: runtime().SamplerV2(b, twirling()),
+    "twirling estimator": lambda b: runtime().EstimatorV2(b, twirling()),
+}
+
+
+def on_the_line(width, kind, gate="cz"):
+    line, operator = understated_line(width, kind, gate), models.random_dense(width, seed=0)
+    energies, states = np.linalg.eigh(operator.to_matrix())
+    return line, (line.prepare(states[:, 0]), operator), energies[0]
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_the_value_is_that_of_the_state_that_was_really_prepared(wrapper):
+    primitive = WRAPPERS[wrapper](noisy())
+    calls, observables = record(primitive), [ALIGNED, SparsePauliOp("XZ")]
+    options = {"strategy": "sorted_insertion", "rotation_mitigation": True, "total_shots": 40_000}
+    result = DenseEstimator(primitive, seed=1, **options).run([(bell(), observables)]).result()[0]
+    # The circuit's own gate leaves 2.76. The rotation's and the readout would leave 2.2.
+    assert_close(result, [3 * 0.92, 0], norm=2)
+    assert result.data.stds[0] < 0.065
+    assert result.metadata["rotation_mitigation"] and "+rotation" in result.metadata["stds_method"]
+    assert 0 < result.metadata["calibration_shots"] < 20_000
+    if not wrapper.startswith("twirling"):
+        assert 38_000 < shots_in(calls) == result.metadata["executions"] <= 40_000
+
+
+def test_a_primitive_that_twirls_gets_one_circuit_a_group():
+    primitive = WRAPPERS["twirling sampler"](noisy())
+    estimator = DenseEstimator(primitive, strategy="sorted_insertion", rotation_mitigation=True)
+    estimator.run([(bell(), ALIGNED)]).result()
+    calls = record(primitive)
+    estimator.run([(bell(), ALIGNED)]).result()
+    assert (len(circuits_in(calls)), shots_in(calls)) == (1, 4096)
+
+
+@pytest.mark.parametrize("wrapper", ["backend", "backend estimator", "aer sampler", "exact"])
+def test_with_no_options_a_noise_model_does_no_harm(wrapper):
+    backend = noisy(0.02, readout=False)
+    exact = wrapper == "exact"
+    primitive = aer.EstimatorV2.from_backend(backend) if exact else WRAPPERS[wrapper](backend)
+    if exact:
+        backend.set_options(method="density_matrix")
+    job = DenseEstimator(primitive, seed=1).run([(bell(), ALIGNED)], precision=0 if exact else 0.01)
+    assert_close(job.result()[0], 2.94, sigmas=3.5)
+    assert job.result()[0].data.stds < 0.008
+
+
+@pytest.mark.parametrize("gate", ["cz", "cx"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_noise_that_the_target_understates_is_removed(kind, gate):
+    line, pub, energy = on_the_line(3, kind, gate)
+    line.rng = None
+    options = {"strategy": "dense", "total_shots": 10**7, "seed": 1}
+    raw = DenseEstimator(line, **options).run([pub]).result()[0]
+    mitigated = DenseEstimator(line, rotation_mitigation=True, **options).run([pub]).result()[0]
+    # Untwirled, a coherent error can happen to cancel.
+    assert abs(raw.data.evs - energy) > 0.3 or kind == KINDS[2]
+    assert abs(mitigated.data.evs - energy) < 0.04
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "mode"), [(KINDS[2], False), (KINDS[0], "full")])
+def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
+    line, pub, energy = on_the_line(2, kind)
+    options = {"strategy": "dense", "total_shots": 6000, "readout_mitigation": mode}
+    estimators = (
+        DenseEstimator(line, rotation_mitigation=True, seed=k, **options) for k in range(60)
+    )
+    results = [one.run([pub]).result()[0] for one in estimators]
+    assert spread_over_stds(results) == pytest.approx(0.95, abs=0.2)
+    assert_covers(results, energy)
+
+
+def test_a_calibration_is_reused_saved_and_renewed(tmp_path):
+    line, pub, energy = on_the_line(3, KINDS[1])
+    estimator = DenseEstimator(line, total_shots=50_000, seed=1)
+    first, second = (estimator.run([pub]).result()[0] for _ in range(2))
+    job = estimator.run([pub])
+    job.save(tmp_path / "job.json")
+    estimator.refresh_calibration()
+    loaded, renewed = (
+        DenseJob.load(tmp_path / "job.json").result()[0],
+        estimator.run([pub]).result()[0],
+    )
+    results = (first, second, loaded, renewed)
+    assert [result.metadata["calibration_shots"] > 0 for result in results] == [1, 0, 0, 1]
+    assert (loaded.data.evs, loaded.data.stds) == (
+        job.result()[0].data.evs,
+        job.result()[0].data.stds,
+    )
+    for result in results:
+        assert_close(result, energy)
+        assert result.metadata["rotation_mitigation"]
+        assert 49_000 < result.metadata["executions"] <= 50_000
+
+
+@pytest.mark.parametrize(
+    "budget", [{"target_error": 0.05}, {"total_shots": 10**5, "allocation": "adaptive"}, {}]
+)
+def test_every_budget(budget):
+    line, pub, energy = on_the_line(3, KINDS[0])
+    estimator = DenseEstimator(line, strategy="dense", rotation_mitigation=True, seed=1, **budget)
+    result = estimator.run([pub]).result()[0]
+    assert_close(result, energy)
+    assert (
+        0.7 * budget.get("target_error", 0) < result.data.stds <= budget.get("target_error", 0.15)
+    )
+    assert budget or result.metadata["total_shots"] == 9 * 4096
+
+
+def test_auto_mitigates_only_where_that_pays():
+    line, pub, _ = on_the_line(3, KINDS[1])
+
+    def mitigated(primitive, **options):
+        metadata = DenseEstimator(primitive, seed=1, **options).run([pub]).result()[0].metadata
+        return metadata["rotation_mitigation"], metadata["strategy"]
+
+    assert mitigated(line, total_shots=200) == (False, "dense")
+    assert mitigated(line, total_shots=10**5) == (True, "dense")
+    assert mitigated(line, total_shots=10**5, strategy="dense") == (False, "dense")
+    assert mitigated(line, total_shots=10**7, rotation_mitigation=False) == (False, "qubit_wise")
+
+
+def test_a_race_does_not_underrate_a_bias_as_small_as_its_noise():
+    pub = (ansatz_state(3), models.random_dense(3, seed=0))
+    options = {"target": line_with_errors(0.005, 0.005), "target_error": 0.002, "max_shots": 10**9}
+    results = [DenseEstimator(seed=k, **options).run([pub]).result()[0] for k in range(16)]
+    assert {result.metadata["strategy"] for result in results} == {"qubit_wise"}
+
+
+def test_a_factor_too_small_to_divide_by():
+    options = {"strategy": "sorted_insertion", "rotation_mitigation": True, "seed": 1}
+    with pytest.raises(ValueError, match=r"keeps 2\.0% of its signal.*max_two_qubit_gates"):
+        DenseEstimator(noisy(0.98, readout=False), **options).run([(bell(), ALIGNED)])
+    hidden = noisy(0.98, readout=False)
+    sampler = OtherSampler(None)
+    sampler.run = aer.SamplerV2.from_backend(hidden, seed=1).run
+    with pytest.warns(UserWarning, match="strings kept too little of their signal"):
+        result = DenseEstimator(sampler, **options).run([(QuantumCircuit(2), ALIGNED)]).result()[0]
+    assert abs(result.data.evs - 1) < result.data.stds < 3.5
+
+
+def test_what_cannot_be_mitigated_says_so():
+    for primitive, shown in ((None, "has no noise"), (StatevectorEstimator(), "takes no shots")):
+        with pytest.raises(ValueError, match=shown):
+            DenseEstimator(primitive, rotation_mitigation=True)
+    with pytest.raises(ValueError, match="False, True or 'auto'"):
+        DenseEstimator(noisy(), rotation_mitigation="yes")
+    estimator = DenseEstimator(noisy(), strategy="dense", rotation_mitigation=True, total_shots=50)
+    with pytest.raises(ValueError, match=r"the minimum is \d+ shots.*rotations' calibration"):
+        estimator.run([(bell(), models.random_dense(2, seed=0))])
+
+
+def test_it_is_off_under_a_wrapped_estimators_zne():
+    inner = runtime().EstimatorV2(noisy(0.02), {"resilience_level": 2})
+    with pytest.warns(UserWarning, match="rotation_mitigation is off.*ZNE"):
+        job = DenseEstimator(inner, rotation_mitigation=True).run([(bell(), ALIGNED, None, 0.1)])
+    assert job.result()[0].metadata["calibration_shots"] == 0

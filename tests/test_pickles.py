@@ -1,0 +1,95 @@
+"""Pickles of release 0.1.0 load, and new ones name no class that may move."""
+
+import copy
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit_aer import AerSimulator
+
+from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
+from tests.support import B, ansatz_state, assert_close, bell, exact
+
+OPERATOR = models.random_dense(2, seed=0)
+PUB = (ansatz_state(2), OPERATOR)
+
+
+def released(name):
+    return pickle.loads((Path(__file__).parent / "fixtures" / f"v1_{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        (
+            "adaptive",
+            {
+                "strategy": "dense",
+                "total_shots": 5000,
+                "allocation": "adaptive",
+                "reference_state": "01",
+                "max_two_qubit_gates": 0,
+                "seed": 3,
+            },
+        ),
+        (
+            "target_error",
+            {"strategy": "x_pattern", "target_error": 0.05, "max_shots": 200_000, "seed": 4},
+        ),
+    ],
+)
+def test_a_released_estimator_keeps_its_options(name, options):
+    loaded, new = (
+        one.run([PUB]).result()[0] for one in (released(name), DenseEstimator(**options))
+    )
+    assert_close(loaded, exact(*PUB))
+    assert (loaded.data.evs, loaded.metadata) == (new.data.evs, new.metadata)
+
+
+def test_a_released_estimator_without_options():
+    assert released("default").run([PUB]).result()[0].metadata["total_shots"] == 5 * 4096
+
+
+def test_a_released_estimator_keeps_its_primitive_and_its_calibration():
+    estimator = released("readout")
+    assert isinstance(estimator.primitive, StatevectorSampler)
+    result = estimator.run([PUB]).result()[0]
+    assert_close(result, exact(*PUB))
+    assert (result.metadata["total_shots"], result.metadata["calibration_shots"]) == (2000, 0)
+    estimator.refresh_calibration()
+    assert estimator.run([PUB]).result()[0].metadata["calibration_shots"] == 4 * 6 * 400
+
+
+def test_a_released_plan_and_job():
+    plan = released("plan")
+    assert (sum(group.operator for group in plan.groups) - OPERATOR).simplify().size == 1
+    assert (plan.strategy, plan.num_qubits, plan.num_circuits) == ("dense", 2, 5)
+    assert plan.variance == pytest.approx(
+        plan_measurements(OPERATOR, "dense", allocation="weighted").variance
+    )
+    assert len(plan.tag(QuantumCircuit(2))) == len(plan.shot_fractions) == 5
+    data = released("job").result()[0].data
+    assert (data.evs, data.stds) == pytest.approx((1.01180664, 0.710166), rel=1e-6)
+
+
+def test_a_pickle_holds_arguments_and_plain_data():
+    estimator = DenseEstimator(AerSimulator(), strategy="dense", rotation_mitigation=True, seed=1)
+    estimator.note = "mine"
+    first = estimator.run([(bell(), B)]).result()[0]
+    data = pickle.dumps(estimator)
+    names = {text for _, text, _ in pickletools.genops(data) if "dense_grouping" in str(text)[:30]}
+    assert names == {"qiskit_dense_grouping.estimator"}
+    for again in (pickle.loads(data), copy.deepcopy(estimator)):
+        second = again.run([(bell(), B)]).result()[0]
+        assert first.metadata["calibration_shots"] > second.metadata["calibration_shots"] == 0
+        assert (again.note, np.round(second.data.evs, 1)) == ("mine", 3)
+
+
+def test_a_newer_pickle_is_refused():
+    state = {**DenseEstimator().__getstate__(), "version": 99}
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        DenseEstimator().__setstate__(state)
