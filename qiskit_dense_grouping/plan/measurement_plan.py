@@ -195,7 +195,7 @@ class MeasurementPlan:
         if not graph.noisy or self.strategy in GATE_FREE:
             return np.ones(self.num_circuits)
         errors = (
-            np.array([graph.pair_error(*qubits) for _, qubits in gates if len(qubits) == 2])
+            np.array([graph.pair_error(*qubits) for name, qubits in gates if name in ("cx", "cz")])
             for gates in self.rotations
         )
         return np.array([np.maximum(0, 1 - 4 / 3 * own).prod() for own in errors])

@@ -17,6 +17,20 @@ DEFAULT_MAX_LAYERS = 4
 Layer = frozenset[tuple[int, ...]]
 
 
+def max_layers(options: Any) -> int | None:
+    """Return how many layers the server-side estimator will learn, or ``None`` for no limit."""
+    if option(options, "resilience.layer_noise_model") is not None:
+        return None
+    most = options.resilience.layer_noise_learning.max_layers_to_learn
+    # None lifts the limit, and is not the same as leaving the option unset.
+    return most if most is None or isinstance(most, int) else DEFAULT_MAX_LAYERS
+
+
+def count_layers(circuit: QuantumCircuit) -> int:
+    """Return how many distinct layers a circuit has."""
+    return len(set(_layers(circuit, range(circuit.num_qubits))))
+
+
 def check_layers(circuits: Iterable[QuantumCircuit], options: Any) -> None:
     """Refuse a job of which the server-side estimator would leave layers unmitigated in silence."""
     strategy = option(options, "twirling.strategy") or "active-accum"
@@ -33,9 +47,7 @@ def check_layers(circuits: Iterable[QuantumCircuit], options: Any) -> None:
                 stacklevel=2,
             )
         return
-    most = options.resilience.layer_noise_learning.max_layers_to_learn
-    # None lifts the limit, and is not the same as leaving the option unset.
-    most = most if most is None or isinstance(most, int) else DEFAULT_MAX_LAYERS
+    most = max_layers(options)
     if most is not None and len(layers) > most:
         raise ValueError(
             f"These circuits and their rotations have {len(layers)} distinct layers of two-qubit "

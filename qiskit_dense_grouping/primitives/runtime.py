@@ -11,6 +11,7 @@ from ..estimation.levels import ShotRule
 from ..estimation.wrapped_mitigation import zne_settings
 from ..plan.budget import DEFAULT_PRECISION
 from .job_limits import JobLimits
+from .layer_noise import max_layers
 from .looking import option
 from .traits import Traits
 
@@ -102,6 +103,8 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         corrects_readout=trex,
         corrects_gates=zne or pec,
         learns_layers=learns_layers,
+        models_layers=pec or pea,
+        max_layers=max_layers(options) if learns_layers else None,
         # A measurement's twirl is undone in the next layer that is twirled. The client cannot
         # carry it there through a two-qubit gate that is not.
         entangles_measured=not client or gates or not measures,

@@ -36,6 +36,8 @@ class Traits:
         twirls_readout: Whether it flips qubits at random before they are read.
         corrects_readout: Whether it undoes readout errors, as TREX does.
         corrects_gates: Whether it undoes gate errors, as ZNE, PEC and PEA do.
+        models_layers: Whether it needs a noise model for each layer of gates, as PEC and PEA do.
+        max_layers: How many layers it will learn.
         learns_layers: Whether the service learns the noise of each job's layers, for PEC or PEA.
         entangles_measured: Whether a two-qubit gate may act on a qubit that has been measured.
         mitigation: Its options that bear on what a shot means, by name. Those that are off are
@@ -62,6 +64,8 @@ class Traits:
     twirls_readout: bool = False
     corrects_readout: bool = False
     corrects_gates: bool = False
+    models_layers: bool = False
+    max_layers: int | None = None
     learns_layers: bool = False
     entangles_measured: bool = True
     mitigation: Mapping[str, Any] = field(default_factory=dict)

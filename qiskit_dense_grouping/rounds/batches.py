@@ -17,6 +17,7 @@ from ..estimation.reference import Reference, is_own_circuit
 from ..limits import MAX_CIRCUITS
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
+from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
 from ..plan.measurement_plan import MeasurementPlan
 from ..plan.planner import Planner, check_circuits
@@ -24,6 +25,7 @@ from ..plan.pubs import Pub
 from ..plan.tailoring import Tailor
 from ..primitives.adapter import Adapter
 from ..primitives.fitting import fitted
+from ..primitives.layer_noise import count_layers
 
 RACE_SIZE = 4
 """How many of ``auto``'s leading plans an adaptive pilot tries."""
@@ -60,6 +62,8 @@ def make_batches(
                 batch.budget = own
                 batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, own_planner, own)
                 _plan(batch, pub, pub.values[sets], chosen.tolist(), place, own_planner, cache)
+                if traits.models_layers:
+                    _layer(batch, traits.max_layers, cache)
                 batch.strategy, batch.num_groups = (
                     batch.plans[0].strategy,
                     batch.plans[0].num_circuits,
@@ -83,6 +87,17 @@ def _sparing(planner: Planner, circuit: QuantumCircuit, support: list[int]) -> P
     joined = graph.edges is None or rustworkx.is_connected(graph.network.subgraph(support))
     spared = joined and measured.isdisjoint(support)
     return planner if spared else replace(planner, max_two_qubit_gates=0)
+
+
+def _layer(batch: Batch, max_layers: int | None, cache: Plans) -> None:
+    """Give a batch's plans the rotations that are cheapest to learn, beside its circuit's own."""
+    room = None if max_layers is None else max_layers - count_layers(batch.circuit)
+    batch.key = digest(batch.key, "layers", batch.budget.shots, room)
+    batch.plans, _ = cache.fetch(
+        batch.key,
+        lambda: ([with_few_layers(plan, batch.budget, room) for plan in batch.plans], None),
+        sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in batch.plans),
+    )
 
 
 def _check_repeats(count: int, max_shots: int) -> None:

@@ -20,7 +20,7 @@ from ..algebra.terms import Terms
 from .classes import MAX_EXACT_QUBITS, classes
 from .connectivity import Connectivity
 from .exact import after_moves, families_holding
-from .gates import Gate, Rotation
+from .gates import Gate, Rotation, count_two_qubit_gates
 from .moves import UNTURNED, layer_gates, renumbered, to_moves, turned
 from .paths import components
 from .search import shortest_moves
@@ -64,6 +64,7 @@ def cheapest_to_learn(
     graph: Connectivity,
     shots: float,
     max_layers: int | None = None,
+    max_gates: int | None = None,
 ) -> tuple[Rotation, ...]:
     """Return the rotations as they are or in whole layers, whichever costs fewer shots in all.
 
@@ -79,6 +80,7 @@ def cheapest_to_learn(
         shots: The shots that all groups together would need without noise.
         max_layers: The most layers that can be learned. If neither choice keeps to it, the one
             with fewer layers is returned.
+        max_gates: The most two-qubit gates that a rotation in whole layers may have.
     """
 
     def cost(choice: tuple[Rotation, ...]) -> tuple[int, float]:
@@ -101,7 +103,10 @@ def cheapest_to_learn(
     )
     if len(distinct_layers(short)) < 2:
         return short
-    return min(short, brickwork_rotations(groups, qubits, rotations, graph), key=cost)
+    whole = brickwork_rotations(groups, qubits, rotations, graph)
+    if max_gates is not None and max(map(count_two_qubit_gates, whole)) > max_gates:
+        return short
+    return min(short, whole, key=cost)
 
 
 def brickwork_rotations(
