@@ -15,7 +15,7 @@ from ..circuits.evolution import warn_if_approximated, with_evolution_matrices
 from ..circuits.states import branches
 from .adapter import Adapter
 from .looking import backend_of, innermost, is_gaussian, is_plain, option
-from .makers import other_backend, without_unwritten_bits
+from .makers import other_backend, widened, without_unwritten_bits
 
 # Idle qubits are worth taking out of a state vector above this width, and none is larger than that.
 _WIDE = 16
@@ -38,12 +38,8 @@ def fitted(
     circuit = unboxed(circuit)
     if other_backend(primitive) or not (primitive is None or is_plain(primitive)):
         circuit = without_unwritten_bits(circuit)
-    target = adapter.target
-    if adapter.device.resonators and target is not None and circuit.num_qubits <= target.num_qubits:
-        raise ValueError(
-            f"Circuit {circuit.name!r} has no wire for the device's resonator, which every "
-            "two-qubit gate goes through. Use transpile(circuit, backend), and apply its layout."
-        )
+    if adapter.device.resonators and adapter.target is not None:
+        circuit = widened(circuit, adapter.target.num_qubits + adapter.device.resonators)
     if vector or is_gaussian(primitive):
         try:
             if branches(circuit):

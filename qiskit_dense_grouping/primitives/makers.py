@@ -6,7 +6,7 @@ import warnings
 from numbers import Integral
 from typing import Any
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.primitives import BackendSamplerV2
 from qiskit.transpiler import PassManager, PassManagerConfig
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
@@ -75,6 +75,15 @@ def count_resonators(primitive: Any) -> int:
     if not hasattr(backend, "has_resonators") or not backend.has_resonators():
         return 0
     return int(backend.target_with_resonators.num_qubits - backend.target.num_qubits)
+
+
+def widened(circuit: QuantumCircuit, width: int) -> QuantumCircuit:
+    """Return a circuit with idle wires added up to a width, so that it has the resonators'."""
+    if circuit.num_qubits >= width:
+        return circuit
+    result = circuit.copy()
+    result.add_register(QuantumRegister(width - circuit.num_qubits))
+    return result
 
 
 def resonator_stage(primitive: Any) -> PassManager:

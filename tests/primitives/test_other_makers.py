@@ -271,5 +271,4 @@ def test_a_resonators_wire_is_taken_and_the_rotations_go_through_it(monkeypatch)
     assert_close(estimator.run([(circuit, operator)]).result()[0], 2)
     with pytest.raises(ValueError, match="target has only 3"):
         estimator.run([(circuit, "ZIIZ")])
-    with pytest.raises(ValueError, match="no wire for the device's resonator"):
-        estimator.run([(QuantumCircuit(2), B)])
+    assert_close(estimator.run([(QuantumCircuit(2), B)]).result()[0], 4)
