@@ -33,9 +33,7 @@ def read_string_means(
     found, probes = [], []
     # Pubs that were left to the estimator's default have the same shots, which all of them show.
     alike = [
-        np.ravel(pub.data.evs)[:8]
-        for pub, (_, _, own) in zip(pubs, asked, strict=True)
-        if not own
+        np.ravel(pub.data.evs)[:8] for pub, (_, _, own) in zip(pubs, asked, strict=True) if not own
     ]
     default = _shots_behind(np.real(np.concatenate(alike)), None, True) if alike else None
     for pub, (request, shots, precision) in zip(pubs, asked, strict=True):

@@ -14,6 +14,14 @@ from ..rounds.record import JobRecord, Submission
 if TYPE_CHECKING:
     from .dense_job import DenseJob
 
+_WHAT = {
+    READOUT: "calibration states",
+    MIRROR: "mirrors of groups",
+    PROBE: "probes of groups",
+    PILOT: "pilot groups",
+    HISTOGRAM: "Z-basis pilot",
+}
+
 
 class _Plain(JobError):
     """Shows its message as it is, where Qiskit's errors show it in quotes."""
@@ -86,10 +94,7 @@ class IncompleteJobError(_Plain):
 def _describe(submission: Submission, record: JobRecord) -> str:
     groups: dict[str, set[int]] = defaultdict(set)
     for task in submission.tasks:
-        names = {READOUT: "calibration states", MIRROR: "mirrors of groups", PILOT: "pilot groups"}
-        names[HISTOGRAM] = "Z-basis pilot"
-        names[PROBE] = "probes of groups"
-        what = names.get(task.role, "groups")
+        what = _WHAT.get(task.role, "groups")
         pub = f"pub {record.batches[task.batch].pub}, " if record.pubs else ""
         groups[pub + what].add(task.group)
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())

@@ -18,6 +18,7 @@ from ..algebra.bits import Floats
 from ..estimation.tasks import MIRROR, Task
 from ..estimation.wrapped_mitigation import twirled_shots
 from ..plan.budget import DEFAULT_SHOTS
+from ..synthesis.gates import count_two_qubit_gates
 
 # What IBM's guide "Job limits" counts for each gate; any other is taken to be like cz.
 _COSTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5, "measure": 10, "reset": 17}
@@ -119,6 +120,7 @@ def _with_rotation(start: CircuitSize, task: Task) -> CircuitSize:
     """Return the size of a circuit once a task's gates, in a device's own, follow it."""
     one = task.measurement
     pairs = one.num_two_qubit_gates * (2 if task.role == MIRROR else 1)
+    pairs += count_two_qubit_gates(task.preparation)
     qubits = len({qubit for _, on in one.rotation for qubit in on}.union(one.qubits))
     return start._replace(
         active=min(start.width, start.active + qubits),

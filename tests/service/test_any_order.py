@@ -36,6 +36,7 @@ SETUPS = {
     "adaptive": ("sampler", {"total_shots": 6000, "allocation": "adaptive"}),
     "target error": ("server sampler", {"target_error": 0.08}),
     "rotation mitigation": ("sampler", {"total_shots": 8000, "rotation_mitigation": True}),
+    "tailored": ("server sampler", {"total_shots": 8000, "strategy": "tailored"}),
     "trex": ("server estimator", {"total_shots": 2000}),
     "tomography": ("server sampler", {}),
 }
@@ -90,6 +91,8 @@ class User(RuleBasedStateMachine):
             except (IncompleteJobError, IBMError, KeyboardInterrupt) as error:
                 self.job = getattr(error, "job", None)
                 assert (self.job is None) == (not self.service.jobs)
+                if self.job is None:
+                    self.service.faults.clear()
 
     def start(self, mode):
         return self.estimator(mode).run([pub()] if self.options else four_pubs())

@@ -47,7 +47,7 @@ def with_noise_model(estimator, pubs, rate):
     ("kind", "options", "precision"),
     [
         ("sampler", {"twirling": {"enable_measure": True, "num_randomizations": 300}}, None),
-        ("estimator", long_trex(128), 280_000**-0.5),
+        ("estimator", long_trex(128), 1_000_000**-0.5),
     ],
 )
 def test_jobs_keep_to_ten_million_executions(kind, options, precision):
@@ -55,7 +55,7 @@ def test_jobs_keep_to_ten_million_executions(kind, options, precision):
     estimator = on(service.device, kind, options)
     if kind == "sampler":
         estimator.primitive.options.twirling.shots_per_randomization = 1024
-    estimator.run([wide_pub(5)], precision=precision)
+    estimator.run([wide_pub(5 if kind == "sampler" else 3)], precision=precision)
     assert service.executions > 10_000_000 and not service.in_state("Failed")
     assert len(service.jobs) == 2
 
@@ -68,7 +68,7 @@ def test_jobs_keep_to_ten_million_executions(kind, options, precision):
     ("name", "limit"), [("INSTRUCTIONS", "instructions_per_qubit"), ("BYTES", "payload_bytes")]
 )
 def test_jobs_keep_to_the_other_limits(kind, options, name, limit, monkeypatch):
-    pubs, whole = [wide_pub(2, reps=2, sets=3)], Service(hold=True)
+    pubs, whole = [wide_pub(2, sets=2)], Service(hold=True)
     on(whole.device, kind, options).run(pubs, precision=1 / 16)
     (entry,) = whole.jobs.values()
     most = 0.95 * (whole.payload_bytes if name == "BYTES" else getattr(entry.program, limit))
@@ -98,7 +98,7 @@ def test_a_circuit_whose_twirls_exceed_a_job_is_repeated(monkeypatch):
     ],
 )
 def test_executions_says_what_was_sent(kind, options, tmp_path):
-    service, pubs = Service(), [pub(), (pub()[0], "IIIZX")]
+    service, pubs = Service(), [(pub()[0], {"IIIXX": 1, "IIIZY": 4}), (pub()[0], "IIIZX")]
     estimator = on(service.device, kind, options, total_shots=1500)
     job = (with_noise_model(estimator, pubs, 0.1) if options is PEC else estimator).run(pubs)
     job.save(tmp_path / "job.json")
@@ -135,7 +135,7 @@ def test_resuming_with_other_mitigation_is_refused(options, shown, tmp_path):
     with pytest.raises(ValueError, match=shown):
         on(service.device, "estimator", options).resume(job)
     assert len(service.jobs) == 1
-    on(service.device, "estimator", ZNE).resume(job)
+    on(service.device, "server estimator", ZNE).resume(job)
     assert len(service.jobs) == 2
 
 
