@@ -17,9 +17,12 @@ from typing import Any
 
 import numpy as np
 from chains import chain, layered_state
-from costs import timed
+from costs import peak_megabytes, seconds, timed
 from qiskit import transpile
 from qiskit.circuit.library import efficient_su2
+from qiskit.primitives import StatevectorEstimator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
 from qiskit_ibm_runtime import EstimatorV2
 from report import print_table
 
@@ -32,8 +35,8 @@ from tests.service.standin import Service
 Row = tuple[object, ...]
 
 
-def dense_pub(device: Any, width: int) -> tuple[Any, ...]:
-    layout = list(range(140, 140 + width))
+def dense_pub(device: Any, width: int, first: int = 140) -> tuple[Any, ...]:
+    layout = list(range(first, first + width))
     circuit = transpile(efficient_su2(width), device, initial_layout=layout, seed_transpiler=1)
     values = np.random.default_rng(1).uniform(0, 6, circuit.num_parameters)
     return circuit, random_dense(width, seed=1).apply_layout(circuit.layout), values
@@ -63,29 +66,51 @@ def submit(wrap: Callable[[Any], Any], pub: tuple[Any, ...]) -> tuple[float, Ser
     return timed(estimator.run, [pub])[1], service
 
 
-def rows(name: str, pub: tuple[Any, ...], repeats: int, **options: Any) -> Iterator[Row]:
-    figures = []
-    for label, wrap in (
-        ("unwrapped", lambda x: x),
-        ("wrapped", partial(DenseEstimator, **options)),
-    ):
+def rows(name: str, pub: tuple[Any, ...], repeats: int, *strategies: str) -> Iterator[Row]:
+    plain = None
+    for strategy in (None, *strategies):
+        wrap = partial(DenseEstimator, strategy=strategy) if strategy else lambda inner: inner
         times, services = zip(*(submit(wrap, pub) for _ in range(repeats)), strict=True)
-        sent = services[0]
-        figures.append(np.array([sent.executions, sent.payload_bytes, min(times)]))
-        sizes = f"{sent.executions:,}", f"{sent.payload_bytes:,}"
-        yield name, label, *sizes, f"{min(times):.2f}", f"{times[0]:.2f}"
-    yield name, "ratio", *(f"{ratio:.3g}" for ratio in figures[1] / figures[0]), ""
+        figures = np.array([services[0].executions, services[0].payload_bytes, min(times)])
+        cells = [f"{figures[0]:,.0f}", f"{figures[1]:,.0f}", f"{figures[2]:.2f}"]
+        if plain is None:
+            plain = figures
+        else:
+            cells = [
+                f"{cell} ({ratio:.2f})" for cell, ratio in zip(cells, figures / plain, strict=True)
+            ]
+        yield name, f"`{strategy}`" if strategy else "unwrapped", len(services[0].jobs), *cells
 
 
-def all_rows() -> Iterator[Row]:
+def submission_rows() -> Iterator[Row]:
     device = Service("FakeFez").device
     # Runtime's first call imports more of itself.
     submit(lambda estimator: estimator, dense_pub(device, 2))
-    yield from rows("dense, m = 5", dense_pub(device, 5), 5, strategy="dense")
-    yield from rows("dense, m = 6", dense_pub(device, 6), 2, strategy="dense")
-    yield from rows("Ising chain, 100 qubits", chain_pub(device, 100), 5)
+    yield from rows("dense, m = 5", dense_pub(device, 5), 3, "dense", "auto")
+    yield from rows("dense, m = 6", dense_pub(device, 6), 2, "dense", "auto")
+    yield from rows("Ising chain, 100 qubits", chain_pub(device, 100), 5, "auto")
+
+
+class Idle(EstimatorV2):
+    """Takes pubs and does nothing with them, which leaves this package's own work."""
+
+    def run(self, pubs: Any, *, precision: float | None = None) -> Any:
+        return StatevectorEstimator().run([])
+
+
+def width_rows() -> Iterator[Row]:
+    for width in (6, 27, 156):
+        line = CouplingMap.from_line(width)
+        backend = GenericBackendV2(width, ["rz", "sx", "x", "cz"], coupling_map=line, seed=1)
+
+        def run(pub: Any, backend: Any = backend) -> None:
+            DenseEstimator(Idle(backend), strategy="dense").run([pub])
+
+        make = partial(dense_pub, backend, 6, 0)
+        yield width, f"{1e3 * seconds(run, make, 3):.0f}", f"{peak_megabytes(run, make()):.1f}"
 
 
 if __name__ == "__main__":
-    header = ["Observable", "Estimator", "Executions", "Payload, bytes", "Seconds", "First call"]
-    print_table("FakeFez, default options", header, all_rows())
+    header = ["Observable", "Strategy", "Jobs", "Executions", "Payload, bytes", "Seconds to submit"]
+    print_table("FakeFez, default options", header, submission_rows())
+    print_table("Our own share, by the device's width", ["Qubits", "ms", "MB"], width_rows())

@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import GatesInBasis
 
+from ..circuits.evolution import warn_if_approximated
 from ..plan.devices import Device
 
 
@@ -40,6 +41,7 @@ def placed(circuit: QuantumCircuit, support: Sequence[int], target: Target) -> Q
             "The circuit has been transpiled, but this backend lacks some of its gates. Give the "
             "original circuit, or one that was transpiled for this backend."
         )
+    warn_if_approximated(circuit, "the backend", stacklevel=4)
     # Left to itself, the transpiler scatters qubits that do not interact, and rotations join them.
     probe = circuit.copy()
     probe.barrier()

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
@@ -49,6 +49,7 @@ class Template:
     values: Floats
 
 
+@lru_cache(maxsize=4096)
 def skeleton_of(rotation: Rotation) -> Skeleton:
     """Return what rotations must have in common to share a template."""
     depth: dict[int, int] = defaultdict(int)

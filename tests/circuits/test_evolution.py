@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, InverseModifier, Parameter, PowerModifier
 from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import (
     SparseObservable,
     SparsePauliOp,
@@ -22,6 +23,7 @@ from qiskit_dense_grouping.circuits import exponential
 from qiskit_dense_grouping.circuits.evolution import TOLERANCE, with_converged_evolutions
 from qiskit_dense_grouping.circuits.states import light_cone
 from qiskit_dense_grouping.circuits.statevector import simulate
+from qiskit_dense_grouping.transpiler.placement import placed
 from tests.support import KINDS, assert_close, dense_estimator
 
 H = SparsePauliOp(["X", "Z"])
@@ -191,3 +193,8 @@ def test_the_built_in_simulation_is_exact_where_it_needs_aer(parametrised):
     circuit.compose(evolved(H, Parameter("t") if parametrised else 1), inplace=True)
     pub = (circuit, "Z", [1]) if parametrised else (circuit, "Z")
     assert_close(DenseEstimator(seed=1).run([pub], precision=0.03).result()[0], EXACT_Z)
+
+
+def test_a_circuit_that_we_transpile_for_a_device_warns():
+    with pytest.warns(UserWarning, match="only approximates"):
+        placed(evolved(H, 1), [0], GenericBackendV2(2, seed=1).target)
