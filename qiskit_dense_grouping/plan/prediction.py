@@ -35,8 +35,8 @@ _USUAL_GATE, _USUAL_READING = 0.013, 0.03
 _LEAST_READING = 0.002
 # At an optimum, at least this share of the variance in a state with no preference is left.
 _LEAST_LEFT = 0.1
-# A calibration's means should be this many standard errors from zero.
-_SCORE = 6
+# A calibration's means should be this many standard errors from zero, and rest on that many shots.
+_SCORE, _FEWEST_SHOTS = 8, 48
 # Probes take many circuits, so they must lower the cost to this share of the mirrors'.
 _PROBES_PAY = 0.85
 
@@ -164,6 +164,13 @@ def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     return probed if probed.cost < _PROBES_PAY * mirrored.cost else mirrored
 
 
+def _enough_shots(mean: Floats) -> Floats:
+    """Return the shots after which chance will not make such a mean look too small to divide by."""
+    return np.maximum(
+        _FEWEST_SHOTS, _SCORE**2 * (np.maximum(mean, 1e-3) ** (-2 * _UNDERSTATED) - 1)
+    )
+
+
 def _stated_factors(plan: MeasurementPlan) -> tuple[Floats, Floats, float]:
     """Return the gates' and the readout's factors, and the sum of the qubits' readout errors."""
     graph, qubits = plan.context.connectivity, plan.grouped.table.qubits
@@ -189,19 +196,20 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     # What the strings' own values add up to in squares, where their sum does not show it.
     sizes = np.diff(grouped.bounds)
     scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms) / (sizes + 1)
+    # The longest strings lose about twice the average to the readout, and set the fewest shots.
     if probed:
         # Each probe sees a few strings, so their errors are independent.
         mean, circuits = factors, np.zeros(plan.num_circuits)
         circuits[list(plan.probe_bases)] = [len(bases) for bases in plan.probe_bases.values()]
         deviations = np.sqrt(circuits * (1.01 - mean**2) * (2 * values / sizes + scatter)) / mean
-        least = circuits * np.maximum(_SCORE**2 * (mean**-2 - 1), max(16, 2 * least_shots))
+        least = circuits * np.maximum(_enough_shots(mean * read), 2 * least_shots)
         read = np.where(entangling, 1, read)
     else:
         # An error in a mirror circuit moves the factors of half the strings, and so half the value.
         mean = np.maximum(gates * factors, 1e-3)
         deviations = np.sqrt((1.01 - mean) * (values + scatter)) / (2 * mean)
         copies = mirror_copies(entangling.sum())
-        least = np.maximum(_SCORE**2 * (mean**-2 - 1), max(16, copies * least_shots))
+        least = np.maximum(_enough_shots(mean * read), copies * least_shots)
     rotations, least = entangling * deviations / unit, entangling * np.ceil(least)
     readout = _bias(prior, budget, 1 - read) / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
