@@ -356,6 +356,6 @@ def test_an_estimator_that_would_run_each_string_alone_is_refused():
 
 def test_importing_the_package_is_light():
     heavy = {"qiskit_aer", "qiskit_ibm_runtime", "matplotlib"}
-    code = f"import sys, qiskit_dense_grouping; print({heavy} & set(sys.modules))"
+    code = f"import sys; from qiskit_dense_grouping import *; print({heavy} & set(sys.modules))"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "set()"

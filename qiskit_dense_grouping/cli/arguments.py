@@ -11,11 +11,12 @@ from typing import Any
 from ..estimation.allocation import ALLOCATIONS
 from ..limits import MAX_SHOTS
 from . import compare, estimate, families
+from .costs import SECONDS, TAILORED_SECONDS
 from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
 from .start import PROGRAM
 
 _EXAMPLES = f"""examples:
-  {PROGRAM} compare hamiltonian.npy --error 0.001
+  {PROGRAM} compare femtouniverse:4 --state ground
   {PROGRAM} estimate random:4
   {PROGRAM} estimate femtouniverse:3 --state ground --backend oslo
   {PROGRAM} families 2
@@ -36,7 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module, add_options, summary in (
-        ("compare", compare, _compare, "each strategy's circuits, two-qubit gates and shots"),
+        ("compare", compare, _compare, "the shots and circuits that each strategy saves"),
         ("estimate", estimate, _estimate, "an expectation value and its error, by simulation"),
         ("families", families, _families, "the 2^M + 1 commuting families on M qubits"),
     ):
@@ -67,18 +68,54 @@ def _operator(command: argparse.ArgumentParser) -> None:
         "(reversed)",
     )
     command.add_argument(
-        "--reference-state",
-        metavar="STATE",
-        help="a state close to the measured one, by which shots are split: ground, a bit string "
-        "or a circuit file",
-    )
-    command.add_argument(
         "--seed", type=_whole(0), metavar="N", help="makes all that is random repeatable"
     )
 
 
+def _states(command: argparse.ArgumentParser, default: str) -> None:
+    group = command.add_argument_group(f"state (default: {default})")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument(
+        "--state",
+        help="random: an ansatz with random angles; ground: the ground state, for up to "
+        f"{MAX_GROUND_QUBITS} qubits; or a bit string with qubit 0 last",
+    )
+    either.add_argument(
+        "--circuit", metavar="FILE", help="the state's circuit, in OpenQASM 2, OpenQASM 3 or QPY"
+    )
+    group.add_argument(
+        "--reference-state",
+        metavar="STATE",
+        help="a guess at the state, by which shots are planned: ground; circuit, the state itself; "
+        "a bit string; or a file with a circuit, counts (JSON), amplitudes or a density matrix "
+        "(.npy)",
+    )
+
+
+def _measurement(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("measurement")
+    group.add_argument(
+        "--max-circuits", type=_whole(1), metavar="N", help="the most circuits that a plan may have"
+    )
+    group.add_argument(
+        "--max-two-qubit-gates",
+        type=_whole(0),
+        metavar="N",
+        help="split groups until each rotation has at most this many",
+    )
+    group.add_argument(
+        "--rotation-mitigation",
+        action=argparse.BooleanOptionalAction,
+        help="measure the noise of the rotations and the readout on --backend, and divide it out; "
+        "with neither flag, that is done where it is predicted to pay",
+    )
+    return group
+
+
 def _compare(command: argparse.ArgumentParser) -> None:
     _operator(command)
+    _states(command, "maximally mixed")
+    _measurement(command)
     command.add_argument(
         "--error",
         type=_positive,
@@ -94,10 +131,10 @@ def _compare(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--time-limit",
         type=_number(float, lambda value: value >= 0, "a number from 0 up, or inf"),
-        default=3.0,
         metavar="SECONDS",
-        help="after this long on one strategy's rotations, estimate its gates from those made so "
-        "far; inf counts all (default: 3)",
+        help="the time for each strategy's groups, and again for its rotations, whose gates are "
+        "then estimated from those made so far; inf sets no limit "
+        f"(default: {SECONDS:g}, and {TAILORED_SECONDS:g} for tailored's groups)",
     )
     device = command.add_argument_group("device (default: every pair of qubits is coupled)")
     either = device.add_mutually_exclusive_group()
@@ -108,16 +145,8 @@ def _compare(command: argparse.ArgumentParser) -> None:
 def _estimate(command: argparse.ArgumentParser) -> None:
     _operator(command)
     command.epilog = f"The exact value is given for up to {MAX_EXACT_QUBITS} qubits."
-    state = command.add_argument_group("state").add_mutually_exclusive_group()
-    state.add_argument(
-        "--state",
-        help="random: an ansatz with random angles (default); ground: the ground state, for up to "
-        f"{MAX_GROUND_QUBITS} qubits; or a bit string with qubit 0 last",
-    )
-    state.add_argument(
-        "--circuit", metavar="FILE", help="OpenQASM 2, OpenQASM 3 or QPY, transpiled or not"
-    )
-    method = command.add_argument_group("measurement")
+    _states(command, "random")
+    method = _measurement(command)
     method.add_argument(
         "--backend",
         metavar="NAME",
@@ -128,12 +157,6 @@ def _estimate(command: argparse.ArgumentParser) -> None:
         default="auto",
         metavar="NAME",
         help="one of those that compare lists (default: auto)",
-    )
-    method.add_argument(
-        "--max-two-qubit-gates",
-        type=_whole(0),
-        metavar="N",
-        help="split groups until each rotation has at most this many",
     )
     method.add_argument(
         "--readout-mitigation",
@@ -155,6 +178,12 @@ def _estimate(command: argparse.ArgumentParser) -> None:
     )
     budget.add_argument(
         "--max-shots", type=shots, metavar="N", help="where --target-error gives up (default: 1e7)"
+    )
+    budget.add_argument(
+        "--max-shots-per-circuit",
+        type=shots,
+        metavar="N",
+        help="a device's cap; a circuit that needs more shots is repeated",
     )
     budget.add_argument(
         "--allocation",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from argparse import Namespace
 
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
@@ -40,6 +41,16 @@ def find_backend(name: str) -> BackendV2:
         )
     fake = fakes[key]()
     return NoisyDevice(fake.name, _with_both_directions(fake.target), fake.properties())
+
+
+def check_mitigation(options: Namespace, backend: BackendV2 | None) -> None:
+    """Refuse mitigation where there is no backend, whose noise it would measure."""
+    for name in ("readout", "rotation"):
+        if backend is None and getattr(options, f"{name}_mitigation", None):
+            raise ValueError(
+                f"--{name}-mitigation needs a noisy --backend, such as oslo. Without one there is "
+                "no noise to correct."
+            )
 
 
 def _with_both_directions(target: Target) -> Target:

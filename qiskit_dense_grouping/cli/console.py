@@ -20,20 +20,27 @@ _BAR = 20
 
 
 class Console:
-    """Writes messages to a stream, and on a terminal keeps a line of progress below them."""
+    """Writes messages to a stream, and on a terminal keeps a draft and its progress below them."""
 
     def __init__(self, stream: TextIO, owns_process: bool) -> None:
         self._stream, self._owns_process = stream, owns_process
         self._lock = threading.Lock()
         self._shown = 0
+        self._draft: list[str] = []
+        self._drafted = 0
         self._task = "Working"
         self._step: tuple[str, int, int] | None = None
 
     def say(self, message: str) -> None:
         """Write a line."""
         with self._lock:
-            self._show("")
+            self._erase()
             print(message, file=self._stream, flush=True)
+
+    def draft(self, line: str) -> None:
+        """Add a line to the result so far, which a terminal shows until the work is done."""
+        with self._lock:
+            self._draft.append(line)
 
     def note(self, message: str) -> None:
         """Write something that the user should know, though nothing is wrong."""
@@ -49,17 +56,22 @@ class Console:
         if not self._stream.isatty():
             yield
             return
-        stop = threading.Event()
+        stop, finished = threading.Event(), False
         ticker = threading.Thread(target=self._tick, args=(stop,), daemon=True)
         ticker.start()
         try:
-            with report_progress(self._listen):
+            with report_progress(self.listen):
                 yield
+            finished = True
         finally:
             stop.set()
             ticker.join()
             with self._lock:
+                if finished:
+                    self._erase()
+                # After Ctrl-C the draft stays, as all that there is of the result.
                 self._show("")
+                self._draft, self._drafted = [], 0
 
     @contextmanager
     def killable(self) -> Iterator[None]:
@@ -74,7 +86,8 @@ class Console:
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def _listen(self, stage: str, done: int, total: int) -> None:
+    def listen(self, stage: str, done: int, total: int) -> None:
+        """Take a report of progress."""
         self._step = (stage, done, total) if done < total else None
 
     def _tick(self, stop: threading.Event) -> None:
@@ -86,6 +99,10 @@ class Console:
                 bar = "#" * (_BAR * done // total)
                 line += f": {stage.lower()} {done:,}/{total:,} [{bar:{_BAR}}]"
             with self._lock:
+                for row in self._draft[self._drafted :]:
+                    self._show("")
+                    print(row[: self._width() - 1], file=self._stream, flush=True)
+                self._drafted = len(self._draft)
                 self._show(line[: self._width() - 1])
 
     def _width(self) -> int:
@@ -93,6 +110,15 @@ class Console:
             return os.get_terminal_size(self._stream.fileno()).columns or 80
         except OSError:
             return 80
+
+    def _erase(self) -> None:
+        """Take the progress and the draft off the screen, if the terminal can move its cursor."""
+        self._show("")
+        can_move = os.environ.get("TERM", "dumb") != "dumb" or "WT_SESSION" in os.environ
+        if self._drafted and can_move:
+            self._stream.write(f"\x1b[{self._drafted}A\x1b[J")
+            self._stream.flush()
+            self._drafted = 0
 
     def _show(self, line: str) -> None:
         if line or self._shown:

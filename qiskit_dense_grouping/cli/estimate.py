@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from argparse import Namespace
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,41 +15,49 @@ from qiskit.quantum_info import SparsePauliOp
 from ..algebra.observables import Observable, read_observable
 from ..circuits.states import branches
 from ..circuits.tags import original_qubits
+from ..estimation.reference import Reference
 from ..estimator import DenseEstimator
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext, NotApplicableError
+from ..job import DenseJob
 from ..plan.devices import Device
 from ..primitives.simulation import MAX_DIRECT_QUBITS
 from ..transpiler.placement import fits, placed
-from .backends import find_backend
+from .backends import check_mitigation, find_backend
 from .circuits import read_circuit
 from .console import Console
 from .exact import MAX_EXACT_QUBITS, exact_value
 from .operators import load_operator, operator_rows
 from .plots import title_of
-from .states import States
+from .prediction import forecast_in
+from .states import States, state_name
 from .tables import counted, labelled
 
 _QUICK_NOISY_QUBITS = 8
-_STATES = {"random": "an ansatz with random angles", "ground": "the ground state"}
 
 
 def run(options: Namespace, console: Console) -> dict[str, Any]:
     """Return the report."""
-    _check_together(options)
     backend = None if options.backend is None else find_backend(options.backend)
+    check_mitigation(options, backend)
+    _check_together(options)
     operator, observable, report = load_operator(options, console)
     states, seed = States(observable, console), report["seed"]
     estimator = DenseEstimator(
         backend,
         strategy=options.strategy,
         max_two_qubit_gates=options.max_two_qubit_gates,
+        max_circuits=options.max_circuits,
+        max_shots_per_circuit=options.max_shots_per_circuit,
         default_precision=options.precision,
         total_shots=options.total_shots,
         target_error=options.target_error,
         allocation=options.allocation,
         reference_state=states.reference(options.reference_state),
         readout_mitigation=options.readout_mitigation,
+        rotation_mitigation=(
+            "auto" if options.rotation_mitigation is None else options.rotation_mitigation
+        ),
         seed=seed,
         **({} if options.max_shots is None else {"max_shots": options.max_shots}),
     )
@@ -85,6 +94,7 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
             job.cancel()
             raise
     console.start("Computing the exact value")
+    bias, unmitigated_bias = _biases(job, runnable, result.metadata) if noisy else (None, None)
     return {
         **report,
         "state": state,
@@ -93,6 +103,10 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "estimate": float(result.data.evs),
         "error": float(result.data.stds),
         "exact": exact_value(observable, circuit),
+        "bias": bias,
+        "unmitigated_bias": unmitigated_bias,
+        "rotation_mitigation": bool(result.metadata["rotation_mitigation"]),
+        "readout_mitigation": bool(result.metadata["readout_mitigation"]),
         "strategy": result.metadata["strategy"],
         "num_circuits": int(result.metadata["num_circuits"]),
         "num_active_qubits": width,
@@ -100,6 +114,26 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "total_shots": int(result.metadata["total_shots"]),
         "calibration_shots": int(result.metadata["calibration_shots"]),
     }
+
+
+def _biases(job: DenseJob, circuit: QuantumCircuit, metadata: Any) -> tuple[float, float]:
+    """Return the predicted bias of the measurement as it was made, and without mitigation."""
+    (batch,) = job._record.batches
+    plans = [task.plan for task in job._record.tasks if task.plan and not task.calibrates]
+    if not plans:
+        return 0.0, 0.0
+    plan = plans[-1]  # A pilot may have tried others.
+    try:
+        state = Reference.on_support(circuit, {circuit.num_qubits: plan.grouped.table.qubits})
+    except ValueError:
+        state = None  # The state is too wide to simulate again, and is taken to be an optimum.
+    raw = replace(
+        plan, context=replace(plan.context, readout_bias=True), fixed_rotations=plan.rotations
+    )
+    return (
+        forecast_in(state, plan, batch.budget, bool(metadata["rotation_mitigation"])).bias,
+        forecast_in(state, raw, batch.budget, False).bias,
+    )
 
 
 def _qubit_wise_circuits(observable: Observable) -> int | None:
@@ -114,11 +148,6 @@ def _qubit_wise_circuits(observable: Observable) -> int | None:
 
 
 def _check_together(options: Namespace) -> None:
-    if options.readout_mitigation and options.backend is None:
-        raise ValueError(
-            "--readout-mitigation needs a noisy --backend, such as oslo. The built-in simulation "
-            "has no readout errors."
-        )
     if options.max_shots is not None and options.target_error is None:
         raise ValueError(
             "--max-shots is where --target-error gives up. For a fixed budget, use --total-shots."
@@ -167,10 +196,10 @@ def text(report: dict[str, Any]) -> str:
         circuits += f" (qubit-wise, as in Qiskit: {power}{theirs:,})"
     shots = f"{report['total_shots']:,}"
     if report["calibration_shots"]:
-        shots += f", and {report['calibration_shots']:,} to calibrate the readout"
+        shots += f", and {report['calibration_shots']:,} to calibrate"
     setting = [
         *operator_rows(report),
-        ("state", _STATES.get(report["state"], report["state"])),
+        ("state", state_name(report["state"])),
         ("backend", report["backend"] or "built-in simulation"),
         ("seed", str(report["seed"])),
     ]
@@ -181,7 +210,21 @@ def text(report: dict[str, Any]) -> str:
         ("circuits", circuits),
         ("shots", shots),
     ]
+    if report["noisy"]:
+        outcome[2:2] = _noise_rows(report)
     return labelled([*setting, ("", ""), *outcome])
+
+
+def _noise_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    bias = f"{report['bias']:.2g} predicted from the rotations and the readout"
+    rows = [("bias", f"{bias}; the state's own gates add more")]
+    if not (report["rotation_mitigation"] or report["readout_mitigation"]):
+        return [*rows, ("mitigation", "none")]
+    what = "rotations and readout" if report["rotation_mitigation"] else "readout"
+    return [
+        *rows,
+        ("mitigation", f"{what}; without it, a bias of {report['unmitigated_bias']:.2g}"),
+    ]
 
 
 def _rounded(value: float, error: float) -> str:

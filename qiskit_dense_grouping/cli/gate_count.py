@@ -6,8 +6,7 @@ import time
 
 import numpy as np
 
-from ..grouping.qubit_wise import qubit_wise
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.measurement_plan import GATE_FREE, MeasurementPlan
 from ..progress import track
 from ..synthesis.gates import count_two_qubit_gates
 from ..synthesis.rotation import synthesize
@@ -22,10 +21,10 @@ def count_gates(plan: MeasurementPlan, seconds: float) -> tuple[int, tuple[int, 
     Rotations are made in a shuffled order, so that those made in time are a fair sample.
     """
     grouped, context = plan.grouped, plan.context
-    # A lone string needs no entangling gate, and neither does a qubit-wise group.
-    groups = np.flatnonzero(np.diff(grouped.bounds) > 1)
-    if plan.strategy == qubit_wise.name:
-        return 0, None
+    # Under a cap or with noise, making the plan took all its rotations already.
+    if plan.strategy in GATE_FREE or plan.fixed_rotations or context.connectivity.noisy:
+        return int(plan.gate_counts.sum()), None
+    groups = np.flatnonzero(np.diff(grouped.bounds) > 1)  # A lone string needs no entangling gate.
     deadline = time.process_time() + seconds
     gates: list[int] = []
     for group in track(np.random.default_rng(0).permutation(groups), "Synthesising rotations"):

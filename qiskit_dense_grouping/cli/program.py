@@ -25,7 +25,8 @@ FAILED, PIPE_CLOSED = 1, 141
 # The library's messages name its arguments, and here they are options.
 _ARGUMENT = re.compile(
     r"(?<![\w./\\'-])(?:default_)?(precision|total_shots|target_error|max_shots|reference_state"
-    r"|max_two_qubit_gates|readout_mitigation|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
+    r"|max_two_qubit_gates|readout_mitigation|rotation_mitigation|max_circuits"
+    r"|max_shots_per_circuit|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
 )
 
 
@@ -83,4 +84,6 @@ def _describe(error: BaseException) -> str:
 
 
 def _in_options(message: str) -> str:
+    message = message.replace("rotation_mitigation=False", "--no-rotation-mitigation")
+    message = message.replace("_mitigation=True", "_mitigation")
     return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}", message)

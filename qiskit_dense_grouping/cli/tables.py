@@ -34,7 +34,9 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     """Return a table under its header, the first column to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in ruled
-    )
+    return "\n".join(aligned(row, widths) for row in ruled)
+
+
+def aligned(row: Sequence[str], widths: Sequence[int]) -> str:
+    """Return one row of such a table."""
+    return "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()

@@ -18,7 +18,7 @@ _DENSITY_QUBITS = SEED_DISTANCE.bit_length() - 1
 
 def runs_on_aer(backend: Any) -> bool:
     """Return whether a backend is Aer, or one of the fake devices that hand their work to it."""
-    fakes = ("GenericBackendV2", "FakeBackendV2")
+    fakes = ("GenericBackendV2", "FakeBackendV2", "NoisyDevice")  # The last is the command's own.
     return comes_from(backend, "qiskit_aer") or any(
         cls.__name__ in fakes and cls.__module__.startswith("qiskit")
         for cls in type(backend).__mro__

@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit, qasm2, qpy, transpile
 from qiskit.circuit import Parameter
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import models
 
@@ -216,3 +217,15 @@ def test_a_circuit_transpiled_for_the_backend_keeps_its_qubits(command, fakes):
 def test_a_missing_extra_is_named(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
     assert "extra 'ibm'" in command.error("estimate random:2 --backend oslo")
+
+
+def test_caps_on_circuits_and_on_their_shots(command, monkeypatch):
+    line = "estimate femtouniverse:3 --state ground --total-shots 1e4 --seed 1"
+    report = command.json(f"{line} --reference-state circuit --max-circuits 8")
+    assert report["num_circuits"] <= 8 and agrees(report, report["exact"])
+    sent, run = [], AerSimulator.run
+    monkeypatch.setattr(
+        AerSimulator, "run", lambda *a, **k: sent.append(k["shots"]) or run(*a, **k)
+    )
+    report = command.json("estimate bell.txt --backend aer --max-shots-per-circuit 1024 --seed 1")
+    assert max(sent) <= 1024 and report["total_shots"] == 4096

@@ -1,9 +1,11 @@
 """Help, mistakes, plots, and the command as a process."""
 
+import io
 import os
 import signal
 import subprocess
 import sys
+import threading
 from importlib.metadata import entry_points, version
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pytest
 
 from qiskit_dense_grouping.cli import main
 from qiskit_dense_grouping.cli.console import Console
+from qiskit_dense_grouping.cli.costs import Comparison
 
 PROCESS = [sys.executable, "-m", "qiskit_dense_grouping"]
 
@@ -55,6 +58,11 @@ def test_version_and_help(command):
         ("estimate random:2 --max-shots 100", "--total-shots"),
         ("estimate random:2 --readout-mitigation", "needs a noisy --backend"),
         ("estimate random:2 --reference-state 00", "--allocation weighted"),
+        ("estimate random:2 --rotation-mitigation", "needs a noisy --backend"),
+        ("compare random:2 --rotation-mitigation", "needs a noisy --backend"),
+        ("compare random:2 --reference-state circuit", "needs a --state"),
+        ("compare random:2 --state 0", "1 qubits and the operator has 2"),
+        ("estimate random:2 --max-circuits 2", "--max-circuits"),
         ("estimate random:2 --seed -1", "from 0 up"),
     ],
 )
@@ -145,3 +153,41 @@ def test_only_the_command_itself_hands_ctrl_c_to_the_system(owns_process):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@posix
+def test_ctrl_c_while_qiskit_is_imported(tmp_path):
+    (tmp_path / "qiskit.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    process = subprocess.run(
+        [*PROCESS, "families", "2"],
+        capture_output=True,
+        env={**os.environ, "PYTHONPATH": paths},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (process.returncode, process.stderr) == (130, b"dense-grouping: interrupted\n")
+
+
+def test_a_terminal_shows_a_row_before_the_next_is_made(command, monkeypatch):
+    shown = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "(Qiskit)" in text:
+                shown.set()
+            return super().write(text)
+
+    def cost(self, name, real=Comparison.cost):
+        assert name == "qubit_wise" or shown.wait(60)
+        return real(self, name)
+
+    monkeypatch.setattr(Comparison, "cost", cost)
+    monkeypatch.setattr("qiskit_dense_grouping.cli.console.DELAY", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", terminal := Terminal())
+        assert command.json("compare bell.txt")["answer"]
+    assert terminal.getvalue().endswith("A\x1b[J")  # The draft makes way for the result.

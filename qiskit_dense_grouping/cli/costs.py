@@ -1,0 +1,146 @@
+"""What one strategy would cost: a row of ``compare``'s table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+
+from ..algebra.table import TermTable
+from ..estimation.reference import Reference
+from ..grouping.qubit_wise import qubit_wise
+from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.strategy import NAME as TAILORED
+from ..plan.budget import Budget
+from ..plan.measurement_plan import MeasurementPlan
+from ..plan.planner import Planner
+from ..progress import Listener
+from .gate_count import count_gates
+from .prediction import forecast_in, shots_needed
+from .time_limit import OutOfTime, time_limit
+
+QISKIT = qubit_wise.name
+"""The strategy of Qiskit's own estimators, which give every circuit the same shots."""
+
+SECONDS, TAILORED_SECONDS = 3.0, 20.0
+"""The time limit unless one is given: for most strategies, and for the one that searches."""
+
+LEAST_SECONDS = 1.0
+"""Grouping gets this long whatever the limit, since without groups a row is empty."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A strategy's figures, or the reason that it has none.
+
+    Attributes:
+        strategy: Its name.
+        num_circuits: Its groups.
+        two_qubit_gates: Those of all its rotations.
+        sampled_rotations: How many of how many rotations were made, if the gates are an estimate.
+        shots: For each allocation, the shots that give the error.
+        bias: What the rotations' and the readout's noise adds, on a noisy device.
+        rotation_mitigation: Whether ``shots`` and ``bias`` are with that noise divided out.
+        reason: Why there are no figures.
+        out_of_time: Whether that is the time limit.
+    """
+
+    strategy: str
+    num_circuits: int | None = None
+    two_qubit_gates: int | None = None
+    sampled_rotations: tuple[int, int] | None = None
+    shots: dict[str, int] | None = None
+    bias: float | None = None
+    rotation_mitigation: bool = False
+    reason: str | None = None
+    out_of_time: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What all strategies are compared on.
+
+    Attributes:
+        table: The operator, on the device's qubits.
+        supports: Its qubits in a state, for each width that the state may have.
+        planner: The device and the options.
+        state: The state that is measured; ``None`` for a maximally mixed one.
+        budgets: The wanted error, under each allocation.
+        seconds: The time for a strategy's groups, and again for its rotations, if it is given.
+        listener: Gets the reports of progress.
+        tailorings: The circuits that were tailored for a row, which ``auto`` need not find again.
+    """
+
+    table: TermTable
+    supports: Mapping[int, Sequence[int]]
+    planner: Planner
+    state: Reference | None
+    budgets: Sequence[Budget]
+    seconds: float | None
+    listener: Listener
+    tailorings: list[Tailoring] = field(default_factory=list)
+
+    def cost(self, name: str) -> Cost:
+        """Return a strategy's row."""
+        try:
+            with self._limited(name):
+                plan = self._plan(name, self.budgets[-1])
+            return self._cost_of(plan)
+        except OutOfTime:
+            limit = max(self._seconds(name), LEAST_SECONDS)
+            reason = f"Stopped after {limit:g} s; a larger --time-limit lets it finish."
+            return Cost(name, reason=reason, out_of_time=True)
+        except OverflowError as error:
+            raise ValueError(str(error)) from None
+        except Exception as error:
+            # A third party's broken strategy must not take the other rows with it.
+            reason = str(error) if isinstance(error, ValueError) else f"It failed: {error!r}"
+            return Cost(name, reason=reason)
+
+    def choice(self, budget: Budget) -> str | None:
+        """Return the strategy that ``auto`` takes, or ``None`` if it finds none in time."""
+        try:
+            with self._limited("auto"):
+                return self._plan("auto", budget).strategy
+        except (OutOfTime, ValueError):
+            return None
+
+    def _seconds(self, name: str) -> float:
+        default = TAILORED_SECONDS if name == TAILORED else SECONDS
+        return default if self.seconds is None else self.seconds
+
+    def _limited(self, name: str) -> AbstractContextManager[None]:
+        return time_limit(max(self._seconds(name), LEAST_SECONDS), self.listener)
+
+    def _plan(self, name: str, budget: Budget) -> MeasurementPlan:
+        earlier = self.tailorings[0] if self.tailorings else None
+        planner = replace(self.planner, strategy=name)
+        (plan,), _ = planner.choices(self.table, budget, 1, self.supports, earlier, False)
+        if plan.tailoring is not None:
+            self.tailorings.append(plan.tailoring)
+        return plan
+
+    def _cost_of(self, plan: MeasurementPlan) -> Cost:
+        gates, sampled = count_gates(plan, SECONDS if self.seconds is None else self.seconds)
+        mitigation = self.planner.rotation_mitigation
+        with self._limited(plan.strategy):
+            # The weighted split comes last, and decides on mitigation for both columns.
+            *others, last = self.budgets
+            found = {last.allocation: forecast_in(self.state, plan, last, mitigation)}
+            decided = found[last.allocation]
+            for budget in others:
+                found[budget.allocation] = forecast_in(self.state, plan, budget, decided.mitigated)
+        shots = {
+            budget.allocation: shots_needed(found[budget.allocation], budget.target_error or 0)
+            for budget in self.budgets
+        }
+        if not math.isfinite(decided.cost) and decided.mitigated:
+            reason = (
+                "Its rotations keep too little of the signal for their noise to be divided out."
+            )
+            return Cost(plan.strategy, reason=reason)
+        bias = decided.bias if self.planner.device.noisy else None
+        return Cost(
+            plan.strategy, plan.num_circuits, gates, sampled, shots, bias, decided.mitigated
+        )

@@ -1,0 +1,44 @@
+"""The shots and the bias that a plan is predicted to have in a given state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.reference import Reference
+from ..plan.budget import Budget
+from ..plan.measurement_plan import MeasurementPlan
+from ..plan.prediction import LEAST_READOUT_SHOTS, Forecast, forecast
+from ..plan.prior import Prior
+
+
+def forecast_in(
+    state: Reference | None, plan: MeasurementPlan, budget: Budget, mitigation: bool | str
+) -> Forecast:
+    """Return the forecast in a state, while the plan's own reference state splits the shots."""
+    context = replace(plan.context, rotation_mitigation=mitigation)
+    if context.connectivity.noisy or mitigation is True:
+        plan = replace(plan, fixed_rotations=plan.rotations)
+    plan = replace(plan, context=context)
+    known = Prior.of(replace(plan, context=replace(context, reference=state), tailoring=None))
+    if state is None:
+        # The means are then those at an optimum, where the value is at most the 1-norm.
+        excess = known.means.sum() / np.abs(plan.grouped.table.terms.coeffs).sum()
+        known = replace(known, means=known.means / max(excess, 1))
+    # What the state gives is taken as if shots had shown it: as certain, and for any split.
+    found = forecast(replace(known, plan=plan, source="shots", common_doubt=0.0), budget)
+    is_rounding = found.bias < 1e-12 * np.abs(plan.grouped.terms.coeffs).max()
+    return replace(found, bias=0.0) if is_rounding else found
+
+
+def shots_needed(found: Forecast, error: float) -> int:
+    """Return all the shots, calibration included, that give this standard error."""
+    shots = found.variance * (1 + found.overhead) / error**2
+    if found.mitigated and math.isfinite(shots):
+        rotations = np.maximum(found.least, found.rotations * shots).sum()
+        shots += rotations + max(2 * LEAST_READOUT_SHOTS, found.readout * shots)
+    if not math.isfinite(shots):
+        raise OverflowError(f"--error {error:g} needs more shots than can be counted.")
+    return math.ceil(shots)
