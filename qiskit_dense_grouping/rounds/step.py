@@ -48,7 +48,7 @@ def next_round(record: JobRecord, traits: Traits) -> Round:
     """
     by_batch = record.tasks_by_batch()
     rng = np.random.default_rng([record.seed, len(record.tasks)])
-    tailor_batches(record)
+    tailor_batches(record, traits)
     priors = {n: best_prior(b, by_batch[n]) for n, b in enumerate(record.batches) if b.plans}
     if not priors:
         return Round([], True)

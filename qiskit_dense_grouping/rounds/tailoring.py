@@ -83,7 +83,7 @@ def histogram_task(number: int, batch: Batch, shots: int, traits: Traits) -> Tas
     )
 
 
-def tailor_batches(record: JobRecord) -> None:
+def tailor_batches(record: JobRecord, traits: Traits) -> None:
     """Give each batch whose pilot has come back its tailored plan, once.
 
     A batch starts from the circuits of an earlier call, or of the batch before it, so that a loop
@@ -102,7 +102,10 @@ def tailor_batches(record: JobRecord) -> None:
             known += [plan.tailoring for plan in batch.plans]
         earlier = next((one for one in known if one is not None), None)
         spent = sum(task.shots or 0 for task in by_batch[number] if task.start == 0)
-        plan = batch.tailor.plan(pilot.covariance(strings), earlier, batch.allowed - spent)
+        errors = map(batch.tailor.context.connectivity.readout_error, strings.table.qubits)
+        misreading = np.fromiter(errors, np.float64) * (not traits.corrects_readout)
+        covariance = pilot.covariance(strings, misreading)
+        plan = batch.tailor.plan(covariance, earlier, batch.allowed - spent)
         if plan.num_circuits > (plan.context.max_circuits or math.inf):
             continue
         latest[batch.key] = plan.tailoring

@@ -15,6 +15,8 @@ from .covariance import Covariance
 
 # From this size on, LAPACK's routines for positive matrices repay being called one at a time.
 _LARGE = 24
+# Found by trial on a noisy line at a million shots. It costs about 5% in variance.
+_CHARGE = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,14 @@ class Information:
     inverses: sparse.csr_array
 
     @classmethod
-    def of(cls, covariance: Covariance, groups: Sequence[Indices], losses: Floats) -> Information:
+    def of(
+        cls, covariance: Covariance, groups: Sequence[Indices], losses: Floats, readout: float = 0.0
+    ) -> Information:
         """Invert the covariances of some groups, block by block.
 
         A circuit that keeps a share f of its signal measures the state mixed with 1 - f of the
-        maximally mixed one, and its means are then divided by f.
+        maximally mixed one, and its means are then divided by f. Any loss beyond that of
+        the ``readout`` also puts a charge on each string's value; see :func:`charges`.
         """
         blocks = covariance.blocks
         members = np.concatenate(groups)
@@ -64,6 +69,7 @@ class Information:
                 means = covariance.means[own]
                 stack += (1 - kept) * (np.eye(size) / kept + means[:, :, None] * means[:, None, :])
                 stack /= kept
+                stack += charges(1 - kept, readout) * means[:, :, None] ** 2 * np.eye(size)
             places = (rows[firsts, None] + np.arange(size * size)).reshape(stack.shape)
             values[places], columns[places] = _inverted(stack), own[:, None, :]
         shape = (len(members), len(covariance.means))
@@ -132,6 +138,15 @@ class Information:
         places = np.repeat(shifts.astype(np.int32), np.diff(inverses.indptr)) + inverses.indices
         shape = (blocks.row_starts[-1], len(self))
         return sparse.csc_array((inverses.data, places, inverses.indptr[self.bounds]), shape)
+
+
+def charges(losses: Floats, readout: float) -> Floats:
+    """Return what each circuit adds to the variance that is minimised, for a term's squared value.
+
+    The gates' loss is calibrated only so well, and what is wrong with that biases each term by a
+    share of its value. So strings with large means had best be measured without entangling gates.
+    """
+    return _CHARGE * np.maximum(losses - readout, 0.0)
 
 
 def cholesky(matrix: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...algebra.bits import Floats
+from ...algebra.bits import Floats, unpack
 from ...algebra.histogram import Histogram
 from .covariance import Covariance, histogram_covariance, means_covariance, mixing_for
 from .strings import Strings
@@ -48,8 +48,18 @@ class Pilot:
             return self
         return Pilot((self.shots * one + other.shots * two) / shots, shots)
 
-    def covariance(self, strings: Strings) -> Covariance:
-        """Return the covariances in the mixture of basis states that it shows."""
+    def covariance(self, strings: Strings, misreading: Floats) -> Covariance:
+        """Return the covariances in the mixture of basis states that it shows.
+
+        Readout errors add to the variances of every circuit, and so stay in. They are taken out of
+        the means, by each qubit's chance of ``misreading``.
+        """
         if isinstance(self.data, Histogram):
-            return histogram_covariance(strings, self.data, mixing_for(self.shots))
-        return means_covariance(strings, self.data, mixing_for(self.shots))
+            found = histogram_covariance(strings, self.data, mixing_for(self.shots))
+        else:
+            found = means_covariance(strings, self.data, mixing_for(self.shots))
+        if not misreading.any():
+            return found
+        logs = np.log(np.maximum(1 - 2 * misreading, 0.05))
+        kept = np.exp(np.maximum(unpack(strings.terms.z, len(logs)) @ logs, -30))
+        return replace(found, means=np.clip(found.means / kept, -1, 1))

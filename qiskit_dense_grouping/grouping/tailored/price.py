@@ -16,6 +16,10 @@ from ..strategy import GroupingContext
 MAX_LOSS = 0.95
 """No circuit is taken to lose more of its signal, so that every variance stays finite."""
 
+# A loss is modelled by random outcomes. A misreading flips only one bit, and does this much of that
+# harm; a gate's error does more, since it must also be calibrated.
+_READING, _GATE = 0.25, 2.0
+
 
 @dataclass(frozen=True)
 class GatePrice:
@@ -57,9 +61,9 @@ class GatePrice:
 
     @cached_property
     def least_loss(self) -> float:
-        """What readout alone takes from a string on half of the qubits."""
+        """The loss that readout alone is charged."""
         errors = np.array([self.connectivity.readout_error(qubit) for qubit in self.qubits])
-        return min(MAX_LOSS, float(1 - np.prod(1 - errors)))
+        return min(MAX_LOSS, float(1 - np.prod(1 - _READING * errors)))
 
     def rotation(self, terms: Terms) -> Rotation:
         """Return the rotation of some commuting terms."""
@@ -71,7 +75,7 @@ class GatePrice:
         return synthesize(terms, self.qubits, self.connectivity, method)
 
     def loss(self, terms: Terms) -> float:
-        """Return the share of its signal that a group loses, or infinity if it exceeds the cap.
+        """Return the share of its signal that a group is charged, or infinity above the cap.
 
         A depolarising two-qubit gate with average error e shrinks a string by 1 - 4e/3.
         """
@@ -83,7 +87,7 @@ class GatePrice:
         kept = 1 - self.least_loss
         for name, qubits in rotation:
             if name in ("cx", "cz"):
-                kept *= max(0.0, 1 - 4 / 3 * self.connectivity.pair_error(*qubits))
+                kept *= max(0.0, 1 - _GATE * 4 / 3 * self.connectivity.pair_error(*qubits))
         return min(MAX_LOSS, 1 - kept)
 
     def clusters(self, links: int, wanted: np.ndarray, rng: np.random.Generator) -> list[int]:

@@ -15,7 +15,7 @@ from .compatibility import flags
 from .covariance import Covariance
 from .design import Design, balanced, floored, pruned
 from .greedy import Seed, grown_groups
-from .information import Information
+from .information import Information, charges
 from .price import MAX_LOSS, GatePrice
 from .start import filled_up, partitions
 from .strings import Strings
@@ -88,7 +88,7 @@ class Problem:
         self, covariance: Covariance, groups: list[Indices], losses: Floats, shares: Floats
     ) -> Design:
         """Return the design of these circuits in a state."""
-        information = Information.of(covariance, groups, losses)
+        information = Information.of(covariance, groups, losses, self.price.least_loss)
         coeffs = self.strings.coeffs / self.units
         return Design.solve(information, coeffs, floored(shares, self.floor))
 
@@ -133,8 +133,11 @@ class Tailoring:
         grouped = GroupedTable(
             strings.table, terms, bounds, strings.source[members], weights if several else None
         )
-        means = np.add.reduceat(weights * information.covariance.means[members, None], bounds[:-1])
+        values = weights * information.covariance.means[members, None]
+        means, squares = np.add.reduceat([values, values**2], bounds[:-1], axis=1)
         groups, losses = information.groups, information.losses
+        charged = charges(losses, problem.price.least_loss)[:, None] * squares
+        variances = np.maximum(variances - charged, 0)
         return cls(problem, groups, losses, design.shares, grouped, means, variances)
 
     def __len__(self) -> int:
@@ -268,7 +271,9 @@ class _Rounds:
         if not order:
             return None
         losses = np.array([seeds[index].loss for index in order])
-        new = Information.of(covariance, [groups[index] for index in order], losses)
+        new = Information.of(
+            covariance, [groups[index] for index in order], losses, price.least_loss
+        )
         best = _best(new, design, wanted)
         if price.free or price.cap == 0 or not len(best):
             return new.chosen(np.sort(best)) if len(best) else None
@@ -282,7 +287,9 @@ class _Rounds:
         if not priced:
             return None
         losses = np.array(list(priced.values()))
-        new = Information.of(covariance, [groups[index] for index in priced], losses)
+        new = Information.of(
+            covariance, [groups[index] for index in priced], losses, price.least_loss
+        )
         best = _best(new, design, wanted)
         return new.chosen(np.sort(best)) if len(best) else None
 
