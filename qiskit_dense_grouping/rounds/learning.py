@@ -16,7 +16,7 @@ from ..estimation.tasks import PILOT, Task
 from ..plan.batch import Batch
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
-from ..plan.tailoring import MARGIN
+from ..plan.tailoring import beats
 from .record import JobRecord, counted
 
 # A few shots can miss a rare outcome and show no variance at all. So the 2-norm counts as this many
@@ -69,8 +69,7 @@ def best_prior(batch: Batch, tasks: list[Task]) -> Prior:
     best = min(raced, key=lambda prior: forecast(prior, batch.budget).cost, default=known)
     if batch.tailored is None or (not raced and known.plan.tailoring is not None):
         return batch.tailored or best
-    own, other = (forecast(prior, batch.budget).cost for prior in (batch.tailored, best))
-    return batch.tailored if own < MARGIN * other else best
+    return batch.tailored if beats(batch.tailored, best, batch.budget) else best
 
 
 def needs_a_race(prior: Prior) -> bool:

@@ -48,7 +48,7 @@ class Pilot:
             return self
         return Pilot((self.shots * one + other.shots * two) / shots, shots)
 
-    def covariance(self, strings: Strings, misreading: Floats) -> Covariance:
+    def covariance(self, strings: Strings, misreading: Floats | None = None) -> Covariance:
         """Return the covariances in the mixture of basis states that it shows.
 
         Readout errors add to the variances of every circuit, and so stay in. They are taken out of
@@ -58,7 +58,7 @@ class Pilot:
             found = histogram_covariance(strings, self.data, mixing_for(self.shots))
         else:
             found = means_covariance(strings, self.data, mixing_for(self.shots))
-        if not misreading.any():
+        if misreading is None or not misreading.any():
             return found
         logs = np.log(np.maximum(1 - 2 * misreading, 0.05))
         kept = np.exp(np.maximum(unpack(strings.terms.z, len(logs)) @ logs, -30))

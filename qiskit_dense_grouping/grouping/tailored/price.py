@@ -84,6 +84,10 @@ class GatePrice:
         rotation = self.rotation(terms)
         if self.cap is not None and count_two_qubit_gates(rotation) > self.cap:
             return np.inf
+        return self.loss_of(rotation)
+
+    def loss_of(self, rotation: Rotation) -> float:
+        """Return the loss that a rotation is charged."""
         kept = 1 - self.least_loss
         for name, qubits in rotation:
             if name in ("cx", "cz"):

@@ -174,6 +174,16 @@ def reweighted(
     return Tailoring.of(problem, design)
 
 
+def evaluated(
+    grouped: GroupedTable, losses: Floats, problem: Problem, covariance: Covariance
+) -> Tailoring:
+    """Return what a state predicts of another strategy's groups, which cover the same strings."""
+    places = np.argsort(problem.strings.source)[grouped.source]
+    groups = [np.sort(group) for group in np.split(places, grouped.bounds[1:-1])]
+    design = problem.design(covariance, groups, losses, np.ones(len(groups)))
+    return Tailoring.of(problem, design)
+
+
 def followed(
     earlier: Tailoring, problem: Problem, covariance: Covariance, saving: float = 0.1
 ) -> Tailoring:
