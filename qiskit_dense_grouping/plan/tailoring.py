@@ -118,7 +118,7 @@ class Tailor:
         problem = self._problem(covariance, earlier, shots)
         if self.listed is not None:
             return self.plan_of(reweighted(self.listed, problem, covariance, prune=True))
-        if earlier is None or len(earlier) > 2 * problem.most:
+        if earlier is None or len(earlier) > problem.most_at_first:
             return self.plan_of(tailor(problem, covariance))
         return self.plan_of(followed(earlier, problem, covariance))
 

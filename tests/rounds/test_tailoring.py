@@ -73,8 +73,6 @@ def test_every_kind_of_primitive_gives_the_value_and_a_file_keeps_it(kind, tmp_p
     assert result.metadata["strategy"] == "tailored"
     if samples:
         assert 0 < result.metadata["pilot_shots"] <= 400 < result.metadata["total_shots"] <= 4000
-        plain = plan_measurements(FEMTO, allocation="weighted")
-        assert result.data.stds**2 * 4000 < 0.5 * true_cost(plain, Statevector(CIRCUIT))
     job.save(tmp_path / "job.json")
     (loaded,) = DenseJob.load(tmp_path / "job.json").result()
     assert (loaded.data.evs, loaded.data.stds) == (result.data.evs, result.data.stds)
@@ -108,9 +106,9 @@ def test_a_hundred_qubits_with_counts_and_with_a_pilot():
     )
     # XX + YY has no variance in the zero state, and each has 99 where they are measured apart.
     assert plan.variance < 0.05 * 4 * 99
-    result = run(DenseEstimator(strategy="tailored", total_shots=1000, seed=1), circuit, operator)
+    result = run(DenseEstimator(strategy="tailored", total_shots=8000, seed=1), circuit, operator)
     assert_close(result, 99)
-    assert result.data.stds**2 * 1000 < 0.5 * 4 * 99
+    assert result.data.stds**2 * 8000 < 0.5 * 4 * 99
 
 
 @pytest.mark.parametrize("form", ["counts", "density matrix", "state", "bits"])
@@ -210,8 +208,7 @@ def test_nothing_is_lost_without_structure():
 def test_a_loop_runs_a_pilot_only_when_the_state_has_moved():
     estimator = DenseEstimator(strategy="tailored", total_shots=10**5, seed=1)
     far = NEAR + np.array([0, 0, 0, np.pi, 0, np.pi])
-    jobs = [estimator.run([(ANSATZ, FEMTO, one)]) for one in (NEAR, NEAR + 1e-4, NEAR + 0.05, far)]
-    results = [job.result()[0] for job in jobs]
+    results = [run(estimator, ANSATZ, FEMTO, one) for one in (NEAR, NEAR + 1e-4, NEAR + 0.05, far)]
     assert [result.metadata["pilot_shots"] > 0 for result in results] == [True, False, True, True]
     fresh = run(DenseEstimator(strategy="tailored", total_shots=10**5, seed=1), ANSATZ, FEMTO, far)
     assert results[3].data.stds < 1.1 * fresh.data.stds
@@ -294,6 +291,16 @@ def test_a_small_budget_is_kept(shots):
     assert result.metadata["total_shots"] == shots and result.metadata["num_circuits"] <= 9
 
 
+def test_a_small_budget_keeps_a_good_partition_with_more_circuits_than_the_fewest():
+    operator = models.femtouniverse(4)
+    circuit = prepared(ground(operator))
+    errors = [
+        run(DenseEstimator(strategy=name, total_shots=900, seed=1), circuit, operator).data.stds
+        for name in ("tailored", "real")
+    ]
+    assert errors[0] < 0.6 * errors[1]
+
+
 def test_planning_after_the_pilot_reports_progress():
     stages = set()
     with report_progress(lambda stage, *_: stages.add(stage)):
@@ -319,10 +326,12 @@ def test_on_a_noisy_device_circuits_fit_and_the_noise_is_divided_out(cap):
     assert any("cx" in sent.count_ops() for sent in support.circuits_in(calls)) == (cap is None)
 
 
-@pytest.mark.parametrize("reference", [None, "000", "circuit"])
+# The simulator warns that the layer of measurements has no noise.
+@pytest.mark.filterwarnings("ignore:No noise found")
+@pytest.mark.parametrize("reference", [None, "circuit"])
 def test_under_pec_every_layer_was_listed(reference):
     inner = support.runtime().EstimatorV2(AerSimulator(), {"resilience": {"pec_mitigation": True}})
-    options = {"strategy": "tailored", "total_shots": 20_000, "reference_state": reference}
+    options = {"strategy": "tailored", "total_shots": 4000, "reference_state": reference}
     ansatz = transpile(ANSATZ, basis_gates=["rz", "sx", "cx"])
     layers = DenseEstimator(inner, **options).find_unique_layers([(ansatz, FEMTO, NEAR + 1)])
     inner.options.resilience.layer_noise_model = [

@@ -55,7 +55,19 @@ def reference_covariance(strings: Strings, reference: Reference | None) -> Covar
         return histogram_covariance(
             strings, with_neighbours(strings, state.outcomes), _GUESS_MIXING
         )
-    return histogram_covariance(strings, state, mixing_for(state.shots))
+    return counts_covariance(strings, state, state.shots)
+
+
+def counts_covariance(strings: Strings, histogram: Histogram, shots: float | None) -> Covariance:
+    """Return the covariances in a histogram, with as much mixing as its shots call for.
+
+    Where most outcomes came only once, chance correlations grow with the size of a block.
+    """
+    mixing = mixing_for(shots)
+    if shots is not None:
+        size, chances = strings.blocks.sizes[-1], histogram.probabilities
+        mixing = max(mixing, chances[chances * shots < 1.5].sum() * size / (size + shots))
+    return histogram_covariance(strings, histogram, mixing)
 
 
 def mixed_covariance(strings: Strings) -> Covariance:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...algebra.bits import Floats, unpack
 from ...algebra.histogram import Histogram
-from .covariance import Covariance, histogram_covariance, means_covariance, mixing_for
+from .covariance import Covariance, counts_covariance, means_covariance, mixing_for
 from .strings import Strings
 
 # Of pooled histograms, only this many of the likeliest outcomes are kept.
@@ -55,7 +55,7 @@ class Pilot:
         the means, by each qubit's chance of ``misreading``.
         """
         if isinstance(self.data, Histogram):
-            found = histogram_covariance(strings, self.data, mixing_for(self.shots))
+            found = counts_covariance(strings, self.data, self.shots)
         else:
             found = means_covariance(strings, self.data, mixing_for(self.shots))
         if misreading is None or not misreading.any():

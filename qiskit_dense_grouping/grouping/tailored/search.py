@@ -65,8 +65,15 @@ class Problem:
 
     @cached_property
     def most(self) -> int:
-        """The most circuits that are both allowed and can be fed."""
-        each = max(SHOTS_A_CIRCUIT, 4 * self.least_shots)
+        """The most circuits that a search may come to by adding some."""
+        return self._affordable(max(SHOTS_A_CIRCUIT, 4 * self.least_shots))
+
+    @cached_property
+    def most_at_first(self) -> int:
+        """The most that it may start from: a good partition is worth keeping on short rations."""
+        return self._affordable(max(_FEWEST_SHOTS, 2 * self.least_shots))
+
+    def _affordable(self, each: int) -> int:
         fed = 4 * len(self.strings) if self.shots is None else self.shots // each
         return max(1, min(fed, self.max_circuits or fed))
 
@@ -153,7 +160,7 @@ class Tailoring:
 def tailor(problem: Problem, covariance: Covariance) -> Tailoring:
     """Return circuits and weights for a state. Equal input gives equal output.
 
-    Only where no partition is small enough are there more circuits than ``problem.most``.
+    Only where no partition is small enough are there too many circuits for the problem.
     """
     report(STAGE, 0, _MAX_ROUNDS)
     return Tailoring.of(problem, _searched(problem, _start(problem, covariance)))
@@ -170,7 +177,7 @@ def reweighted(
     """Return the same circuits, or the useful ones, with weights and shares for another state."""
     design = _refitted(earlier, problem, covariance)
     if prune:
-        design = pruned(design, problem.most, _WORTH, problem.floor)
+        design = pruned(design, problem.most_at_first, _WORTH, problem.floor)
     return Tailoring.of(problem, design)
 
 
@@ -207,7 +214,7 @@ def _start(problem: Problem, covariance: Covariance, together: bool = False) -> 
     strings, price = problem.strings, problem.price
     options = [
         [filled_up(strings, problem.strings.compatibility, price, group) for group in groups]
-        for groups in partitions(strings, price, problem.most)
+        for groups in partitions(strings, price, problem.most_at_first)
     ]
     if (together or not price.free) and sum(map(len, options)) <= problem.most:
         options = [[group for groups in options for group in groups]]
