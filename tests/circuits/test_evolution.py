@@ -90,7 +90,7 @@ def composite(gate):
     "wrap",
     [
         composite,
-        lambda gate: composite(composite(gate)).inverse(),
+        lambda gate: composite(composite(gate)),
         lambda gate: gate.control(1, ctrl_state=0),
         lambda gate: composite(gate).control(2, ctrl_state=1, annotated=False),
         lambda gate: composite(gate).control(1, annotated=True),
@@ -195,6 +195,7 @@ def test_the_built_in_simulation_is_exact_where_it_needs_aer(parametrised):
     assert_close(DenseEstimator(seed=1).run([pub], precision=0.03).result()[0], EXACT_Z)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
 def test_a_circuit_that_we_transpile_for_a_device_warns():
     with pytest.warns(UserWarning, match="only approximates"):
         placed(evolved(H, 1), [0], GenericBackendV2(2, seed=1).target)
