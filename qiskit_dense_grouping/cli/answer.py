@@ -28,9 +28,9 @@ def find_answer(
 ) -> dict[str, Any] | None:
     """Return the strategy that needs the fewest shots, its bias counted, beside Qiskit's row."""
 
-    def spent(cost: Cost, split: str = allocation) -> int:
+    def spent(cost: Cost, shots: int | None = None) -> int:
         """Even a state that leaves no doubt takes some shots of each circuit."""
-        return max((cost.shots or {})[split], _LEAST_SHOTS * (cost.num_circuits or 1))
+        return max(shots or cost.total_shots or 0, _LEAST_SHOTS * (cost.num_circuits or 1))
 
     def rank(cost: Cost) -> tuple[Any, ...]:
         excess = 1 + min((cost.bias or 0) / options.error, 1e100) ** 2
@@ -43,12 +43,13 @@ def find_answer(
     best = min(known, key=rank)
     fewer_shots = fewer_circuits = None
     if qiskit.shots and qiskit.num_circuits and best.num_circuits:
-        fewer_shots = spent(qiskit, "uniform") / spent(best)
+        fewer_shots = spent(qiskit, max(qiskit.shots["uniform"], 1)) / spent(best)
         fewer_circuits = qiskit.num_circuits / best.num_circuits
     return {
         "strategy": best.strategy,
         "allocation": allocation,
         "shots": spent(best),
+        "ideal_shots": (best.shots or {})[allocation],
         "times_fewer_shots": fewer_shots,
         "times_fewer_circuits": fewer_circuits,
         "bias": best.bias,
@@ -74,6 +75,8 @@ def answer_text(answer: dict[str, Any] | None, state: str | None) -> str:
         if answer["bias"] is not None:
             sentence += f", with a bias of {answer['bias']:.2g} against {answer['qiskit_bias']:.2g}"
     text = f"{textwrap.fill(f'{sentence}:', WIDTH)}\n\n    {answer['python']}"
+    if answer["shots"] > 1.2 * answer["ideal_shots"]:
+        text += "\n\nThat is more shots than in the table, so that no circuit gets too few."
     if answer["shots"] > MAX_SHOTS:
         text += f"\n\nThat is over the limit of {MAX_SHOTS:,} shots, so allow a larger --error."
     return text

@@ -17,7 +17,7 @@ from ..plan.measurement_plan import MeasurementPlan
 from ..plan.planner import Planner
 from ..progress import Listener
 from .gate_count import count_gates
-from .prediction import forecast_in, shots_needed
+from .prediction import forecast_in, shots_needed, shots_with_floors
 from .time_limit import OutOfTime, time_limit
 
 QISKIT = qubit_wise.name
@@ -40,6 +40,8 @@ class Cost:
         two_qubit_gates: Those of all its rotations.
         sampled_rotations: How many of how many rotations were made, if the gates are an estimate.
         shots: For each allocation, the shots that give the error.
+        total_shots: The budget that gives it under the last allocation. That is more than
+            ``shots`` if some circuits would get too few to see a rare outcome.
         bias: What the rotations' and the readout's noise adds, on a noisy device.
         rotation_mitigation: Whether ``shots`` and ``bias`` are with that noise divided out.
         reason: Why there are no figures.
@@ -51,6 +53,7 @@ class Cost:
     two_qubit_gates: int | None = None
     sampled_rotations: tuple[int, int] | None = None
     shots: dict[str, int] | None = None
+    total_shots: int | None = None
     bias: float | None = None
     rotation_mitigation: bool = False
     reason: str | None = None
@@ -140,7 +143,8 @@ class Comparison:
                 "Its rotations keep too little of the signal for their noise to be divided out."
             )
             return Cost(plan.strategy, reason=reason)
+        total = shots_with_floors(self.state, plan, last, shots[last.allocation])
         bias = decided.bias if self.planner.device.noisy else None
         return Cost(
-            plan.strategy, plan.num_circuits, gates, sampled, shots, bias, decided.mitigated
+            plan.strategy, plan.num_circuits, gates, sampled, shots, total, bias, decided.mitigated
         )

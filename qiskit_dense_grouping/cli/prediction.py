@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimation.allocation import variance_of_one_shot
 from ..estimation.reference import Reference
 from ..plan.budget import Budget
 from ..plan.measurement_plan import MeasurementPlan
@@ -42,3 +43,26 @@ def shots_needed(found: Forecast, error: float) -> int:
     if not math.isfinite(shots):
         raise OverflowError(f"--error {error:g} needs more shots than can be counted.")
     return math.ceil(shots)
+
+
+def shots_with_floors(
+    state: Reference | None, plan: MeasurementPlan, budget: Budget, shots: int
+) -> int:
+    """Return the ``total_shots`` that do what ``shots`` would under the ideal split.
+
+    With few shots the estimator gives more to groups that seem certain, to see rare outcomes.
+    """
+    if state is None or budget.allocation == "uniform" or not shots:
+        return shots
+    prior = Prior.of(plan)
+    is_own = state is plan.context.reference
+    moments = plan.expected if is_own else state.moments(plan.grouped)
+    variances = plan.grouped.sum_by_group(moments[1])
+
+    def variance(total: float | None) -> float:
+        return float(variance_of_one_shot(variances, prior.fractions(budget, total)))
+
+    wanted, total = variance(None) / shots, float(shots)
+    while variance(total) / total > wanted * (1 + 1e-9) and total < 1e6 * shots:
+        total *= 1.05
+    return math.ceil(total)

@@ -115,16 +115,17 @@ def test_qiskits_cost_is_known_where_its_row_lacks_it(command, option):
     )
 
 
-def test_the_line_of_python_gives_the_error(command):
+@pytest.mark.parametrize("state", ["ground", "000"])
+def test_the_line_of_python_gives_the_error(command, state):
     operator, circuit = models.femtouniverse(3), QuantumCircuit(3)
-    energies, vectors = np.linalg.eigh(operator.to_matrix())
-    add_preparation(circuit, vectors[:, 0], range(3))
-    answer = command.json("compare femtouniverse:3 --state ground")["answer"]
-    assert answer["strategy"] == "tailored"
+    if state == "ground":
+        add_preparation(circuit, np.linalg.eigh(operator.to_matrix())[1][:, 0], range(3))
+    exact = Statevector(circuit).expectation_value(operator).real
+    answer = command.json(f"compare femtouniverse:3 --state {state}")["answer"]
     names = {"DenseEstimator": DenseEstimator, "backend": None, "rng": np.random.default_rng(1)}
     estimator = eval(answer["python"].replace("backend", "backend, seed=rng"), names)
     values = [estimator.run([(circuit, operator)]).result()[0].data.evs for _ in range(100)]
-    assert np.sqrt(np.mean((np.array(values) - energies[0]) ** 2)) == pytest.approx(0.01, rel=0.25)
+    assert np.sqrt(np.mean((np.array(values) - exact) ** 2)) == pytest.approx(0.01, rel=0.25)
 
 
 def test_the_state_gives_the_variance_and_the_reference_the_split(command):
