@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -20,15 +20,15 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 from qiskit.providers import JobError, JobStatus
-from qiskit.quantum_info import Statevector, state_fidelity
+from qiskit.quantum_info import Pauli, Statevector, state_fidelity
 from qiskit_ibm_runtime.exceptions import IBMError
 
 from qiskit_dense_grouping import DenseJob, IncompleteJobError, estimate_density_matrix
 from qiskit_dense_grouping.job.retries import Deadline
 from qiskit_dense_grouping.primitives import runtime
-from tests.service.cases import PRIVATE, VALUE, four_pubs, on, primitive, pub
+from tests.service.cases import PRIVATE, VALUE, on, primitive, pub
 from tests.service.standin import EMPTY, GARBLED, Service
-from tests.support import ansatz_state, assert_close
+from tests.support import ansatz_state, assert_close, exact
 
 SETUPS = {
     "precisions": ("server sampler", {}),
@@ -42,20 +42,19 @@ SETUPS = {
 }
 
 # Set this in the environment for a longer search.
-EXAMPLES = int(os.environ.get("SERVICE_EXAMPLES", 5))
+EXAMPLES = int(os.environ.get("SERVICE_EXAMPLES", 4))
 
 PLACES = st.integers(0, 7)
-FAULTS = st.tuples(
-    st.sampled_from(
-        [
-            *((request, None) for request in ("submit", "status", "result", "cancel", "usage")),
-            *((request, KeyboardInterrupt) for request in ("submit", "status", "result")),
-            ("result", GARBLED),
-            ("result", EMPTY),
-        ]
+OUTAGES = [(request, None) for request in ("status", "result", "cancel", "submit", "usage")]
+INTERRUPTS = [(request, KeyboardInterrupt) for request in ("submit", "status", "result")]
+# What befalls one call's requests: a fault, after how many of them, and for how many.
+FAULTS = st.lists(
+    st.tuples(
+        st.sampled_from([("result", GARBLED), *OUTAGES, *INTERRUPTS, ("result", EMPTY)]),
+        st.integers(0, 2),
+        st.sampled_from([99, 1, 2]),
     ),
-    st.integers(0, 4),
-    st.sampled_from([1, 2, 30]),
+    max_size=3,
 )
 # What the queue does while a call waits: a job may fail, and the rest then finish.
 QUEUES = st.none() | PLACES
@@ -75,31 +74,33 @@ class User(RuleBasedStateMachine):
 
     @initialize(
         seed=st.integers(0, 99),
-        private=st.booleans(),
-        faults=st.lists(FAULTS, max_size=2),
+        private=st.sampled_from([True, False]),
+        save=st.sampled_from([True, False]),
+        faults=FAULTS,
         queue=QUEUES,
         expiry=EXPIRIES,
     )
-    def run(self, seed, private, faults, queue, expiry):
+    def run(self, seed, private, save, faults, queue, expiry):
         self.service, self.private = Service(seed=seed, hold=True), private
-        for fault in faults:
-            self.spoil_requests(fault)
         while self.job is None:
+            session = self.service.session(expires_after=expiry)
             try:
-                with self.moving(queue), self.service.session(expires_after=expiry) as session:
+                with self.spoiled(faults), self.moving(queue), session:
                     self.job = self.start(session)
             except (IncompleteJobError, IBMError, KeyboardInterrupt) as error:
-                self.job = getattr(error, "job", None)
+                self.job, faults = getattr(error, "job", None), []
                 assert (self.job is None) == (not self.service.jobs)
-                if self.job is None:
-                    self.service.faults.clear()
+        if save:
+            self.save([])
 
     def start(self, mode):
-        return self.estimator(mode).run([pub()] if self.options else four_pubs())
+        # Three precisions make three jobs of one circuit each, which is quick.
+        pubs = [(pub()[0], "IIIZX", None, precision) for precision in (1 / 16, 1 / 20, 1 / 24)]
+        return self.estimator(mode).run([pub()] if self.options else pubs)
 
     def check(self, results):
         for result in filter(None, results):
-            assert_close(result, VALUE)
+            assert_close(result, VALUE if self.options else exact(ansatz_state(2), Pauli("ZX")))
             assert 0 < result.data.stds < 0.5
             assert result.metadata["total_shots"] <= self.options.get("total_shots", float("inf"))
 
@@ -131,10 +132,22 @@ class User(RuleBasedStateMachine):
             self.service.faults.remove(fault)
 
     @contextmanager
-    def attempt(self, *others):
-        """Allow only errors that say what is wrong, and that hold the job if it is incomplete."""
+    def spoiled(self, faults):
+        for (request, outcome), after, times in faults:
+            if outcome is KeyboardInterrupt:
+                outcome, times = KeyboardInterrupt(), 1
+            self.service.inject(request, outcome, after=after, times=times)
         try:
             yield
+        finally:
+            self.service.faults.clear()
+
+    @contextmanager
+    def attempt(self, faults, *others):
+        """Allow only errors that say what is wrong, and that hold the job if it is incomplete."""
+        try:
+            with self.spoiled(faults):
+                yield
         except IncompleteJobError as error:
             assert error.job is self.job and "nner job" in str(error)
         except JobError as error:
@@ -142,17 +155,14 @@ class User(RuleBasedStateMachine):
         except (KeyboardInterrupt, *others):
             pass
 
-    @rule(fault=FAULTS)
-    def spoil_requests(self, fault):
-        (request, outcome), after, times = fault
-        if outcome is KeyboardInterrupt:
-            outcome, times = KeyboardInterrupt(), 1
-        self.service.inject(request, outcome, after=after, times=times)
-
     @rule(event=st.sampled_from(["finish", "fail", "delete_job"]), place=PLACES)
     def end_a_queued_job(self, event, place):
         for name in self.pick("Queued", place):
             getattr(self.service, event)(name)
+
+    @rule()
+    def finish_all(self):
+        self.service.finish()
 
     @rule(event=st.sampled_from(["erase_result", "delete_job"]), place=PLACES)
     def destroy_a_result(self, event, place):
@@ -160,43 +170,47 @@ class User(RuleBasedStateMachine):
             getattr(self.service, event)(name)
             self.destroyed.add(name)
 
-    @rule(queue=QUEUES)
-    def wait(self, queue):
-        with self.attempt(), self.moving(queue):
+    @rule(faults=FAULTS, queue=QUEUES)
+    def wait(self, faults, queue):
+        with self.attempt(faults), self.moving(queue):
             self.check(self.job.result())
 
-    @rule()
-    def time_out(self):
-        with self.attempt():
+    @rule(faults=FAULTS)
+    def time_out(self, faults):
+        with self.attempt(faults):
             self.check(self.job.result(timeout=0))
 
-    @rule()
-    def look(self):
-        with self.attempt(IBMError):
+    @rule(faults=FAULTS)
+    def look(self, faults):
+        with self.attempt(faults, IBMError):
             if self.job.status() == JobStatus.DONE:
                 assert not self.service.in_state("Queued")
             self.job.usage()
             User.check(self, self.job.partial_result())
 
-    @rule()
-    def cancel(self):
-        with self.attempt(), warnings.catch_warnings(record=True) as caught:
+    @rule(faults=FAULTS)
+    def cancel(self, faults):
+        with self.attempt(faults), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             self.job.cancel()
             named = " ".join(str(warning.message) for warning in caught)
             assert all(f"{entry.name} " in named for entry in self.service.in_state("Queued"))
 
-    @rule(queue=QUEUES, expiry=EXPIRIES)
-    def resume(self, queue, expiry):
+    @rule(faults=FAULTS, queue=QUEUES, expiry=EXPIRIES)
+    def resume(self, faults, queue, expiry):
         session = self.service.session(expires_after=expiry)
-        with self.attempt(), self.moving(queue), session:
+        with self.attempt(faults), self.moving(queue), session:
             assert self.estimator(session).resume(self.job) is self.job
 
-    @rule()
-    def save(self):
-        with self.attempt(ValueError), self.moving(None):
-            self.job.save(self.path)
-            self.jobs_in_file = len(self.service.jobs)
+    @rule(faults=FAULTS)
+    def save(self, faults):
+        waits = self.moving(None) if self.options else nullcontext()
+        with self.attempt(faults), waits:
+            try:
+                self.job.save(self.path)
+                self.jobs_in_file = len(self.service.jobs)
+            except ValueError as error:
+                assert "pilot round" in str(error) and error.job is self.job
 
     @precondition(lambda self: self.jobs_in_file == len(self.service.jobs))
     @rule()
@@ -209,9 +223,12 @@ class User(RuleBasedStateMachine):
             if self.job is None:
                 return
             service = self.service
-            service.faults.clear()
             service.finish()
             service.hold = False
+            # The worst ending: downloads fail once more, and what is read then is left to the file.
+            self.resume([(("result", None), 1, 99)], None, None)
+            if self.jobs_in_file == len(service.jobs):
+                self.lose_the_process_and_load()
             self.check(self.estimator(service.device).resume(self.job).result())
             assert None not in self.job.partial_result()
             used = self.executions_used()
@@ -248,5 +265,7 @@ def test_no_paid_shot_is_lost(setup, monkeypatch):
     user = Tomographer if setup == "tomography" else User
     if user is Tomographer:
         monkeypatch.setattr(runtime, "MAX_EXECUTIONS", 2000)
-    search = settings(max_examples=EXAMPLES, stateful_step_count=20)
+    search = settings(
+        max_examples=EXAMPLES * (10 if setup == "precisions" else 1), stateful_step_count=20
+    )
     run_state_machine_as_test(lambda: user(*SETUPS[setup]), settings=search)
