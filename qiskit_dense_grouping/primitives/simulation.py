@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextvars import copy_context
@@ -38,6 +39,8 @@ MAX_DIRECT_QUBITS = 20
 
 # Beyond this many qubits in use, Aer holds a matrix product state instead of a state vector.
 _MAX_VECTOR_QUBITS = 26
+# It does so from MAX_DIRECT_QUBITS on if no more gates than this span any cut of the register.
+_FEW_CROSSINGS = 7
 _CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
 
 
@@ -45,6 +48,12 @@ def direct_cone(circuit: QuantumCircuit, plan: MeasurementPlan) -> LightCone | N
     """Return what bears on a plan's qubits, if that prepares one state that is small enough."""
     cone = light_cone(circuit, plan.grouped.table.qubits)
     return cone if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS else None
+
+
+def _crossings(gates: Sequence[Sequence[int]]) -> int:
+    """Return the most gates that span one cut between qubits, which bounds the entanglement."""
+    cuts = Counter(cut for qubits in gates if qubits for cut in range(min(qubits), max(qubits)))
+    return max(cuts.values(), default=0)
 
 
 class SimulationAdapter(Adapter):
@@ -133,7 +142,12 @@ class SimulationAdapter(Adapter):
         exact = with_converged_evolutions(batch.circuit, batch.values)
         steps = flattened(exact)
         used = {q for _, qubits, _ in steps for q in qubits} | set(plan.grouped.table.qubits)
-        method = "automatic" if len(used) <= _MAX_VECTOR_QUBITS else "matrix_product_state"
+        is_mps = len(used) > _MAX_VECTOR_QUBITS
+        if len(used) > MAX_DIRECT_QUBITS and not is_mps:
+            own_gates = [qubits for step, qubits, _ in steps if step.name != "barrier"]
+            rotations = ([qubits for _, qubits in gates] for gates in plan.rotations)
+            is_mps = all(_crossings(own_gates + gates) <= _FEW_CROSSINGS for gates in rotations)
+        method = "matrix_product_state" if is_mps else "automatic"
         clifford = all(operation.name in _CLIFFORD for operation, _, _ in steps)
         simulator = AerSimulator(method="stabilizer" if clifford else method)
         circuit = in_basis(exact, simulator.target.operation_names)

@@ -229,3 +229,17 @@ def test_caps_on_circuits_and_on_their_shots(command, monkeypatch):
     )
     report = command.json("estimate bell.txt --backend aer --max-shots-per-circuit 1024 --seed 1")
     assert max(sent) <= 1024 and report["total_shots"] == 4096
+
+
+def test_a_wide_shallow_state_is_not_held_as_a_vector(command, monkeypatch):
+    Path("h.txt").write_text(" + ".join(f"Z{q} Z{q + 1}" for q in range(25)))
+    Path("c.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[26]; ry(1) q;')
+    run = AerSimulator.run
+
+    def checked_run(self, *arguments, **options):
+        assert self.options.method == "matrix_product_state"
+        return run(self, *arguments, **options)
+
+    monkeypatch.setattr(AerSimulator, "run", checked_run)
+    report = command.json("estimate h.txt --circuit c.qasm --total-shots 400 --seed 1")
+    assert report["estimate"] == pytest.approx(25 * np.cos(1) ** 2, abs=4 * report["error"])
