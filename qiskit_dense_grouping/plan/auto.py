@@ -43,6 +43,8 @@ _MANY_TERMS = 5000
 # So ``x_pattern`` comes second in a race unless it is predicted to cost this many times the best.
 _OUTSIDER = 4
 _EQUAL = 1 + 1e-9
+# Where noise multiplies the cost by more than this, rotations of at most so many gates are tried.
+_NOISE_RULES, _CAPS = 2, (2, 4)
 
 
 def leading_plans(
@@ -95,6 +97,8 @@ def leading_plans(
         raise too_many_circuits(table, context)
     if not found:
         raise NotApplicableError("No strategy can group this operator. " + " ".join(refusals))
+    if shorter := _with_fewer_gates(table, context, budget, found):
+        found = [shorter, *found]
     tied = sorted(
         (entry for entry in found if entry[0] <= found[0][0] * _EQUAL), key=lambda e: e[1]
     )
@@ -104,6 +108,29 @@ def leading_plans(
     rest = [entry for entry in found if entry[2] is not best]
     rest.sort(key=lambda e: e[2].strategy != x_pattern.name or e[0] > _OUTSIDER * found[0][0])
     return [best, *(plan for _, _, plan in rest)][:count]
+
+
+def _with_fewer_gates(
+    table: TermTable,
+    context: GroupingContext,
+    budget: Budget,
+    found: list[tuple[float, int, MeasurementPlan]],
+) -> tuple[float, int, MeasurementPlan] | None:
+    """Return a plan between whole rotations and none, if the gates' noise makes that the best."""
+    free = context.max_two_qubit_gates is None and context.synthesis == "auto"
+    if not (free and budget.overall and context.connectivity.noisy):
+        return None
+    noiseless = min(shot_variance(plan, budget) for _, _, plan in found)
+    if len(table.terms) > _MANY_TERMS or found[0][0] <= _NOISE_RULES * noiseless:
+        return None
+    entries = []
+    for cap in _CAPS:
+        with suppress(ValueError):
+            (plan,) = leading_plans(table, replace(context, max_two_qubit_gates=cap), budget)
+            plan = replace(plan, context=context, fixed_rotations=plan.rotations)
+            entries.append((forecast(Prior.of(plan), budget).cost, len(CANDIDATES), plan))
+    best = min(entries, key=lambda entry: entry[0], default=None)
+    return best if best and best[0] < 0.9 * found[0][0] else None
 
 
 def too_many_circuits(

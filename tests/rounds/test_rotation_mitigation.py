@@ -207,3 +207,14 @@ def test_it_is_off_under_a_wrapped_estimators_zne():
     with pytest.warns(UserWarning, match="rotation_mitigation is off.*ZNE"):
         job = DenseEstimator(inner, rotation_mitigation=True).run([(bell(), ALIGNED, None, 0.1)])
     assert job.result()[0].metadata["calibration_shots"] == 0
+
+
+def test_without_mitigation_auto_can_take_shorter_rotations():
+    line, pub, energy = on_the_line(5, KINDS[1])
+    options = {"total_shots": 10**5, "rotation_mitigation": False, "readout_mitigation": True}
+    line.rng, errors = None, []
+    for strategy in ("dense", "qubit_wise", "auto"):
+        job = DenseEstimator(line, strategy=strategy, **options).run([pub])
+        errors.append(np.hypot(job.result()[0].data.evs - energy, job.result()[0].data.stds))
+    assert 33 < job.result()[0].metadata["num_circuits"] < 243
+    assert errors[2] < min(errors[:2])
