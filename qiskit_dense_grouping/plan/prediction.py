@@ -37,8 +37,9 @@ _LEAST_READING = 0.002
 _LEAST_LEFT = 0.1
 # A calibration's means should be this many standard errors from zero, and rest on that many shots.
 _SCORE, _FEWEST_SHOTS = 8, 48
-# Probes take many circuits, so they must lower the cost to this share of the mirrors'.
-_PROBES_PAY = 0.85
+# Probes take many circuits, so they must lower the cost to this share of the mirrors', and the
+# call must have that many shots for each basis that is probed.
+_PROBES_PAY, _SHOTS_A_BASIS = 0.85, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,8 +158,10 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
 
 def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     mirrored = _calibrated(prior, budget, probed=False)
-    bias_cost = _shots(prior.plan, budget, mirrored.variance) * (_UNDERSTATED * mirrored.bias) ** 2
-    if bias_cost <= (1 - _PROBES_PAY) * mirrored.cost:
+    shots = _shots(prior.plan, budget, mirrored.variance)
+    if shots * (_UNDERSTATED * mirrored.bias) ** 2 <= (1 - _PROBES_PAY) * mirrored.cost:
+        return mirrored
+    if shots < _SHOTS_A_BASIS * sum(map(len, prior.plan.probe_bases.values())):
         return mirrored
     probed = _calibrated(prior, budget, probed=True)
     return probed if probed.cost < _PROBES_PAY * mirrored.cost else mirrored
@@ -210,7 +213,7 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
         deviations = np.sqrt((1.01 - mean) * (values + scatter)) / (2 * mean)
         copies = mirror_copies(entangling.sum())
         least = np.maximum(_enough_shots(mean * read), copies * least_shots)
-    rotations, least = entangling * deviations / unit, entangling * np.ceil(least)
+    rotations, least = deviations * entangling / unit, np.where(entangling, np.ceil(least), 0.0)
     readout = _bias(prior, budget, 1 - read) / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
     rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
