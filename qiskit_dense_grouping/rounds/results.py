@@ -94,7 +94,9 @@ def _executions(record: JobRecord, index: int, tasks: list[Task]) -> int:
     """Return all shots that a pub's tasks took, with TREX's for each job that starts with one."""
     total = sum(round(t.data.shots * t.overhead) * t.num_sets for t in tasks if t.data)
     for first in (submission.tasks[0] for submission in record.submissions if submission.tasks):
-        if record.batches[first.batch].pub == index and isinstance(first.data, StringMeans):
+        batch = record.batches[first.batch]
+        # A batch that was finished in a file of version 1 keeps what its release reported.
+        if batch.pub == index and batch.stds is None and isinstance(first.data, StringMeans):
             total += (first.data.facts["trex"] or {}).get("shots", 0)
     return total
 

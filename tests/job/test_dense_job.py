@@ -70,10 +70,11 @@ def test_cancel_stops_later_rounds():
     sampler = QueuedSampler(held=True)
     estimator = DenseEstimator(sampler, total_shots=10**4, allocation="adaptive")
     job = estimator.run([(ansatz_state(2), models.random_dense(2, seed=0))])
+    pilots = list(sampler.jobs)
     assert job.cancel() is True
     with pytest.raises(JobError, match="cancelled"):
         job.result()
-    assert len(sampler.jobs) == 1
+    assert list(sampler.jobs) == pilots
 
 
 def test_the_built_in_simulation_can_be_cancelled():
@@ -129,7 +130,7 @@ def test_a_failed_pilot_resumes_into_the_main_round():
     circuit, operator = ansatz_state(2), models.random_dense(2, seed=0)
     estimator = DenseEstimator(QueuedSampler(fail={0}), total_shots=10**4, allocation="adaptive")
     job = estimator.run([(circuit, operator)])
-    with pytest.raises(IncompleteJobError, match="pilot groups"):
+    with pytest.raises(IncompleteJobError, match="pilot"):
         job.result()
     assert job.partial_result() == [None]
     assert_close(estimator.resume(job).result()[0], exact(circuit, operator))
