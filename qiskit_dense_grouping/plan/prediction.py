@@ -111,7 +111,7 @@ def _cheapest(prior: Prior, budget: Budget) -> Forecast:
 
 def mirror_copies(num_mirrors: int) -> int:
     """Return the fewest twirled copies of each mirror circuit that show the calibration's noise."""
-    return 2 * min(8, max(2, -(-16 // max(num_mirrors, 1))))
+    return 2 if num_mirrors >= 48 else 2 * min(8, max(2, -(-16 // max(num_mirrors, 1))))
 
 
 def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:

@@ -24,6 +24,8 @@ _FREEDOM = 16
 _SHOTS_A_COPY, _SHOTS_IN_BLOCKS = 1024, 192
 # So many copies in all take little time, and so are made for fewer shots each.
 _FEW_COPIES = 256
+# Among this many groups, the noise of the twirls averages out with just two copies of each.
+_MANY_GROUPS = 96
 
 
 def measured_qubits(plan: MeasurementPlan) -> tuple[int, ...]:
@@ -93,6 +95,8 @@ def mitigated_tasks(
         size, shots = 2, task.shots or 0
         if gates and shots >= BLOCK * replicates * _SHOTS_IN_BLOCKS:
             size, replicates = BLOCK, max(replicates, min(8, shots // (BLOCK * _SHOTS_A_COPY)))
+        elif gates and entangling >= _MANY_GROUPS and shots < 6 * _SHOTS_A_COPY:
+            size, replicates = 1, 2
         elif gates:
             cheap = min(shots // (2 * _SHOTS_IN_BLOCKS), _FEW_COPIES // entangling)
             replicates = max(replicates, shots // (2 * _SHOTS_A_COPY), cheap // 2)
