@@ -61,8 +61,9 @@ class Prior:
         if plan.tailoring is not None:
             place = (parts.group, parts.observable)
             values, own = plan.tailoring.means[place], plan.tailoring.variances[place]
-            # A histogram misses the value of strings with X, but that is within their deviation.
-            doubt = np.minimum(optimum, np.sqrt(own))
+            # A histogram misses the value of strings with X, whose size their variances show.
+            spread = np.sqrt(np.bincount(parts.observable, own))[parts.observable]
+            doubt = _AT_AN_OPTIMUM * own / np.maximum(spread, 1e-300)
             own = own * (plan.gate_factors * plan.readout_factors)[parts.group] ** 2
             return cls(plan, values, own[None], "reference", 0.0, doubt)
         if plan.context.reference is None:

@@ -17,6 +17,7 @@ from .learning import needs_a_race
 # The pilot's share of the shots, and the fewest and most that are worth giving one of its circuits.
 _PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
 # Under ``target_error`` the whole cost is only a guess, which may be far too high.
+# And beside a pilot in the Z basis, the raced plans will probably not be used.
 _RACE_MOST = 100
 
 
@@ -39,7 +40,8 @@ def pilot_shots(batch: Batch, left: int, taken: int = 0) -> tuple[list[Measureme
     least = rule.rounded_up(_PILOT_LEAST)
     while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:
         field.pop()
-    most = _RACE_MOST if budget.target_error is not None and len(field) > 1 else _PILOT_MOST
+    brief = (taken or budget.target_error is not None) and len(field) > 1
+    most = _RACE_MOST if brief else _PILOT_MOST
     shots = min(_PILOT_SHARE * left / sum(plan.num_circuits for plan in field), most)
     shots = int(shots // rule.step * rule.step)
     return ([], 0) if (shots < least or prior) and len(field) == 1 else (field, shots)

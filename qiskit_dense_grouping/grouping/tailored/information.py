@@ -15,8 +15,8 @@ from .covariance import Covariance
 
 # From this size on, LAPACK's routines for positive matrices repay being called one at a time.
 _LARGE = 24
-# Found by trial on a noisy line at a million shots. It costs about 5% in variance.
-_CHARGE = 300.0
+# Found by trial on a noisy line at a million shots.
+_CHARGE = 1000.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ MAX_LOSS = 0.95
 
 # A loss is modelled by random outcomes. A misreading flips only one bit, and does this much of that
 # harm; a gate's error does more, since it must also be calibrated.
-_READING, _GATE = 0.25, 2.0
+_READING, _GATE = 0.25, 3.0
 
 
 @dataclass(frozen=True)

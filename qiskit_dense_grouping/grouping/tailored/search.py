@@ -28,8 +28,8 @@ SHOTS_A_CIRCUIT = 100
 # No circuit is planned with fewer shots than this, or with a smaller share.
 _FEWEST_SHOTS = 10
 _LEAST_SHARE = 2e-5
-# A circuit stays if it saves this share of the variance.
-_WORTH = 1e-4
+# A circuit stays if it saves this share of the variance; more if it must be calibrated.
+_WORTH, _NOISY_WORTH = 1e-4, 4e-4
 # The search ends when this many rounds together have lowered the variance by less than this share.
 _PATIENCE, _PROGRESS = 4, 0.004
 _MAX_ROUNDS = 40
@@ -76,6 +76,11 @@ class Problem:
     def _affordable(self, each: int) -> int:
         fed = 4 * len(self.strings) if self.shots is None else self.shots // each
         return max(1, min(fed, self.max_circuits or fed))
+
+    @property
+    def worth(self) -> float:
+        """The share of the variance that a circuit must save."""
+        return _NOISY_WORTH if self.price.connectivity.noisy else _WORTH
 
     @cached_property
     def floor(self) -> float:
@@ -177,7 +182,7 @@ def reweighted(
     """Return the same circuits, or the useful ones, with weights and shares for another state."""
     design = _refitted(earlier, problem, covariance)
     if prune:
-        design = pruned(design, problem.most_at_first, _WORTH, problem.floor)
+        design = pruned(design, problem.most_at_first, problem.worth, problem.floor)
     return Tailoring.of(problem, design)
 
 
@@ -225,7 +230,7 @@ def _start(problem: Problem, covariance: Covariance, together: bool = False) -> 
         design = problem.design(covariance, groups, losses, np.ones(len(groups)))
         designs.append(balanced(design, 3, problem.floor))
     best = balanced(min(designs, key=lambda design: design.variance), 3, problem.floor)
-    return best if together else pruned(best, len(best), _WORTH, problem.floor)
+    return best if together else pruned(best, len(best), problem.worth, problem.floor)
 
 
 def _searched(problem: Problem, design: Design) -> Design:
@@ -262,9 +267,9 @@ class _Rounds:
         shares = np.append(design.shares, np.full(len(new), 0.3 / len(design)))
         information = design.information.joined(new)
         trial = Design.solve(information, design.coeffs, floored(shares, problem.floor))
-        trial = pruned(balanced(trial, 4, problem.floor), most, _WORTH, problem.floor)
+        trial = pruned(balanced(trial, 4, problem.floor), most, problem.worth, problem.floor)
         trial = balanced(trial, 1, problem.floor)
-        before, after = (one.variance * (1 + _WORTH * len(one)) for one in (design, trial))
+        before, after = (one.variance * (1 + problem.worth * len(one)) for one in (design, trial))
         return trial if len(trial) <= most and after < before else design
 
     def _new_circuits(self, design: Design, count: int, wanted: int) -> Information | None:
