@@ -165,28 +165,21 @@ def first_call(options: argparse.Namespace) -> Iterator[Row]:
 
 
 def noisy(options: argparse.Namespace) -> Iterator[Row]:
-    """Run with the expected counts, so that a value's error is its bias and the twirls' alone."""
-    yield ("Noise", "Baseline's error", "Strategy", "Bias", "Standard error", "Fewer shots")
+    """Run with the expected counts, so that a value is off by its bias and its twirls alone."""
+    yield ("Noise", "Baseline's error", "Bias and twirls", "Standard error", "Fewer shots")
     operator, state = problem(None)
     baseline = {"strategy": "qubit_wise", "allocation": "uniform", "readout_mitigation": True}
     for kind in KINDS:
         backend = understated_line(6, kind)
         backend.rng, circuit = None, backend.prepare(state.data)
-        errors = []
-        for given in (baseline, {"allocation": "adaptive"}):
-            estimator = DenseEstimator(backend, total_shots=SHOTS, seed=1, **given)
+        truth, errors = backend.value(circuit, operator), []
+        for seed, given in enumerate([baseline, *[{"allocation": "adaptive"}] * 3]):
+            estimator = DenseEstimator(backend, total_shots=SHOTS, seed=seed, **given)
             (result,) = estimator.run([(circuit, operator)]).result()
-            errors.append((result.data.evs - backend.value(circuit, operator), result.data.stds))
-        theirs, ours = np.hypot(*errors[0]), np.hypot(*errors[1])
-        bias, spread = (f"{value:.4f}" for value in errors[1])
-        yield (
-            kind,
-            f"{theirs:.3f}",
-            result.metadata["strategy"],
-            bias,
-            spread,
-            f"{(theirs / ours) ** 2:.0f}",
-        )
+            errors.append((result.data.evs - truth, result.data.stds))
+        theirs, ours = np.hypot(*errors[0]), np.sqrt(np.mean(np.square(errors[1:]), axis=0))
+        saving = (theirs / np.hypot(*ours)) ** 2
+        yield (kind, f"{theirs:.3f}", f"{ours[0]:.3f}", f"{ours[1]:.3f}", f"{saving:.0f}")
 
 
 def tequila(python: str, operator: SparsePauliOp, state: Statevector) -> list[float]:
@@ -276,7 +269,7 @@ def circuits(options: argparse.Namespace) -> Iterator[Row]:
             if max(curve.values()) > 10 * min(curve.values()):
                 panel.set_yscale("log")
             else:
-                panel.set_ylim(bottom=0)
+                panel.set_ylim(0, 1.1 * max(curve.values()))
         axes[0, 0].set_ylabel("V")
         figure.tight_layout()
         figure.savefig(options.figure, dpi=110)
@@ -288,7 +281,7 @@ def coverage(options: argparse.Namespace) -> Iterator[Row]:
     circuit, energy = prepared(state), state.expectation_value(operator).real
     circuit.rz(Parameter("nothing"), 0)
     for shots in (1000, 10_000, 100_000):
-        # Runs that share a call share a plan; a few pilots' worth of counts stand in for their own.
+        # The runs of one call would pool their pilots, so they are given counts instead.
         evs, stds = [], []
         for seed in range(2):
             reference = counts_of(state, seed)
