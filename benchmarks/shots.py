@@ -1,8 +1,8 @@
-"""Circuits, two-qubit gates and shots for equal error, for each strategy, without device noise.
+"""Circuits, two-qubit gates and shots for equal error, without device noise.
 
-    python benchmarks/shots.py [FILE ...]
+    python benchmarks/shots.py [--every-strategy] [FILE ...]
 
-A cost is the variance times the total shots. Up to 16 qubits it is computed in the ground state.
+A cost is the variance times the total shots. Up to 12 qubits it is computed in the ground state.
 Above that it is the cost in a state with no preference, which the coefficients alone give.
 """
 
@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from report import Row, print_table
@@ -36,9 +35,10 @@ STRATEGIES = (
     "blocks",
     "sorted_insertion",
     "largest_first",
+    "tailored",
     "auto",
 )
-MAX_STATE_QUBITS = 16
+MAX_STATE_QUBITS = 12
 # Qiskit's graph takes several bytes for each qubit of each pair of terms.
 QISKIT_MAX_TERMS = 5000
 
@@ -66,7 +66,7 @@ def qiskit_cost(operator: SparsePauliOp, state: Statevector | None) -> tuple[int
     return len(groups), len(groups) * variances(groups, state).sum()
 
 
-def strategy_rows(operator: SparsePauliOp) -> Iterator[Row]:
+def strategy_rows(operator: SparsePauliOp, strategies: Sequence[str]) -> Iterator[Row]:
     state = ground_state(operator) if operator.num_qubits <= MAX_STATE_QUBITS else None
     if operator.size <= QISKIT_MAX_TERMS:
         circuits, baseline = qiskit_cost(operator, state)
@@ -74,6 +74,7 @@ def strategy_rows(operator: SparsePauliOp) -> Iterator[Row]:
     else:
         plan = plan_measurements(operator, "qubit_wise")
         baseline = plan.variance
+        yield "`qubit_wise`", len(plan.groups), 0, "1", "", ""
 
     def saving(strategy: str, allocation: str, reference: Statevector | None) -> tuple[str, Row]:
         plan = plan_measurements(
@@ -85,7 +86,7 @@ def strategy_rows(operator: SparsePauliOp) -> Iterator[Row]:
         text += f" ({plan.strategy})" * (strategy == "auto")
         return text, (len(plan.groups), plan.num_two_qubit_gates)
 
-    for strategy in STRATEGIES:
+    for strategy in strategies:
         try:
             circuits = len(group_paulis(operator, strategy))
         except NotApplicableError:
@@ -100,37 +101,7 @@ def strategy_rows(operator: SparsePauliOp) -> Iterator[Row]:
         yield f"`{strategy}`", *sizes, equal, weighted, informed
 
 
-def preparing(state: Statevector) -> QuantumCircuit:
-    """Return a circuit of one reflection, which takes |0> to a real state."""
-    axis = np.eye(state.dim)[0] - state.data.real
-    circuit = QuantumCircuit(state.num_qubits)
-    circuit.unitary(np.eye(state.dim) - 2 * np.outer(axis, axis) / (axis @ axis), circuit.qubits)
-    return circuit
-
-
-def measured_rows(repeats: int) -> Iterator[Row]:
-    operator = femtouniverse(6)
-    state = Statevector(np.linalg.eigh(operator.to_matrix().real)[1][:, 0])
-    circuit, energy = preparing(state), state.expectation_value(operator).real
-    baseline = qiskit_cost(operator, state)[1]
-    for name, options, target in (
-        ('`"weighted"`', {}, 8),
-        ("with `reference_state`", {"reference_state": state}, 200),
-        ('`"adaptive"`, first call', {"allocation": "adaptive"}, 100),
-    ):
-        results = [
-            DenseEstimator(total_shots=10**6, seed=seed, **options)
-            .run([(circuit, operator)])
-            .result()[0]
-            for seed in range(repeats)
-        ]
-        error = np.mean([(result.data.evs - energy) ** 2 for result in results])
-        reported = np.mean([result.data.stds**2 for result in results])
-        savings = (f"{baseline / (10**6 * square):.3g}" for square in (error, reported))
-        yield name, results[0].metadata["strategy"], *savings, target
-
-
-def target_rows(repeats: int) -> Iterator[Row]:
+def target_rows(repeats: int, strategy: str) -> Iterator[Row]:
     operator, ansatz = random_dense(3, seed=0), efficient_su2(3)
     circuit = ansatz.assign_parameters(np.random.default_rng(0).uniform(0, 6, 24))
     state = Statevector(circuit)
@@ -138,7 +109,9 @@ def target_rows(repeats: int) -> Iterator[Row]:
     oracle = np.sqrt(variances(groups, state)).sum() ** 2
     for target in (0.3, 0.1, 0.01):
         results = [
-            DenseEstimator(target_error=target, seed=seed).run([(circuit, operator)]).result()[0]
+            DenseEstimator(strategy=strategy, target_error=target, seed=seed)
+            .run([(circuit, operator)])
+            .result()[0]
             for seed in range(repeats)
         ]
         errors = [result.data.evs - state.expectation_value(operator).real for result in results]
@@ -150,24 +123,21 @@ def target_rows(repeats: int) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path)
-    parser.add_argument("--repeats", type=int, default=400)
+    parser.add_argument("--every-strategy", action="store_true")
+    parser.add_argument("--repeats", type=int, default=100)
     arguments = parser.parse_args()
-    header = ["Budget of 10^6 shots", "Strategy", "By real error", "By `stds`", "Target"]
-    print_table("Times fewer shots, femtouniverse m = 6", header, measured_rows(arguments.repeats))
     header = ["`target_error`", "Real error", "Shots", "Over an oracle's (target 1.5)"]
-    print_table("A dense 3-qubit operator", header, target_rows(arguments.repeats))
+    for strategy in ("dense", "auto"):
+        rows = target_rows(arguments.repeats, strategy)
+        print_table(f"A dense 3-qubit operator, `{strategy}`", header, rows)
     operators = {f"femtouniverse, m = {m}": femtouniverse(m) for m in (4, 5, 6)}
     operators |= {path.stem: read_operator(path) for path in arguments.files}
-    header = [
-        "Strategy",
-        "Circuits",
-        "Two-qubit gates",
-        "Equal shots",
-        "Weighted",
-        "With reference",
-    ]
-    for name, operator in operators.items():
-        print_table(f"{name}: times fewer shots", header, strategy_rows(operator))
+    strategies = STRATEGIES if arguments.every_strategy else ["auto"]
+    header = "Operator|Strategy|Circuits|Two-qubit gates|Equal shots|Weighted|With reference"
+    rows = (
+        (name, *row) for name, one in operators.items() for row in strategy_rows(one, strategies)
+    )
+    print_table("Times fewer shots", header.split("|"), rows)
 
 
 if __name__ == "__main__":
