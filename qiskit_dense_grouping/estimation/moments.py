@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.bits import Floats, Words, distinct_rows, parity, weight
+from ..algebra.bits import Floats
 from ..algebra.eigenbasis import Eigenbases, eigenbases
 from ..algebra.table import GroupedTable
 
@@ -88,21 +88,3 @@ def sampled_moments(
         if advance is not None:
             advance(int(np.count_nonzero(own)))
     return means, variances, reaches * (shots[grouped.parts.group] > 0)
-
-
-def basis_state_moments(grouped: GroupedTable, bits: Words) -> tuple[Floats, Floats]:
-    """Return each part's mean and variance in a basis state, of any width.
-
-    Strings with one X part send the state to one basis state, so their amplitudes add.
-    """
-    parts = grouped.parts
-    count = len(parts.group)
-    terms = grouped.terms[parts.term]
-    owner = parts.entries(slice(0, count))[1]
-    amplitudes = parts.coeffs * 1j ** ((weight(terms.x & terms.z) + 2 * parity(terms.z & bits)) % 4)
-    first, numbers = distinct_rows(np.hstack([owner[:, None].astype(np.uint64), terms.x]))
-    real, imag = np.bincount(numbers, amplitudes.real), np.bincount(numbers, amplitudes.imag)
-    moves = terms.x[first].any(axis=1)
-    means = np.bincount(owner[first], real * ~moves, count)
-    variances = np.bincount(owner[first], (real**2 + imag**2) * moves, count)
-    return means.astype(np.float64), variances.astype(np.float64)

@@ -1,7 +1,8 @@
-"""The step from a job's record to its next round. It changes nothing, and runs nothing.
+"""The step from a job's record to its next round. It runs nothing, and enters no task.
 
 A call has up to three kinds of round: a pilot, the main round, and more shots for ``target_error``.
-All batches go through them together, so that they share jobs.
+All batches go through them together, so that they share jobs. The same record gives the same
+round; all that is left on it is a batch's tailored plan, which is too costly to make twice.
 """
 
 from __future__ import annotations
