@@ -12,13 +12,14 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeOslo
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.devices import connected_qubits
-from benchmarks.paper_experiments.femtouniverse_groups import PAPER_CUT
-from benchmarks.paper_experiments.replay import ReplayBackend
-from benchmarks.paper_experiments.rows import Row, distinct, table, where
 from qiskit_dense_grouping import DenseEstimator, plan_measurements
 from qiskit_dense_grouping.models import femtouniverse
+
+from . import figures
+from .devices import connected_qubits
+from .femtouniverse_groups import PAPER_CUT
+from .replay import ReplayBackend
+from .rows import Row, distinct, table, where
 
 TITLE = "Accuracy on FakeOslo"
 

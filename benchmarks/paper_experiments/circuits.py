@@ -6,10 +6,11 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.rows import Row, column, distinct, one, table, where
 from qiskit_dense_grouping import DenseEstimator, group_paulis
 from qiskit_dense_grouping.models import femtouniverse, random_dense
+
+from . import figures
+from .rows import Row, column, distinct, one, table, where
 
 TITLE = "Circuits for one expectation value"
 

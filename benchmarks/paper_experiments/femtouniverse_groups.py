@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.rows import Row, column, distinct, table, where
 from qiskit_dense_grouping import group_paulis
 from qiskit_dense_grouping.models import femtouniverse
+
+from . import figures
+from .rows import Row, column, distinct, table, where
 
 TITLE = "Groups for the femtouniverse"
 

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from psfam.pauli_organizer import PauliOrganizer
 from qiskit.quantum_info import SparsePauliOp
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.rows import Row, column, distinct, table, where
 from qiskit_dense_grouping import group_paulis
 from qiskit_dense_grouping.models import random_dense
+
+from . import figures
+from .rows import Row, column, distinct, table, where
 
 TITLE = "Time and memory of grouping"
 

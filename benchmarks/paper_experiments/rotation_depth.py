@@ -8,11 +8,12 @@ from psfam.pauli_organizer import PauliOrganizer
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime.fake_provider import FakeOslo, FakeQuitoV2
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.devices import fitted_rotations, transpiled
-from benchmarks.paper_experiments.rows import Row, column, distinct, one, table, where
 from qiskit_dense_grouping import plan_measurements
 from qiskit_dense_grouping.models import random_dense
+
+from . import figures
+from .devices import fitted_rotations, transpiled
+from .rows import Row, column, distinct, one, table, where
 
 TITLE = "Depth of the rotations"
 

@@ -14,9 +14,9 @@ from qiskit.circuit.library import efficient_su2
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime.fake_provider import FakeQuitoV2
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.devices import connected_qubits, fitted_rotations, transpiled
-from benchmarks.paper_experiments.rows import Row, column, distinct, one, table
+from . import figures
+from .devices import connected_qubits, fitted_rotations, transpiled
+from .rows import Row, column, distinct, one, table
 
 TITLE = "QPU time: a model"
 

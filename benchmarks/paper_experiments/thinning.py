@@ -9,10 +9,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.rows import Row, column, distinct, one, table
 from qiskit_dense_grouping import group_paulis
 from qiskit_dense_grouping.models import random_dense
+
+from . import figures
+from .rows import Row, column, distinct, one, table
 
 TITLE = "Groups as a random operator is thinned"
 

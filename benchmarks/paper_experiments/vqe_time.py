@@ -13,11 +13,12 @@ from qiskit_algorithms import VQE, VQEResult
 from qiskit_algorithms.optimizers import SPSA
 from qiskit_algorithms.utils import algorithm_globals
 
-from benchmarks.paper_experiments import figures
-from benchmarks.paper_experiments.femtouniverse_groups import PAPER_CUT
-from benchmarks.paper_experiments.rows import Row, column, distinct, one, table
 from qiskit_dense_grouping import DenseEstimator, group_paulis
 from qiskit_dense_grouping.models import femtouniverse
+
+from . import figures
+from .femtouniverse_groups import PAPER_CUT
+from .rows import Row, column, distinct, one, table
 
 TITLE = "Time of 10 VQE iterations"
 
