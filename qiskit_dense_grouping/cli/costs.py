@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from ..algebra.table import TermTable
 from ..estimation.reference import Reference
 from ..grouping.qubit_wise import qubit_wise
-from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import NAME as TAILORED
 from ..plan.budget import Budget
 from ..plan.measurement_plan import MeasurementPlan

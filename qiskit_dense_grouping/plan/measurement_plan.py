@@ -20,7 +20,7 @@ from ..estimation.tasks import Measurement
 from ..grouping.naive import naive
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext
-from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.problem import Tailoring
 from ..progress import track
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize
 from ..synthesis.rotation import synthesize

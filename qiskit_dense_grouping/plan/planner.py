@@ -17,7 +17,7 @@ from ..estimation.allocation import check_allocation
 from ..estimation.reference import Reference, checked_reference
 from ..grouping.discovery import find_strategy
 from ..grouping.strategy import GroupingContext, Strategy
-from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import tailored
 from ..limits import MAX_CIRCUITS
 from .auto import CANDIDATES, auto, leading_plans, too_many_circuits

@@ -12,15 +12,8 @@ from ..estimation.reference import is_own_circuit
 from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..grouping.tailored.covariance import Covariance, mixed_covariance, reference_covariance
 from ..grouping.tailored.price import GatePrice
-from ..grouping.tailored.search import (
-    Problem,
-    Tailoring,
-    evaluated,
-    followed,
-    reweighted,
-    started,
-    tailor,
-)
+from ..grouping.tailored.problem import Problem, Tailoring
+from ..grouping.tailored.search import evaluated, followed, reweighted, started, tailor
 from ..grouping.tailored.strategy import NAME
 from ..grouping.tailored.strings import Strings
 from .budget import Budget

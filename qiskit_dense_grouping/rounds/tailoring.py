@@ -14,7 +14,7 @@ from ..estimation.covariance import Request
 from ..estimation.data import Outcomes
 from ..estimation.tasks import HISTOGRAM, Measurement, Task
 from ..grouping.tailored.pilot import Pilot
-from ..grouping.tailored.search import Tailoring
+from ..grouping.tailored.problem import Tailoring
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
 from ..plan.prior import Prior

@@ -13,7 +13,8 @@ from ...estimation.reference import Reference, checked_reference
 from ..strategy import GroupingContext
 from .covariance import reference_covariance
 from .price import GatePrice
-from .search import Problem, tailor
+from .problem import Problem
+from .search import tailor
 from .strings import Strings
 
 NAME = "tailored"

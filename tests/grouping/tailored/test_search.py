@@ -15,7 +15,8 @@ from qiskit_dense_grouping.grouping.tailored import covariance, strings
 from qiskit_dense_grouping.grouping.tailored.guess import with_neighbours
 from qiskit_dense_grouping.grouping.tailored.information import Information
 from qiskit_dense_grouping.grouping.tailored.price import GatePrice
-from qiskit_dense_grouping.grouping.tailored.search import Problem, followed, reweighted, tailor
+from qiskit_dense_grouping.grouping.tailored.problem import Problem
+from qiskit_dense_grouping.grouping.tailored.search import followed, reweighted, tailor
 from qiskit_dense_grouping.grouping.tailored.strings import Strings
 from qiskit_dense_grouping.models import femtouniverse
 from qiskit_dense_grouping.synthesis.connectivity import Connectivity
