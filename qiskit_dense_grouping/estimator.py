@@ -15,7 +15,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from . import pickles
-from .cache import BoundedCache
+from .cache import BoundedCache, digest
 from .estimation.calibration import Calibration
 from .grouping.strategy import Strategy
 from .job import DenseJob
@@ -122,6 +122,8 @@ class DenseEstimator(BaseEstimatorV2):
         self._seed = checked_seed(seed)
         self._calibration = Calibration(full=readout_mitigation == "full")
         self._refreshes = 0
+        # A digest of the stated noise and the primitive's options that the calibration is for.
+        self._conditions: str | None = None
         self._plans: Plans = BoundedCache(_PLAN_TERMS)
         self._priors: BoundedCache[list[Prior]] = BoundedCache(_PLAN_TERMS)
         self._built: BoundedCache[Any] = BoundedCache(CACHE_SIZE)
@@ -180,8 +182,7 @@ class DenseEstimator(BaseEstimatorV2):
                 "There is no calibration to refresh: readout_mitigation is off, and so is "
                 "rotation_mitigation with these options on this primitive."
             )
-        self._calibration = Calibration(self._calibration.full)
-        self._refreshes += 1
+        self._forget_calibration()
 
     def find_unique_layers(
         self, pubs: Iterable[Any], types: str = "gates", *, precision: float | None = None
@@ -204,12 +205,13 @@ class DenseEstimator(BaseEstimatorV2):
     def __getstate__(self) -> dict[str, Any]:
         own = vars(DenseEstimator())
         extra = {name: value for name, value in vars(self).items() if name not in own}
-        return pickles.pickled(self._arguments, self._calibration, extra)
+        return pickles.pickled(self._arguments, self._calibration, self._conditions, extra)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        arguments, tables, extra = pickles.unpickled(state)
+        arguments, tables, conditions, extra = pickles.unpickled(state)
         DenseEstimator.__init__(self, **arguments)
         self._calibration = Calibration(self._calibration.full, **tables)
+        self._conditions = conditions
         for name, value in extra.items():
             setattr(self, name, value)
 
@@ -230,6 +232,10 @@ class DenseEstimator(BaseEstimatorV2):
         precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
         exact = not budget.needs_shots and all(value == 0 for value in precisions)
         adapter = self._adapter(np.random.default_rng(), exact)
+        conditions = digest(adapter.device.key, sorted(adapter.traits.mitigation.items()))
+        if self._conditions not in (None, conditions):
+            self._forget_calibration()
+        self._conditions = conditions
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         batches = make_batches(pubs, planner, budget, adapter, self._plans)
         for batch in batches:
@@ -266,6 +272,10 @@ class DenseEstimator(BaseEstimatorV2):
     def _may_mitigate(self) -> bool:
         adapter = self._adapter(np.random.default_rng())
         return bool(planner_for(adapter, self._planner, False, self._rotation).rotation_mitigation)
+
+    def _forget_calibration(self) -> None:
+        self._calibration = Calibration(self._calibration.full)
+        self._refreshes += 1
 
     def _keep(self, refreshes: int, record: JobRecord) -> None:
         """Keep what the next call can use of a finished one."""

@@ -14,21 +14,29 @@ _FIRST = ("_primitive", "_budget", "_planner", "_calibration", "_seed", "_plans"
 Plain = dict[str, Any]
 
 
-def pickled(arguments: Plain, calibration: Calibration, extra: Plain) -> Plain:
+def pickled(
+    arguments: Plain, calibration: Calibration, conditions: str | None, extra: Plain
+) -> Plain:
     """Return an estimator's state. It names no class of this package, so classes may move."""
     tables = {name: getattr(calibration, name) for name in ("readout", "mirrors", "probes")}
-    return {"version": VERSION, "arguments": arguments, "calibration": tables, "extra": extra}
+    return {
+        "version": VERSION,
+        "arguments": arguments,
+        "calibration": tables,
+        "conditions": conditions,
+        "extra": extra,
+    }
 
 
-def unpickled(state: Plain) -> tuple[Plain, Plain, Plain]:
-    """Return the arguments, the calibration's tables and any attributes that a user added."""
+def unpickled(state: Plain) -> tuple[Plain, Plain, str | None, Plain]:
+    """Return the arguments, the calibration's tables and conditions, and a user's attributes."""
     if state.get("version", 1) > VERSION:
         raise ValueError(
             f"This DenseEstimator was pickled in format {state['version']}, which is newer than "
             f"this release reads ({VERSION}). Upgrade qiskit-dense-grouping."
         )
     if "version" in state:
-        return state["arguments"], state["calibration"], state["extra"]
+        return state["arguments"], state["calibration"], state.get("conditions"), state["extra"]
     planner, known = vars(state["_planner"]), state["_calibration"]
     arguments = {
         **vars(state["_budget"]),
@@ -43,4 +51,4 @@ def unpickled(state: Plain) -> tuple[Plain, Plain, Plain]:
         "seed": state["_seed"],
     }
     extra = {name: value for name, value in state.items() if name not in _FIRST}
-    return arguments, {"readout": known.counts} if known else {}, extra
+    return arguments, {"readout": known.counts} if known else {}, None, extra

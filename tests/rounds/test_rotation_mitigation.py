@@ -1,5 +1,7 @@
 """``rotation_mitigation``: the rotations' and the readout's noise, measured and divided out."""
 
+import pickle
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -218,3 +220,22 @@ def test_without_mitigation_auto_can_take_shorter_rotations():
         errors.append(np.hypot(job.result()[0].data.evs - energy, job.result()[0].data.stds))
     assert 33 < job.result()[0].metadata["num_circuits"] < 243
     assert errors[2] < min(errors[:2])
+
+
+@pytest.mark.parametrize("pickled", [False, True])
+def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
+    estimator = DenseEstimator(noisy(0.08), strategy="dense", rotation_mitigation=True, seed=1)
+    estimator.run([(bell(), ALIGNED)]).result()
+    estimator = pickle.loads(pickle.dumps(estimator)) if pickled else estimator
+    estimator.primitive.set_options(noise_model=noisy(0.01, readout=False).options.noise_model)
+    results = [estimator.run([(bell(), ALIGNED)]).result()[0] for _ in range(2)]
+    assert [result.metadata["calibration_shots"] > 0 for result in results] == [True, False]
+    assert_close(results[0], 3 * 0.99)
+
+
+def test_a_calibration_is_renewed_when_the_primitives_mitigation_changes():
+    sampler = runtime().SamplerV2(noisy())
+    estimator = DenseEstimator(sampler, readout_mitigation=True, total_shots=4000)
+    estimator.run([(QuantumCircuit(1), "Z")]).result()
+    sampler.options.twirling.enable_measure = True
+    assert estimator.run([(QuantumCircuit(1), "Z")]).result()[0].metadata["calibration_shots"] > 0
