@@ -68,10 +68,15 @@ def shared_variance(slots: list[tuple[Any, Floats]], shape: tuple[int, ...]) -> 
     ``slots`` holds, for each circuit, where its :func:`slot_sums` belong in ``shape``, and those.
     """
     powers = np.zeros((3, *shape, max(sums.shape[-1] for _, sums in slots)))
+    # Fourth powers can overflow or vanish, so they are taken in units of the largest sum.
+    unit = np.full(shape, 1e-300)
     for place, sums in slots:
-        squares = sums**2
-        for total, power in zip(powers, (sums, squares, squares**2), strict=True):
+        unit[place] = np.maximum(unit[place], np.abs(sums).max(axis=-1))
+    for place, sums in slots:
+        scaled = sums / unit[place][..., None]
+        squares = scaled**2
+        for total, power in zip(powers, (scaled, squares, squares**2), strict=True):
             total[(*place, slice(sums.shape[-1]))] += power
     covariance = (powers[0] ** 2 - powers[1]).sum(axis=-1)
     noise = np.sqrt(2 * np.maximum(powers[1] ** 2 - powers[2], 0).sum(axis=-1))
-    return np.stack([covariance, covariance / np.where(noise > 0, noise, np.inf)])
+    return np.stack([covariance * unit**2, covariance / np.where(noise > 0, noise, np.inf)])

@@ -14,6 +14,7 @@ from tests.support import (
     EXACT,
     SAMPLING,
     OtherEstimator,
+    OtherSampler,
     ansatz_state,
     assert_close,
     bell,
@@ -154,3 +155,11 @@ def test_too_many_products_give_an_upper_bound_and_say_so(monkeypatch):
     assert whole.data.stds == pytest.approx(np.sqrt(variance_of(*pub[:2]) / 400), rel=0.1)
     assert whole.data.stds < bound.data.stds < 1.3 * whole.data.stds
     assert bound.metadata["stds_method"] == "covariance+bound"
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_shared_random_numbers_are_found_in_any_units(scale):
+    sampler, operator = OtherSampler(StatevectorSampler(seed=1)), SparsePauliOp(["X", "Y"], scale)
+    result = DenseEstimator(sampler).run([(QuantumCircuit(1), operator)], precision=0.05).result()
+    # X and Y get the same 400 shots, so their errors of 0.05 add in full.
+    assert result[0].data.stds / scale == pytest.approx(0.1, rel=0.1)
