@@ -203,6 +203,14 @@ class MeasurementPlan:
     @cached_property
     def readout_factors(self) -> Floats:
         """What the readout shrinks each group's strings by, averaged by their squared weights."""
+        return self._readout_mean(1)
+
+    @cached_property
+    def recovery_factors(self) -> Floats:
+        """What undoing the readout divides each group's error by. Long strings count for most."""
+        return self._readout_mean(-2) ** -0.5
+
+    def _readout_mean(self, power: int) -> Floats:
         graph, grouped = self.context.connectivity, self.grouped
         if not graph.readout:
             return np.ones(self.num_circuits)
@@ -214,7 +222,8 @@ class MeasurementPlan:
             run = slice(*grouped.bounds[group : group + 2])
             kept[run] = unpack(one.masks, len(one.qubits)) @ logs[list(one.qubits)]
         sizes = terms.coeffs**2 + 1e-300
-        sums = np.add.reduceat([sizes * np.exp(kept), sizes], grouped.bounds[:-1], axis=1)
+        powers = np.exp(np.minimum(power * kept, 40))
+        sums = np.add.reduceat([sizes * powers, sizes], grouped.bounds[:-1], axis=1)
         return np.asarray(sums[0] / sums[1])
 
     @cached_property

@@ -182,7 +182,7 @@ def _stated_factors(plan: MeasurementPlan) -> tuple[Floats, Floats, float]:
         gates = np.exp(plan.gate_counts * math.log(1 - _USUAL_GATE))
     # Even a perfect readout needs shots to show that it is.
     reading = _LEAST_READING if graph.noisy or graph.readout else _USUAL_READING
-    read = np.minimum(plan.readout_factors, (1 - reading) ** min((len(qubits) + 1) / 2, 3))
+    read = np.minimum(plan.recovery_factors, (1 - reading) ** min((len(qubits) + 1) / 2, 3))
     return gates, read, max(sum(map(graph.readout_error, qubits)), len(qubits) * reading / 2)
 
 

@@ -30,6 +30,8 @@ from .target_error import calibration_allowance, first_share, further_shots, raw
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12
+# The share of an observable's signal that ``rotation_mitigation="auto"`` may give up in silence.
+_MOST_LOST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,7 @@ def _check(
     budget, rule = batch.budget, batch.budget.rule
     if (
         predicted.mitigated
-        and (kept := plan.gate_factors * plan.readout_factors).min() < LEAST_FACTOR
+        and (kept := plan.gate_factors * plan.recovery_factors).min() < LEAST_FACTOR
     ):
         raise ValueError(
             f"By the device's error rates, a circuit of strategy {plan.strategy!r} keeps "
@@ -176,7 +178,27 @@ def _main_round(
     if not splits:
         plain, calibrations = plain + calibrations, []
     tasks = [task for own in plain for task in own] + _on_levels(splits, calibrations, traits)
-    return Round(tasks, last=not wanted)
+    unmitigated = {n: prior.plan for n, prior in priors.items() if not forecasts[n].mitigated}
+    return Round(tasks, not wanted, _bias_notes(record, unmitigated))
+
+
+def _bias_notes(record: JobRecord, plans: dict[int, MeasurementPlan]) -> list[str]:
+    """Return a warning for each pub that ``"auto"`` has to leave with a gross bias."""
+    worst: dict[int, float] = {}
+    for number, plan in plans.items():
+        if plan.context.rotation_mitigation:
+            kept = plan.gate_factors * (plan.readout_factors if plan.context.readout_bias else 1)
+            parts, pub = plan.grouped.parts, record.batches[number].pub
+            lost = np.bincount(parts.observable, parts.squared_norms * (1 - kept[parts.group]))
+            whole = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
+            worst[pub] = max(worst.get(pub, 0.0), float((lost / whole).max()))
+    return [
+        f"By the device's error rates, pub {pub} loses about {lost:.0%} of its signal as it "
+        "is measured, and these shots cannot recover it. Its value is biased, and stds does not "
+        "show that. Use more shots, better qubits or shorter strings."
+        for pub, lost in worst.items()
+        if lost > _MOST_LOST
+    ]
 
 
 def _main_tasks(

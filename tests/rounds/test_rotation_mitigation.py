@@ -239,3 +239,15 @@ def test_a_calibration_is_renewed_when_the_primitives_mitigation_changes():
     estimator.run([(QuantumCircuit(1), "Z")]).result()
     sampler.options.twirling.enable_measure = True
     assert estimator.run([(QuantumCircuit(1), "Z")]).result()[0].metadata["calibration_shots"] > 0
+
+
+def test_a_hopeless_string_beside_a_short_one_is_not_divided_out():
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.1, 0.9]]))
+    backend = AerSimulator(noise_model=noise, method="stabilizer")
+    pub = (QuantumCircuit(18), SparsePauliOp(["Z" * 18, "I" * 17 + "Z"]))
+    with pytest.warns(UserWarning, match="pub 0 loses about 59% of its signal"):
+        result = DenseEstimator(backend, total_shots=2000, seed=1).run([pub]).result()[0]
+    assert_close(result, 0.8**18 + 0.8)
+    with pytest.raises(ValueError, match=r"keeps 2\.5% of its signal"):
+        DenseEstimator(backend, rotation_mitigation=True).run([pub])
