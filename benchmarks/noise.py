@@ -81,20 +81,6 @@ def line_rows(repeats: int, widths: list[int]) -> Iterator[Row]:
             )
 
 
-def femtouniverse_rows(repeats: int) -> Iterator[Row]:
-    for kind in KINDS:
-        line = understated_line(6, kind)
-        pub, budget = ground(line, femtouniverse(6)), {"total_shots": 10**6}
-        baseline = error_by_parts(line, pub, allocation="uniform", **BASELINE, **budget)[0]
-        found, results = errors(line, pub, repeats, allocation="adaptive", **budget)
-        stds = rms([result.data.stds for result in results])
-        yield (
-            *(kind, f"{baseline:.3f}", f"{rms(found):.3f}", f"{stds:.3f}"),
-            *(f"{(baseline / rms(found)) ** 2:.0f}", f"{(baseline / stds) ** 2:.0f}"),
-            ", ".join(sorted({f"`{result.metadata['strategy']}`" for result in results})),
-        )
-
-
 def minimised(ansatz: QuantumCircuit, operator: SparsePauliOp) -> QuantumCircuit:
     matrix = operator.to_matrix()
 
@@ -223,10 +209,10 @@ def coverage_rows(repeats: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    names = ["line", "femtouniverse", "grid", "default", "time", "coverage"]
+    names = ["line", "grid", "default", "time", "coverage"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", nargs="+", choices=names, default=names)
-    parser.add_argument("--repeats", type=int, default=20)
+    parser.add_argument("--repeats", type=int, default=16)
     parser.add_argument("--widths", type=int, nargs="+", default=[5, 6])
     parser.add_argument("--molecule", type=Path, help="a Hamiltonian of up to 8 qubits")
     parser.add_argument("--figure", type=Path, default=Path("noise.png"))
@@ -237,11 +223,6 @@ def main() -> None:
             "A dense operator's ground state, 10^6 shots",
             "m|Noise|Bias of `dense`|Mitigated|Baseline's error|`auto`'s|Ratio|It takes",
             line_rows(repeats, options.widths),
-        ),
-        "femtouniverse": (
-            "The femtouniverse's ground state, m = 6, 10^6 adaptive shots",
-            "Noise|Baseline's error|Ours|Our `stds`|Times fewer shots|By `stds`|It takes",
-            femtouniverse_rows(repeats),
         ),
         "grid": (
             "The error of `auto` over the baseline's",
