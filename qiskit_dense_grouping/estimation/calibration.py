@@ -8,10 +8,12 @@ divide by is sqrt(M[P] r[P]). A probe gives f[P] r[P] at once.
 from __future__ import annotations
 
 from collections.abc import Container, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices, Words, pack, unpack
 from ..algebra.walsh import walsh_hadamard
@@ -24,6 +26,7 @@ from .readout import (
     contrasts,
     correct_each_qubit,
     correct_fully,
+    is_hopeless,
     qubit_responses,
     table_responses,
 )
@@ -69,12 +72,28 @@ class Calibration:
             the shots, and then each string's mean.
         probes: The same for its probes, with each mean divided by what it is without noise, and NaN
             for the strings that a probe says nothing about. They take the place of its mirrors.
+        unreadable: Qubits whose readout has been given up, and with it their strings.
     """
 
     full: bool = False
     readout: dict[Qubits, Floats] = field(default_factory=dict)
     mirrors: dict[str, Floats] = field(default_factory=dict)
     probes: dict[str, Floats] = field(default_factory=dict)
+    unreadable: frozenset[int] = frozenset()
+
+    @cached_property
+    def tolerant(self) -> Calibration:
+        """This calibration, giving up the qubits that cannot be corrected instead of raising."""
+        tables = {} if self.full else self.readout
+        ideal = {k: np.eye(2) for k, own in tables.items() if own.any(1).all() and is_hopeless(own)}
+        return replace(
+            self, readout=self.readout | ideal, unreadable=frozenset(k[0] for k in ideal)
+        )
+
+    def unreadable_strings(self, measurement: Measurement) -> NDArray[np.bool_]:
+        """Return which of a measurement's strings act on a qubit that has been given up."""
+        given_up = [qubit in self.unreadable for qubit in measurement.qubits]
+        return np.asarray(unpack(measurement.masks, len(given_up))[:, given_up].any(axis=1))
 
     def with_tasks(self, tasks: Iterable[Task]) -> Calibration:
         """Return this calibration together with some finished calibration tasks."""

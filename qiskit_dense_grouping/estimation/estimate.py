@@ -38,6 +38,7 @@ class Estimate:
         shots: How many shots of equal weight that value is worth.
         calibration_variance: The part of ``stds`` squared that comes from calibrations.
         lost_strings: How many strings kept too little signal to be recovered.
+        lost_variance: The part of ``stds`` squared that stands for them.
     """
 
     fields: dict[str, Floats]
@@ -47,6 +48,7 @@ class Estimate:
     shots: Floats
     calibration_variance: Floats
     lost_strings: int
+    lost_variance: Floats
 
 
 def task_moments(task: Task, calibration: Calibration, factors: Floats | None = None) -> Moments:
@@ -103,8 +105,9 @@ def estimate(
     fields = {name: v + offsets.reshape(-1, *[1] * (v.ndim - 2)) for name, v in values.items()}
     fields |= {name: np.sqrt(v) for name, v in {"stds": variance, **shared.variances}.items()}
     method = max(shared.methods, key=lambda name: (len(name), name), default="exact")
+    lost = (shared.lost, shared.ignorance**2)
     return Estimate(
-        fields, method, means, variances * shots, shots, calibrating + unseen_errors, shared.lost
+        fields, method, means, variances * shots, shots, calibrating + unseen_errors, *lost
     )
 
 
@@ -113,6 +116,11 @@ def _add_group(
 ) -> None:
     """Add the tasks of one group to its parts' sums, and to what the groups share."""
     first = tasks[0]
+    if first.corrects_readout and calibration.unreadable:
+        unreadable = calibration.unreadable_strings(first.measurement)
+        shared.add_lost(first, unreadable)
+        tasks = [replace(task, weights=task.weights * ~unreadable) for task in tasks]
+        first = tasks[0]
     total = sum(task.share for task in tasks if task.start == 0)
     factors, weights = None, first.weights
     # Outcomes that nobody twirled have their readout errors undone one by one instead.
@@ -144,9 +152,7 @@ def _add_group(
         shared.add_excess(place, between - sums[1], sums[1], len(replicates) - 1)
     if factors is not None:
         shared.add_responses(place, calibration.responses(first, means[:, None] * weights))
-        # A string that cannot be recovered counts as 0, and may be anything from -1 to 1.
-        shared.lost += int(np.isinf(factors).sum())
-        shared.ignorance[place] += np.abs(first.weights) @ np.isinf(factors)
+        shared.add_lost(first, np.isinf(factors))
 
 
 def _by_observable(how: np.ufunc, parts: Floats, owner: Indices, shape: tuple[int, int]) -> Floats:

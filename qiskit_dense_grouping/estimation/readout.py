@@ -88,6 +88,11 @@ def table_responses(
     }
 
 
+def is_hopeless(counts: Floats) -> bool:
+    """Return whether one qubit's readout keeps too little of the signal to be corrected."""
+    return bool(np.trace(counts / counts.sum(axis=1, keepdims=True)) - 1 < _LEAST_CONTRAST)
+
+
 def contrasts(qubits: Sequence[int], counts: Floats) -> Floats:
     """Return 1 - e0 - e1 for each qubit: what its readout shrinks a string by, once twirled."""
     errors = counts[:, [0, 1], [1, 0]] / counts.sum(axis=2)

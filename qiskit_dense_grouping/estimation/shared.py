@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from ..algebra.bits import Floats
@@ -58,6 +59,11 @@ class SharedSums:
                 known = np.pad(known, ((0, 0), (0, 0), (0, part.shape[2] - known.shape[2])))
             known[(*place, slice(part.shape[2]))] += share * part
             self.responses[source] = known
+
+    def add_lost(self, task: Task, lost: NDArray[np.bool_]) -> None:
+        """Add strings that cannot be recovered. Each counts as 0, and may be from -1 to 1."""
+        self.lost += int((lost & task.weights.any(axis=0)).sum())
+        self.ignorance[:, task.observables] += np.abs(task.weights) @ lost
 
     def add_excess(
         self, place: Any, excess: Floats, within: Floats, freedom: Any, hurdle: float = 1

@@ -116,6 +116,8 @@ class JobRecord:
             batch, main = self.batches[number], counted(tasks)
             if len({task.group for task in main}) != batch.num_groups:
                 raise ValueError("Some of this job's groups were never measured: it has no result.")
+            # Nobody who did not ask for readout_mitigation loses a whole job to one dead qubit.
+            calibration = calibration if batch.corrects_readout else calibration.tolerant
             found = estimate(main, len(batch.values), batch.offsets, calibration)
             self._estimates[number] = (len(self.submissions), found)
         return found

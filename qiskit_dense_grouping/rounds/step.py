@@ -240,6 +240,10 @@ def _further_round(
     short, needs, growth = {}, {}, 1.0
     for number, prior in priors.items():
         found = record.estimate(number, by_batch[number], calibration)
+        if found.lost_strings:
+            # No shots bring them back, so the target is for the rest. They have their own warning.
+            rest = np.sqrt(np.maximum(found.fields["stds"] ** 2 - found.lost_variance, 0))
+            found = replace(found, fields={**found.fields, "stds": rest})
         main = counted(by_batch[number])
         given = sum(task.share for task in main if task.group == task.start == 0)
         if given > 0.999 and found.fields["stds"].max() <= budget.target_error:

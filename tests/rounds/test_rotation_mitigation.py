@@ -251,3 +251,18 @@ def test_a_hopeless_string_beside_a_short_one_is_not_divided_out():
     assert_close(result, 0.8**18 + 0.8)
     with pytest.raises(ValueError, match=r"keeps 2\.5% of its signal"):
         DenseEstimator(backend, rotation_mitigation=True).run([pub])
+
+
+@pytest.mark.parametrize("budget", [{"total_shots": 20_000}, {"target_error": 0.02}])
+@pytest.mark.parametrize("other", ["IIZ", "IXX"])
+def test_a_qubit_that_has_died_unstated_costs_only_its_own_strings(budget, other):
+    line = understated_line(3, KINDS[1])
+    line.misreading = [(0.01, 0.02), (0.01, 0.02), (0.5, 0.5)]
+    operator = SparsePauliOp(["IZZ", other, "ZII"], [1, 1, 0.5])
+    pubs = [(QuantumCircuit(3), operator), (QuantumCircuit(3), "IIZ")]
+    with pytest.warns(UserWarning, match="In pub 0, 1 strings kept too little"):
+        harmed, spared = DenseEstimator(line, seed=1, **budget).run(pubs).result()
+    assert harmed.data.evs == pytest.approx(1 + (other == "IIZ"), abs=0.08)
+    assert harmed.data.stds == pytest.approx(0.5, abs=0.01)
+    assert harmed.metadata["executions"] < 50_000
+    assert_close(spared, 1)
