@@ -136,10 +136,10 @@ class Calibration:
 
     def of_rotations(self, keys: Container[str]) -> Calibration:
         """Return the calibration of the readout, and of just these measurements."""
-        tables = (
+        mirrors, probes = (
             {k: v for k, v in own.items() if k in keys} for own in (self.mirrors, self.probes)
         )
-        return Calibration(self.full, self.readout, *tables)
+        return Calibration(self.full, self.readout, mirrors, probes)
 
     def readout_shots(self, qubits: Qubits) -> float:
         """Return the fewest shots behind any prepared state of these qubits."""
