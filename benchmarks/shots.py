@@ -131,6 +131,7 @@ def main() -> None:
         rows = target_rows(arguments.repeats, strategy)
         print_table(f"A dense 3-qubit operator, `{strategy}`", header, rows)
     operators = {f"femtouniverse, m = {m}": femtouniverse(m) for m in (4, 5, 6)}
+    operators["dense, m = 6"] = random_dense(6, seed=0)
     operators |= {path.stem: read_operator(path) for path in arguments.files}
     strategies = STRATEGIES if arguments.every_strategy else ["auto"]
     header = "Operator|Strategy|Circuits|Two-qubit gates|Equal shots|Weighted|With reference"
