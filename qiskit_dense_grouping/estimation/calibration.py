@@ -39,6 +39,8 @@ LEAST_FACTOR = 0.05
 
 # Nor is one whose mirror circuit gave a mean within this many standard errors of zero.
 _LEAST_SCORE = 2.5
+# Unless this share of its group is clear of that, and it is within that many errors of them.
+_MOSTLY, _CHANCE = 0.8, 4
 
 
 def check_full_width(qubits: Sequence[int]) -> None:
@@ -180,6 +182,10 @@ class Calibration:
         power, means, shots, _ = self._rotation(task.measurement)
         noise = np.maximum(1 - means**2, 0) / shots
         usable = means > _LEAST_SCORE * np.sqrt(noise)
+        if usable.mean() > _MOSTLY:
+            # A string that is low, but within chance of the others, is raised and kept.
+            usable |= (means > 0) & (np.median(means) - means < _CHANCE * np.sqrt(noise))
+            means = np.maximum(means, _LEAST_SCORE / np.sqrt(shots + _LEAST_SCORE**2))
         means = np.where(usable, means, 1)
         factors = means**power
         if power < 1:
@@ -195,7 +201,7 @@ class Calibration:
         if task.corrects_rotation:
             power, means, shots, spread = self._rotation(measurement)
             values = power * values
-            slopes = values / np.maximum(means, LEAST_FACTOR**2)
+            slopes = values / np.maximum(means, 1 / np.sqrt(shots))
             found["rotation", measurement.key] = slopes @ spread.T
             # An error flips about half of the strings that its circuit measures.
             moved = slopes / shots

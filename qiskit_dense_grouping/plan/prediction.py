@@ -199,20 +199,19 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     # What the strings' own values add up to in squares, where their sum does not show it.
     sizes = np.diff(grouped.bounds)
     scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms) / (sizes + 1)
-    # The longest strings lose about twice the average to the readout, and set the fewest shots.
     if probed:
         # Each probe sees a few strings, so their errors are independent.
         mean, circuits = factors, np.zeros(plan.num_circuits)
         circuits[list(plan.probe_bases)] = [len(bases) for bases in plan.probe_bases.values()]
         deviations = np.sqrt(circuits * (1.01 - mean**2) * (2 * values / sizes + scatter)) / mean
-        least = circuits * np.maximum(_enough_shots(mean * read), 2 * least_shots)
+        least = circuits * np.maximum(_enough_shots(mean), 2 * least_shots)
         read = np.where(entangling, 1, read)
     else:
         # An error in a mirror circuit moves the factors of half the strings, and so half the value.
         mean = np.maximum(gates * factors, 1e-3)
         deviations = np.sqrt((1.01 - mean) * (values + scatter)) / (2 * mean)
         copies = mirror_copies(entangling.sum())
-        least = np.maximum(_enough_shots(mean * read), copies * least_shots)
+        least = np.maximum(_enough_shots(mean), copies * least_shots)
     rotations, least = deviations * entangling / unit, np.where(entangling, np.ceil(least), 0.0)
     readout = _bias(prior, budget, 1 - read) / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout

@@ -132,7 +132,9 @@ def test_the_target_error_costs_little_more_than_an_oracle():
     groups = [group.operator for group in plan_measurements(operator, "dense").groups]
     deviations = [np.sqrt(exact(circuit, g @ g) - exact(circuit, g) ** 2) for g in groups]
     results = [
-        DenseEstimator(target_error=0.05, seed=seed).run([(circuit, operator)]).result()[0]
+        DenseEstimator(strategy="dense", target_error=0.05, seed=seed)
+        .run([(circuit, operator)])
+        .result()[0]
         for seed in range(150)
     ]
     errors = np.array([result.data.evs for result in results]) - exact(circuit, operator)
