@@ -60,8 +60,10 @@ def next_round(record: JobRecord, traits: Traits) -> Round:
     forecasts = {n: forecast(prior, record.batches[n].budget) for n, prior in priors.items()}
     fewest = {n: (priors[n].plan, forecasts[n], 0.0) for n in priors}
     room = _left(record, calibration_tasks(record, fewest, traits, rng))
-    for number, prior in priors.items():
-        _check(record, number, prior.plan, forecasts[number], room[number])
+    # The batch that is furthest short comes first, so that the minimum it names serves for all.
+    spare = {n: room[n] - priors[n].plan.num_circuits * traits.rule.least for n in priors}
+    for number in sorted(priors, key=spare.__getitem__):
+        _check(record, number, priors[number].plan, forecasts[number], room[number])
     if not record.submissions and (pilots := _pilots(record, room, traits)):
         return Round(pilots, False)
     return _main_round(record, priors, forecasts, traits, rng)
@@ -113,11 +115,14 @@ def _check(
         calibrating = batch.allowed - left
         name = budget.overall if budget.target_error is None else f"max_shots={budget.max_shots}"
         what = "the rotations' calibration" if predicted.mitigated else "the readout calibration"
+        fault, way_out = f"{name} is too small", "Raise it to at least that."
+        if name is None:
+            fault = f"The precision gives only {batch.allowed * rule.passes} shots in all"
+            way_out = "Ask for a smaller precision, or give total_shots."
         raise ValueError(
-            f"{name or 'The precision'} is too small: the minimum is "
-            f"{(least + calibrating) * rule.passes} shots, for {plan.num_circuits} circuits of "
-            f"{rule.least * rule.passes} shots each{f' and {what}' * (calibrating > 0)}. Raise it "
-            "to at least that."
+            f"{fault}: the minimum is {(least + calibrating) * rule.passes} shots, for "
+            f"{plan.num_circuits} circuits of {rule.least * rule.passes} shots each"
+            f"{f' and {what}' * (calibrating > 0)}. {way_out}"
         )
 
 

@@ -233,3 +233,16 @@ def test_a_reference_state_follows_the_layout():
         assert by_size[0].shots < 250 < 750 < by_size[1].shots
     with pytest.raises(ValueError, match="reference_state has 3 qubits and the observable has 5"):
         DenseEstimator(total_shots=100, reference_state="000").run([(laid_out, operator)])
+
+
+def test_the_minimum_that_is_named_serves_every_pub():
+    pubs = [(QuantumCircuit(m), models.random_dense(m, seed=0)) for m in (2, 3)]
+    with pytest.raises(ValueError, match="the minimum is 18 shots"):
+        DenseEstimator(strategy="dense", total_shots=5).run(pubs)
+    assert len(DenseEstimator(strategy="dense", total_shots=18).run(pubs).result()) == 2
+
+
+def test_a_precision_that_cannot_pay_for_a_calibration_must_be_lowered():
+    estimator = DenseEstimator(StatevectorSampler(), allocation="weighted", readout_mitigation=True)
+    with pytest.raises(ValueError, match=r"gives only 4 shots.*is 66 shots.*smaller precision"):
+        estimator.run([(QuantumCircuit(1), "Z")], precision=0.5)
