@@ -159,7 +159,8 @@ class DenseEstimator(BaseEstimatorV2):
         warn_of_invented_shots(self._primitive)
         if adapter.traits.caution and any(batch.num_groups > 1 for batch in record.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
-        return DenseJob(record, adapter, partial(self._keep, self._refreshes))._start()
+        keep = partial(self._keep, self._refreshes, self._conditions)
+        return DenseJob(record, adapter, keep)._start()
 
     def resume(self, job: DenseJob) -> DenseJob:
         """Run again just the inner jobs that failed or were never submitted, and return the job.
@@ -182,7 +183,8 @@ class DenseEstimator(BaseEstimatorV2):
                 "There is no calibration to refresh: readout_mitigation is off, and so is "
                 "rotation_mitigation with these options on this primitive."
             )
-        self._forget_calibration()
+        self._calibration = Calibration(self._calibration.full)
+        self._refreshes += 1
 
     def find_unique_layers(
         self, pubs: Iterable[Any], types: str = "gates", *, precision: float | None = None
@@ -234,7 +236,7 @@ class DenseEstimator(BaseEstimatorV2):
         adapter = self._adapter(np.random.default_rng(), exact)
         conditions = digest(adapter.device.key, sorted(adapter.traits.mitigation.items()))
         if self._conditions not in (None, conditions):
-            self._forget_calibration()
+            self._calibration = Calibration(self._calibration.full)
         self._conditions = conditions
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         batches = make_batches(pubs, planner, budget, adapter, self._plans)
@@ -273,13 +275,9 @@ class DenseEstimator(BaseEstimatorV2):
         adapter = self._adapter(np.random.default_rng())
         return bool(planner_for(adapter, self._planner, False, self._rotation).rotation_mitigation)
 
-    def _forget_calibration(self) -> None:
-        self._calibration = Calibration(self._calibration.full)
-        self._refreshes += 1
-
-    def _keep(self, refreshes: int, record: JobRecord) -> None:
+    def _keep(self, refreshes: int, conditions: str | None, record: JobRecord) -> None:
         """Keep what the next call can use of a finished one."""
-        if refreshes == self._refreshes:
+        if (refreshes, conditions) == (self._refreshes, self._conditions):
             self._calibration = self._calibration.merged(record.calibration())
         remember(self._priors, record)
 
