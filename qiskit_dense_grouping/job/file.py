@@ -148,7 +148,7 @@ def described(record: JobRecord) -> dict[str, Any]:
     notes = list(record.notes)
     if not record.final:
         notes.append("This job was saved before it had met its target_error; see stds.")
-    used = {task.measurement.key for _, task in shared.values() if task.corrects_rotation}
+    used = {task.measurement.key for task in record.tasks if task.corrects_rotation}
     return {
         "kind": record.kind,
         "device": record.device,

@@ -266,3 +266,15 @@ def test_a_qubit_that_has_died_unstated_costs_only_its_own_strings(budget, other
     assert harmed.data.stds == pytest.approx(0.5, abs=0.01)
     assert harmed.metadata["executions"] < 50_000
     assert_close(spared, 1)
+
+
+def test_a_job_with_a_pilot_saves_the_calibration_that_it_reuses(tmp_path):
+    line, pub, _ = on_the_line(2, KINDS[1])
+    options = {"strategy": "dense", "total_shots": 10_000, "allocation": "adaptive"}
+    estimator = DenseEstimator(line, rotation_mitigation=True, seed=1, **options)
+    estimator.run([pub]).result()
+    job = estimator.run([(QuantumCircuit(2), pub[1])])
+    result = job.result()[0]
+    assert result.metadata["pilot_shots"] > 0
+    job.save(tmp_path / "job.json")
+    assert DenseJob.load(tmp_path / "job.json").result()[0].data.evs == result.data.evs
