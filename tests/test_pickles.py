@@ -18,8 +18,10 @@ OPERATOR = models.random_dense(2, seed=0)
 PUB = (ansatz_state(2), OPERATOR)
 
 
-def released(name):
-    return pickle.loads((Path(__file__).parent / "fixtures" / f"v1_{name}.pickle").read_bytes())
+def released(name, version=1):
+    return pickle.loads(
+        (Path(__file__).parent / "fixtures" / f"v{version}_{name}.pickle").read_bytes()
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,6 +76,17 @@ def test_a_released_plan_and_job():
     assert len(plan.tag(QuantumCircuit(2))) == len(plan.shot_fractions) == 5
     data = released("job").result()[0].data
     assert (data.evs, data.stds) == pytest.approx((1.01180664, 0.710166), rel=1e-6)
+
+
+def test_a_pickle_of_version_2_keeps_its_options_and_its_calibration():
+    estimator = released("mitigated", version=2)
+    result = estimator.run([(bell(), B)]).result()[0]
+    assert_close(result, 3)
+    assert result.metadata["rotation_mitigation"]
+    assert (result.metadata["strategy"], result.metadata["calibration_shots"]) == (
+        "sorted_insertion",
+        0,
+    )
 
 
 def test_a_pickle_holds_arguments_and_plain_data():

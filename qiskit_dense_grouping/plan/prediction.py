@@ -153,6 +153,9 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
     if bias:
         caution = _UNDERSTATED if context.rotation_mitigation else 1
         cost += _shots(plan, budget, variance) * (caution * bias) ** 2
+        if budget.target_error is not None and context.rotation_mitigation:
+            # No number of shots makes up for a bias as large as the target.
+            cost /= max(1 - min(caution * bias / budget.target_error, 1) ** 4, 1e-3)
     return Forecast(cost, False, variance, bias, none, none, 0.0)
 
 

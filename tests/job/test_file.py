@@ -17,6 +17,11 @@ from tests.job.queued import QueuedSampler, three_pubs, values
 from tests.support import EXACT, KINDS, B, assert_close, bell, dense_estimator
 
 FIXTURES = Path(__file__).parent / "fixtures"
+SAVED = {
+    name: results
+    for version in (1, 2)
+    for name, results in json.loads((FIXTURES / f"v{version}_results.json").read_text()).items()
+}
 
 
 def service_of(job):
@@ -146,11 +151,11 @@ def test_an_unfinished_file_of_version_1_opens_and_resumes():
     assert [float(result.data.evs) for result in results] == pytest.approx([3, 1])
 
 
-@pytest.mark.parametrize("name", json.loads((FIXTURES / "v1_results.json").read_text()))
-def test_files_of_version_1_give_what_their_release_gave(name, tmp_path):
+@pytest.mark.parametrize("name", SAVED)
+def test_files_of_every_version_give_what_their_release_gave(name, tmp_path):
     job = DenseJob.load(FIXTURES / name)
     job.save(tmp_path / "again.json")
-    expected = json.loads((FIXTURES / "v1_results.json").read_text())[name]
+    expected = SAVED[name]
     for loaded in (job, DenseJob.load(tmp_path / "again.json")):
         for result, saved in zip(loaded.result(), expected, strict=True):
             assert set(result.data) == set(saved["data"])

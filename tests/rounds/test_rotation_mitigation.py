@@ -278,3 +278,11 @@ def test_a_job_with_a_pilot_saves_the_calibration_that_it_reuses(tmp_path):
     assert result.metadata["pilot_shots"] > 0
     job.save(tmp_path / "job.json")
     assert DenseJob.load(tmp_path / "job.json").result()[0].data.evs == result.data.evs
+
+
+def test_a_loose_target_error_is_not_met_with_a_larger_bias():
+    backend, pub = noisy(0.02), (bell(), ALIGNED)
+    estimators = (DenseEstimator(backend, target_error=0.2, seed=seed) for seed in range(12))
+    errors = [one.run([pub]).result()[0].data.evs - 2.94 for one in estimators]
+    # Left as it is, the readout alone would take off 0.45.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.25
