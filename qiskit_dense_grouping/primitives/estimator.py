@@ -38,6 +38,9 @@ from .raw_shots import ResultWithShots, result_with_shots, with_readings
 from .runtime import MAX_LEVELS
 from .stacks import bases_of, stacked_bindings, stacks_of, unstacked
 
+# From this many strings on, averaging counts costs Qiskit's estimator more than running circuits.
+_MANY_STRINGS = 1000
+
 
 class EstimatorAdapter(Adapter):
     """Leaves shots, twirling and mitigation to the wrapped estimator."""
@@ -54,7 +57,7 @@ class EstimatorAdapter(Adapter):
         if (
             self.traits.caution
             or other_backend(self.primitive)
-            or any(map(_has_many_products, plans))
+            or any(_has_many_products(plan) or _has_many_copies(plan) for plan in plans)
         ):
             return self.on_its_backend()
         return self
@@ -225,3 +228,8 @@ def _has_many_products(plan: MeasurementPlan) -> bool:
     sizes, width = np.diff(plan.grouped.bounds), plan.grouped.terms.num_qubits
     products = np.minimum(sizes * (sizes - 1) / 2, 2.0 ** min(width, 60) - 1 - sizes)
     return bool(width > 6 and products.sum() > sizes.sum() / 2)
+
+
+def _has_many_copies(plan: MeasurementPlan) -> bool:
+    """Return whether a plan's many strings may be asked for again in each twirled copy."""
+    return bool(plan.context.rotation_mitigation) and len(plan.grouped.terms) > _MANY_STRINGS

@@ -286,3 +286,10 @@ def test_a_loose_target_error_is_not_met_with_a_larger_bias():
     errors = [one.run([pub]).result()[0].data.evs - 2.94 for one in estimators]
     # Left as it is, the readout alone would take off 0.45.
     assert np.sqrt(np.mean(np.square(errors))) < 0.25
+
+
+def test_many_strings_on_a_plain_backend_estimator_run_on_its_backend():
+    line, pub, energy = on_the_line(5, KINDS[1])
+    job = DenseEstimator(BackendEstimatorV2(backend=line), seed=1).run([pub])
+    assert_close(job.result()[0], energy, norm=32)
+    assert job.result()[0].metadata["stds_method"] == "sample+readout+rotation"
