@@ -99,7 +99,7 @@ def rows(repeats: int) -> Iterator[tuple[object, ...]]:
             results = [make(seed, pub).run([pub]).result()[0] for seed in seeds]
             spread = np.std([result.data.evs for result in results], ddof=1)
             reported = np.sqrt(np.mean([result.data.stds**2 for result in results]))
-            cells.append(f"{spread / reported:.2f}" if reported else "no noise")
+            cells.append(f"{spread / reported:.2f}" if spread > 1e-12 else "no noise")
         yield name, f"`{results[0].metadata['stds_method']}`", *cells
 
 

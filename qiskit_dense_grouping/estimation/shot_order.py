@@ -58,7 +58,9 @@ def block_excess(
     # The cube root of a chi-squared variable is close to normal.
     ratio = between / np.where(variance > 0, variance, np.inf)
     scores = (np.cbrt(ratio) - 1 + 2 / (9 * freedom)) * np.sqrt(4.5 * freedom)
-    best = np.where(scores.max(axis=0) > 3.5, ((ratio - 1) * freedom**0.5).argmax(axis=0), 0)
+    # Of the numbers of blocks, take the one under which these shots are most likely.
+    likelihood = freedom * (np.maximum(ratio, 1) - np.log(np.maximum(ratio, 1)) - 1)
+    best = np.where(scores.max(axis=0) > 4, likelihood.argmax(axis=0), 0)
     return between[best, np.arange(len(best))] - variance, freedom[best, 0]
 
 

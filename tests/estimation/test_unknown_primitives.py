@@ -24,6 +24,7 @@ from qiskit_aer import primitives as aer
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from qiskit_dense_grouping import DenseEstimator
+from qiskit_dense_grouping.estimation.shot_order import block_excess
 from tests.support import OtherEstimator, bell, runtime, spread_over_stds
 
 
@@ -204,3 +205,15 @@ def test_one_seed_gives_other_noise_to_circuits_that_differ_inside_a_gate():
         data = estimator.run([(circuit, "Z")]).result()[0].data
         found.append((data.evs - np.cos(angle)) / data.stds)
     assert np.std(found) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("blocks", [4, 32, 128])
+def test_the_number_of_blocks_is_found_from_the_shots(blocks):
+    rng, found = np.random.default_rng(0), []
+    for _ in range(200):
+        chances = np.repeat(rng.uniform(0, 1, blocks), 4096 // blocks)
+        order = (rng.random(4096) < chances).astype(int)
+        deviations = np.array([[0.0, 1.0]]) - order.mean()
+        found.append(block_excess(deviations, order, np.array([order.var() / 4095]), None)[1][0])
+    assert np.mean(np.array(found) == blocks - 1) > 0.9
+    assert np.mean(np.array(found) < blocks - 1) < 0.02

@@ -175,7 +175,10 @@ def test_a_rare_outcome_with_a_large_weight_is_waited_for():
 
 def test_weighted_and_reference_splits_save_shots_on_the_femtouniverse():
     circuit, operator, energy = ground(6)
-    for options, saving in (({}, 8), ({"reference_state": Statevector(circuit)}, 200)):
+    for options, saving in (
+        ({}, 8),
+        ({"reference_state": Statevector(circuit), "strategy": "x_pattern"}, 200),
+    ):
         estimator = DenseEstimator(total_shots=10**6, seed=1, **options)
         result = estimator.run([(circuit, operator)]).result()[0]
         assert_close(result, energy)
