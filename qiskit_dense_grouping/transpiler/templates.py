@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import product
+from uuid import NAMESPACE_OID, uuid5
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -92,7 +93,7 @@ def template_for(
             if pulse is not None:
                 circuit.append(_STANDARD[pulse], [qubit], copy=False)
             if np.ptp(angles):
-                parameters.append(Parameter(f"{name}{len(columns)}"))
+                parameters.append(_angle(f"{name}{len(columns)}"))
                 circuit.rz(parameters[-1], qubit)
                 columns.append(angles)
             elif angles[0]:
@@ -161,3 +162,12 @@ def _quarter_turns(pulses: tuple[str, ...]) -> dict[int, tuple[int, ...]]:
             names += [pulse, *["s"] * (turn % 4)]
         found.setdefault(one_qubit.then(*names)[0], turns)
     return found
+
+
+def _angle(name: str) -> Parameter:
+    """Return a parameter that equals every other of this name.
+
+    Runtime remembers the layers that it has seen, and fails on the fourteenth that prints like an
+    earlier one without being equal to it.
+    """
+    return Parameter(name, uuid=uuid5(NAMESPACE_OID, name))

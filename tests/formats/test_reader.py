@@ -129,6 +129,8 @@ def check_operator_or_clear_error(path, content):
     except ValueError as error:
         assert type(error) is ValueError
         assert "sample.dat" in str(error)
+    except ImportError as error:
+        assert "extra 'hdf5'" in str(error)
     else:
         assert len(operator) and np.isfinite(operator.coeffs).all()
         assert not operator.coeffs.imag.any()

@@ -184,3 +184,11 @@ def test_shots_that_are_laid_out_otherwise_give_a_named_bound(name, monkeypatch)
     assert result.metadata["stds_method"].endswith("+bound")
     assert (result.data.stds > true_stds(VALUES, 1024)).all()
     assert_close(result, EXPECTED)
+
+
+def test_a_long_loop_of_templates_runs_on_the_client_side():
+    circuit, operator = QuantumCircuit(1), SparsePauliOp(["X", "Z"])
+    for step in range(15):
+        inner = runtime().EstimatorV2(AerSimulator(), {"resilience_level": 0})
+        estimator = DenseEstimator(inner, rotation_mitigation=True, seed=step)
+        assert_close(estimator.run([(circuit, operator, None, 0.1)]).result()[0], 1, sigmas=6)
