@@ -11,7 +11,7 @@ from ..estimation.allocation import variance_of_one_shot
 from ..estimation.reference import Reference
 from ..plan.budget import Budget
 from ..plan.measurement_plan import MeasurementPlan
-from ..plan.prediction import LEAST_READOUT_SHOTS, Forecast, forecast
+from ..plan.prediction import Forecast, forecast
 from ..plan.prior import Prior
 
 
@@ -38,8 +38,7 @@ def shots_needed(found: Forecast, error: float) -> int:
     """Return all the shots, calibration included, that give this standard error."""
     shots = found.variance * (1 + found.overhead) / error**2
     if found.mitigated and math.isfinite(shots):
-        rotations = np.maximum(found.least, found.rotations * shots).sum()
-        shots += rotations + max(2 * LEAST_READOUT_SHOTS, found.readout * shots)
+        shots += found.calibration_shots(shots)
     if not math.isfinite(shots):
         raise OverflowError(f"--error {error:g} needs more shots than can be counted.")
     return math.ceil(shots)

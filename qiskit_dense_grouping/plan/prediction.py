@@ -71,6 +71,11 @@ class Forecast:
         """Calibration shots for each main shot, which is also their variance over the main one."""
         return float(self.rotations.sum()) + self.readout
 
+    def calibration_shots(self, main: float) -> float:
+        """Return the shots that mitigation takes beside this many main ones."""
+        rotations = np.maximum(self.least, self.rotations * main).sum()
+        return float(rotations + max(2 * LEAST_READOUT_SHOTS, self.readout * main))
+
 
 def shot_variance(plan: MeasurementPlan, budget: Budget) -> float:
     """Return V without noise: a cost that the plan cannot get below, found without rotations."""
@@ -223,13 +228,12 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     allowed = budget.allowed(plan.num_circuits)
     shared = budget.needs_shots and budget.target_error is None
     main = _shots(plan, budget, variance * (1 + overhead)) / (1 + min(overhead, 1) if shared else 1)
-    calibrating = np.maximum(least, rotations * main).sum()
-    calibrating += max(2 * LEAST_READOUT_SHOTS, readout * main)
-    main = allowed - calibrating if shared else main
     bias = (_PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL) * _bias(prior, budget, 1 - gates)
-    cost = math.inf
+    found = Forecast(math.inf, True, variance, bias, rotations, least, readout, probed)
+    calibrating = found.calibration_shots(main)
+    main = allowed - calibrating if shared else main
     affordable = least.sum() + 2 * LEAST_READOUT_SHOTS < 0.75 * allowed
     if affordable and main >= least_shots * plan.num_circuits and factors.min() > LEAST_FACTOR:
         error = variance * (1 / main + overhead**2 / calibrating) + (_UNDERSTATED * bias) ** 2
-        cost = (main + calibrating) * error
-    return Forecast(cost, True, variance, bias, rotations, least, readout, probed)
+        return replace(found, cost=(main + calibrating) * error)
+    return found

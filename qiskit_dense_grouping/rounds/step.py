@@ -264,13 +264,14 @@ def _further_round(
     splits, calibrations = [], []
     rounds = max(task.round for task in record.tasks)
     if rounds < _MAX_FURTHER_ROUNDS:
+        left = _left(record, [])
         while needs and growth > 1.1:
-            calibrations = calibration_tasks(record, needs, traits, rng, growth)
-            before, after = _left(record, []), _left(record, calibrations)
-            if all(after[number] >= 2 / 3 * before[number] for number in before):
+            finer = calibration_tasks(record, needs, traits, rng, growth)
+            after = _left(record, finer)
+            if all(after[number] >= 2 / 3 * left[number] for number in left):
+                calibrations, left = finer, after
                 break
-            calibrations, growth = [], 1 + (growth - 1) / 2
-        left = _left(record, calibrations)
+            growth = 1 + (growth - 1) / 2
         for number, (prior, predicted, found, main) in short.items():
             more = further_shots(prior, budget, predicted, found, main, left[number], traits.seeded)
             if more is not None:
