@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,14 @@ def unpack(words: Words, width: int) -> NDArray[np.bool_]:
     octets = np.ascontiguousarray(words, dtype="<u8").view(np.uint8)[:, :used]
     bits = np.unpackbits(octets.reshape(-1), bitorder="little").reshape(len(words), 8 * used)
     return bits[:, :width].view(np.bool_)
+
+
+def flags(sets: Sequence[int], count: int) -> NDArray[np.bool_]:
+    """Return a row of the first ``count`` bits of each Python integer."""
+    size = -(-count // 8)
+    octets = np.frombuffer(b"".join([one.to_bytes(size, "little") for one in sets]), np.uint8)
+    bits = np.unpackbits(octets.reshape(len(sets), size), axis=1, count=count, bitorder="little")
+    return bits.view(np.bool_)
 
 
 def parity(words: Words) -> NDArray[np.uint8]:

@@ -19,14 +19,13 @@ from numpy.typing import NDArray
 
 from .bits import Floats, Indices
 from .table import GroupedTable
-from .terms import Terms
+from .terms import POWERS_OF_MINUS_I, Terms
 from .walsh import walsh_hadamard
 
 Ints = NDArray[np.int32]
 
 # Work on this many entries at once, so that the arrays stay in the processor's cache.
 _BLOCK = 1 << 15
-_CONJUGATE_PHASES = np.array([1, -1j, -1, 1j])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class Eigenbases:
         result = np.zeros(index.shape)
         for rank in set(self.rank.tolist()):
             chosen = np.flatnonzero(self.rank == rank)
-            places, phases = index[chosen], _CONJUGATE_PHASES[phase[chosen] & 3]
+            places, phases = index[chosen], POWERS_OF_MINUS_I[phase[chosen] & 3]
             step = max(1, _BLOCK // places.size)
             for start in range(0, len(state), step):
                 rows = state[start : start + step]

@@ -12,6 +12,9 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from .bits import Floats, Indices, Words, distinct_rows, pack, unpack
 
+POWERS_OF_I = np.array([1, 1j, -1, -1j])
+POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
