@@ -10,7 +10,7 @@ from statistics import median
 
 import rustworkx
 
-from .connectivity import Connectivity
+from .connectivity import UNSTATED_ERROR, Connectivity
 from .paths import flood, shortest_path, with_bridges
 from .tableau import Move, Tableau, X, Z, relations, set_bits
 
@@ -20,13 +20,11 @@ _DETOURS_TRIED, _RELATIONS_TRIED = 3, 3
 
 # Misreading is easier to correct than a gate's noise, so it counts for less.
 _READOUT_WEIGHT = 0.5
-# A gate is never taken to be free, even where the device states no error for it.
-_UNSTATED_ERROR = 0.005
 
 
 def _gate_damping(error: float) -> float:
     """Return -log of the factor by which a depolarising gate shrinks a random string."""
-    return -log(max(1 - 1.25 * (error or _UNSTATED_ERROR), 1e-3))
+    return -log(max(1 - 1.25 * (error or UNSTATED_ERROR), 1e-3))
 
 
 def _damping(moves: list[Move], graph: Connectivity) -> float:

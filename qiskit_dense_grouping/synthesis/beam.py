@@ -17,7 +17,7 @@ from .moves import price
 from .scoring import (
     apply_moves,
     gain_positions,
-    gains,
+    move_gains,
     move_table,
     scatter,
     span,
@@ -48,8 +48,7 @@ def beam_moves(tableau: Tableau, graph: Connectivity, breadth: int) -> list[Move
         alone = np.bitwise_or.reduce(support * (support & support - 1 == 0), axis=1)
         if len(finished := np.flatnonzero(alone == len(table) - 1)):
             return min((paths[index] for index in finished), key=lambda path: price(path, graph))
-        gain = gains(states, changes.take(support, axis=1).swapaxes(0, 1))
-        after = (gain.reshape(len(states), -1)[:, positions] + scores[:, None]).reshape(-1)
+        after = (move_gains(states, support, changes, positions) + scores[:, None]).reshape(-1)
         kept = _best_unseen(after, seen, breadth)
         if not kept:
             break

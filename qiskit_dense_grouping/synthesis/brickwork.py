@@ -18,10 +18,10 @@ import rustworkx
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
 from .classes import MAX_EXACT_QUBITS, classes
-from .connectivity import Connectivity
+from .connectivity import UNSTATED_ERROR, Connectivity
 from .exact import after_moves, families_holding
 from .gates import Gate, Rotation, count_two_qubit_gates
-from .moves import UNTURNED, layer_gates, renumbered, to_moves, turned
+from .moves import UNTURNED, depths, layer_gates, renumbered, to_moves, turned
 from .paths import components
 from .search import shortest_moves
 from .tableau import Move, Tableau, X, Z
@@ -32,8 +32,6 @@ Layer = tuple[tuple[int, int], ...]
 LEARNING_SHOTS = 32 * 128 * 6 * 9
 """What IBM's defaults spend on one layer: randomisations, shots, depths and bases."""
 
-# Where the device states no error for a gate, PEC's cost is worked out for this one.
-_UNSTATED_ERROR = 0.005
 _ROOTS_TRIED = 16
 
 
@@ -86,7 +84,7 @@ def cheapest_to_learn(
     def cost(choice: tuple[Rotation, ...]) -> tuple[int, float]:
         count = len(distinct_layers(choice))
         errors = [
-            sum(graph.pair_error(*w) or _UNSTATED_ERROR for name, w in r if name in ("cx", "cz"))
+            sum(graph.pair_error(*w) or UNSTATED_ERROR for name, w in r if name in ("cx", "cz"))
             for r in choice
         ]
         overhead = sum(exp(min(5 * error, 100)) for error in errors) / max(len(choice), 1)
@@ -240,11 +238,9 @@ def _padded(moves: Sequence[Move], layers: Sequence[Layer]) -> list[list[Move]]:
 
 
 def _in_layers(moves: Sequence[Move]) -> list[list[Move]]:
-    level: defaultdict[int, int] = defaultdict(int)
     steps: defaultdict[int, list[Move]] = defaultdict(list)
-    for move in moves:
-        level[move[0]] = level[move[2]] = max(level[move[0]], level[move[2]]) + 1
-        steps[level[move[0]]].append(move)
+    for depth, move in zip(depths(move[::2] for move in moves), moves, strict=True):
+        steps[depth].append(move)
     return list(steps.values())
 
 

@@ -12,7 +12,7 @@ from ..algebra.bits import Floats, Indices
 from .scoring import (
     apply_moves,
     gain_positions,
-    gains,
+    move_gains,
     move_table,
     scatter,
     span,
@@ -69,8 +69,7 @@ def classes(width: int) -> Classes:
         parts = []
         for start in range(0, len(frontier), _BATCH):
             batch = frontier[start : start + _BATCH]
-            gain = gains(batch, changes.take(supports(batch), axis=1).swapaxes(0, 1))
-            parts.append(gain.reshape(len(batch), -1)[:, positions])
+            parts.append(move_gains(batch, supports(batch), changes, positions))
         after = np.concatenate(parts) + keys[-len(frontier) :, None]
         found, first, inverse = _distinct(after.reshape(-1))
         reached.append((found, inverse))

@@ -13,6 +13,9 @@ from ..algebra.bits import Indices
 
 Edges = tuple[tuple[int, int, float], ...]
 
+UNSTATED_ERROR = 0.005
+"""The error that is taken for a gate whose device states none, where no gate may be free."""
+
 
 @dataclass(frozen=True)
 class Connectivity:

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from ..algebra.bits import pack, unpack
+from ..algebra.bits import flags, pack, unpack
 from ..algebra.terms import Terms
 
 Gate = tuple[str, tuple[int, ...]]
@@ -53,9 +53,26 @@ def diagonalize(
         The Z-only terms, signs in the coefficients, on just the qubits that they act on; and
         those qubits of the register, in rising order.
     """
-    # One Python integer holds a qubit's bit for every term, so a gate is a few operations.
     x = dict(zip(qubits, bit_columns(unpack(terms.x, terms.num_qubits)), strict=True))
     z = dict(zip(qubits, bit_columns(unpack(terms.z, terms.num_qubits)), strict=True))
+    flipped = conjugate(x, z, rotation)
+    if any(x.values()):
+        raise RuntimeError(
+            "A rotation left a string undiagonalised. This is a fault in qiskit-dense-grouping: "
+            "please report it with the observable and the coupling map."
+        )
+    measured = tuple(sorted(qubit for qubit, column in z.items() if column))
+    bits = flags([flipped, *(z[qubit] for qubit in measured)], len(terms)).T
+    masks = pack(bits[:, 1:])
+    coeffs = np.where(bits[:, 0], -terms.coeffs, terms.coeffs)
+    return Terms(np.zeros_like(masks), masks, coeffs, len(measured)), measured
+
+
+def conjugate(x: dict[int, int], z: dict[int, int], rotation: Iterable[Gate]) -> int:
+    """Turn each string P into U P U-dagger, in place, and return the set that changes sign.
+
+    One Python integer holds a qubit's bit for every string, so a gate is a few operations.
+    """
     flipped = 0
     for name, wires in rotation:
         a, b = wires[0], wires[-1]
@@ -77,26 +94,10 @@ def diagonalize(
             x[a] = xa ^ za
         elif name != "barrier":
             flipped ^= {"x": za, "y": xa ^ za, "z": xa}[name]
-    if any(x.values()):
-        raise RuntimeError(
-            "A rotation left a string undiagonalised. This is a fault in qiskit-dense-grouping: "
-            "please report it with the observable and the coupling map."
-        )
-    measured = tuple(sorted(qubit for qubit, column in z.items() if column))
-    bits = _rows([flipped, *(z[qubit] for qubit in measured)], len(terms))
-    masks = pack(bits[:, 1:])
-    coeffs = np.where(bits[:, 0], -terms.coeffs, terms.coeffs)
-    return Terms(np.zeros_like(masks), masks, coeffs, len(measured)), measured
+    return flipped
 
 
 def bit_columns(bits: NDArray[np.bool_]) -> list[int]:
     """Return each column of an array of bits as one integer, with row i in bit i."""
     packed = np.packbits(bits.T, axis=1, bitorder="little")
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
-
-
-def _rows(columns: list[int], count: int) -> NDArray[np.bool_]:
-    size = -(-count // 8)
-    octets = np.frombuffer(b"".join(c.to_bytes(size, "little") for c in columns), dtype=np.uint8)
-    bits = np.unpackbits(octets.reshape(len(columns), size), axis=1, count=count, bitorder="little")
-    return bits.view(np.bool_).T

@@ -27,6 +27,16 @@ def renumbered(moves: Iterable[Move], qubits: Sequence[int]) -> list[Move]:
     return [(qubits[a], p, qubits[b], q) for a, p, b, q in moves]
 
 
+def depths(pairs: Iterable[tuple[int, int]]) -> list[int]:
+    """Give each pair the first layer, from 1, after all earlier pairs that share a qubit."""
+    depth: defaultdict[int, int] = defaultdict(int)
+    found = []
+    for a, b in pairs:
+        depth[a] = depth[b] = 1 + max(depth[a], depth[b])
+        found.append(depth[a])
+    return found
+
+
 def layers(moves: Sequence[Move]) -> list[int]:
     """Give each move the earliest layer, letting it pass those that it commutes with."""
     letter: dict[int, int] = {}

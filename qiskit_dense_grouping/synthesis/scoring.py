@@ -106,6 +106,15 @@ def gain_positions(moves: Indices, width: int) -> Indices:
     return positions
 
 
+def move_gains(states: Letters, support: Indices, changes: Floats, positions: Indices) -> Floats:
+    """Return [state, move]: the :func:`gains` at ``positions``, if scores go by support.
+
+    ``support`` is :func:`supports` of the states, and ``changes`` is :func:`toggles` of the scores.
+    """
+    gain = gains(states, changes.take(support, axis=1).swapaxes(0, 1))
+    return gain.reshape(len(states), -1)[:, positions]
+
+
 def apply_moves(states: Letters, moves: Indices) -> None:
     """Let move i act on the strings ``states[i]``, in place."""
     each = np.arange(len(states))

@@ -9,7 +9,6 @@ Each rewritten rotation diagonalises every string that the old one did, into oth
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -21,8 +20,8 @@ from .avoidance import bad_bridges
 from .classes import MAX_EXACT_QUBITS, Classes, classes
 from .connectivity import Connectivity
 from .exact import PREFERENCE, after_moves
-from .gates import Rotation
-from .moves import to_gates
+from .gates import Rotation, conjugate
+from .moves import depths, to_gates
 from .scoring import span
 from .tableau import Tableau, Z
 
@@ -31,19 +30,19 @@ Path = tuple[tuple[int, int], ...]
 
 @lru_cache(maxsize=32)
 def with_shared_paths(
-    rotations: tuple[Rotation, ...], graph: Connectivity, support: tuple[int, ...] = ()
+    rotations: tuple[Rotation, ...], graph: Connectivity, support: tuple[int, ...]
 ) -> tuple[Rotation, ...]:
     """Return rotations that follow few paths, each with as many two-qubit gates as it had.
 
     A new path may take one more layer, and its gates' errors may add up to half a typical gate's
     more. Rotations that entangle more than six qubits between them are returned as they are,
-    and so are those with barriers. Give the observable's ``support`` to keep as they are those that
-    cross a badly read bridge, which new Z strings might act on.
+    and so are those with barriers, and those that cross a badly read bridge, which new Z strings
+    might act on. A bridge is any qubit outside the observable's ``support``.
     """
     if any(name == "barrier" for rotation in rotations for name, _ in rotation):
         return rotations
     region = _region(rotations)
-    if not 2 < len(region) <= MAX_EXACT_QUBITS or bad_bridges(graph, region, support or region):
+    if not 2 < len(region) <= MAX_EXACT_QUBITS or bad_bridges(graph, region, support):
         return rotations
     known = classes(len(region))
     families = [_family(rotation, region) for rotation in rotations]
@@ -52,7 +51,7 @@ def with_shared_paths(
 
     def costs(path: Path) -> tuple[int, int, float]:
         error = sum(graph.pair_error(region[a], region[b]) for a, b in path)
-        return len(path), max(_layers(path), default=0), error
+        return len(path), max(depths(path), default=0), error
 
     paths = sorted(set(own), key=lambda path: (costs(path), path))
     allowed = np.array([costs(path) for path in own]) + np.array([0, 1, graph.layer_error / 2])
@@ -75,17 +74,8 @@ def _region(rotations: Sequence[Rotation]) -> list[int]:
     return sorted({q for gates in rotations for _, pair in gates if len(pair) == 2 for q in pair})
 
 
-def _layers(path: Sequence[tuple[int, int]]) -> list[int]:
-    depth: dict[int, int] = defaultdict(int)
-    layers = []
-    for a, b in path:
-        depth[a] = depth[b] = 1 + max(depth[a], depth[b])
-        layers.append(depth[a])
-    return layers
-
-
 def _canonical(path: Sequence[tuple[int, int]]) -> Path:
-    return tuple(pair for _, pair in sorted(zip(_layers(path), path, strict=True)))
+    return tuple(pair for _, pair in sorted(zip(depths(path), path, strict=True)))
 
 
 def _path(rotation: Rotation, region: list[int]) -> Path:
@@ -104,19 +94,8 @@ def _finishing(path: Path, known: Classes) -> list[NDArray[np.bool_]]:
 def _generators(rotation: Rotation, region: list[int]) -> Tableau:
     """Return the strings that a rotation turns into each Z of the region, without their signs."""
     tableau = Tableau(region, [0] * len(region), [1 << k for k in range(len(region))])
-    x, z = tableau.x, tableau.z
-    for name, qubits in reversed(rotation):
-        a, b = qubits[0], qubits[-1]
-        if name == "cx":
-            x[b], z[a] = x[b] ^ x[a], z[a] ^ z[b]
-        elif name == "cz":
-            z[a], z[b] = z[a] ^ x[b], z[b] ^ x[a]
-        elif name == "h":
-            x[a], z[a] = z[a], x[a]
-        elif name in ("s", "sdg"):
-            z[a] ^= x[a]
-        elif name in ("sx", "sxdg"):
-            x[a] ^= z[a]
+    # Up to signs, each gate is its own inverse.
+    conjugate(tableau.x, tableau.z, reversed(rotation))
     return tableau
 
 

@@ -21,7 +21,7 @@ def test_few_skeletons_measure_the_same_groups_with_as_many_gates(width, most):
     operator = random_dense(width).apply_layout(list(range(1, width + 1)), width + 1)
     groups = plan_measurements(operator, strategy="dense", coupling_map=line).groups
     old = tuple((("h", (0,)), *gates_of(group.rotation)) for group in groups)
-    new = with_shared_paths(old, graph)
+    new = with_shared_paths(old, graph, tuple(range(1, width + 1)))
     assert len(set(map(skeleton_of, new))) <= most
     for group, before, after in zip(groups, old, new, strict=True):
         assert count_two_qubit_gates(after) == count_two_qubit_gates(before)
@@ -36,6 +36,7 @@ def test_a_bad_edge_is_used_no_more_than_before():
     edges = tuple((a, b, 0.1 if {a, b} == {2, 3} else 0.003) for a, b in line.get_edges())
     groups = plan_measurements(random_dense(6), strategy="dense", coupling_map=line).groups
     old = tuple(gates_of(group.rotation) for group in groups)
-    for before, after in zip(old, with_shared_paths(old, Connectivity(6, edges)), strict=True):
+    new = with_shared_paths(old, Connectivity(6, edges), tuple(range(6)))
+    for before, after in zip(old, new, strict=True):
         uses = [skeleton_of(rotation).count(("cz", (2, 3))) for rotation in (before, after)]
         assert uses[1] <= uses[0]
