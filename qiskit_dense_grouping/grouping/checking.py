@@ -10,14 +10,13 @@ import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from ..algebra.bits import Floats, Indices, pack, parity
-from ..algebra.terms import Terms, concatenate
+from ..algebra.terms import POWERS_OF_MINUS_I, Terms, concatenate
+from .conflicts import not_qubit_wise
 from .strategy import GroupingContext, Strategy
 
 # The pieces of a term may miss it by this share of its own size, and by the rounding of their sum.
 RELATIVE_TOLERANCE = 1e-10
 _ROUNDING = 8 * np.finfo(np.float64).eps
-
-_PHASES = np.array([1, -1j, -1, 1j])
 
 
 def run_checked(
@@ -49,7 +48,7 @@ def run_checked(
     merged, group_of = _merge(everything[len(terms) :], group_of, strings[len(terms) :])
     bounds = np.flatnonzero(np.diff(group_of, prepend=-1, append=-1))
     groups = [merged[start:stop] for start, stop in pairwise(bounds.tolist())]
-    for index in _not_qubit_wise(merged, bounds):
+    for index in np.flatnonzero(not_qubit_wise(merged, bounds[:-1])).tolist():
         _check_commuting(name, int(group_of[bounds[index]]), groups[index])
     return groups
 
@@ -71,7 +70,7 @@ def _read(name: str, index: int, group: object, num_qubits: int) -> Terms:
         coeffs = np.array([_number_or_nan(value) for value in coeffs], dtype=complex)
     wrong = ~np.isfinite(coeffs)
     if not wrong.any():
-        coeffs = coeffs * _PHASES[paulis.phase]
+        coeffs = coeffs * POWERS_OF_MINUS_I[paulis.phase]
         wrong = np.abs(coeffs.imag) > RELATIVE_TOLERANCE * np.abs(coeffs.real)
     if wrong.any():
         term = int(wrong.argmax())
@@ -117,17 +116,6 @@ def _merge(pieces: Terms, group_of: Indices, strings: Indices) -> tuple[Terms, I
     kept = np.flatnonzero((merged.coeffs != 0) & (merged.x | merged.z).any(axis=1))
     kept = kept[np.argsort(first[kept])]
     return merged[kept], group_of[first[kept]]
-
-
-def _not_qubit_wise(terms: Terms, bounds: Indices) -> list[int]:
-    """Return the groups that have two different letters on some qubit."""
-    if not len(terms):
-        return []
-    x, y, z = (
-        np.bitwise_or.reduceat(letter, bounds[:-1])
-        for letter in (terms.x & ~terms.z, terms.x & terms.z, terms.z & ~terms.x)
-    )
-    return np.flatnonzero((x & y | y & z | z & x).any(axis=1)).tolist()
 
 
 def _check_commuting(name: str, index: int, group: Terms) -> None:

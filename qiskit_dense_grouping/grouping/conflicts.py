@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.bits import Indices, pack, unpack, weight
+from ..algebra.bits import Indices, Words, pack, unpack, weight
 from ..algebra.terms import Terms
 from ..progress import track
 
@@ -39,7 +39,7 @@ class Conflicts:
         """Return the conflicts among these strings."""
         x, z = terms.x, terms.z
         if qubit_wise:
-            own = [x & ~z, x & z, z & ~x]
+            own = _letters(terms)
             opposed = [z, x ^ z, x]
         else:
             own, opposed = [x, z], [z, x]
@@ -79,6 +79,17 @@ class Conflicts:
                     found[rows] = combine(found[rows], table.take(values, axis=0))
             degrees += weight(found)
         return degrees
+
+
+def not_qubit_wise(terms: Terms, starts: Indices) -> NDArray[np.bool_]:
+    """Return whether each group has two letters on some qubit; it runs up to the next start."""
+    x, y, z = (np.bitwise_or.reduceat(letter, starts) for letter in _letters(terms))
+    return np.bitwise_or.reduce(x & y | y & z | z & x, axis=1) != 0
+
+
+def _letters(terms: Terms) -> list[Words]:
+    """Return the qubits on which each string has X, those with Y, and those with Z."""
+    return [terms.x & ~terms.z, terms.x & terms.z, terms.z & ~terms.x]
 
 
 def _sparse_or_whole(column: NDArray[np.uint8]) -> tuple[Indices | None, Indices]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ...algebra.bits import Indices, unpack
+from ...algebra.bits import Indices, flags, unpack
 from ...algebra.terms import Terms
 from ..conflicts import Conflicts
 
@@ -90,11 +90,3 @@ class Compatibility:
                 members.append(string)
                 fitting &= self.fitting(string)
         return np.sort(np.array(members, dtype=np.intp))
-
-
-def flags(sets: Sequence[int], count: int) -> NDArray[np.bool_]:
-    """Return a row of ``count`` flags for each set."""
-    size = -(-count // 8)
-    octets = np.frombuffer(b"".join([one.to_bytes(size, "little") for one in sets]), np.uint8)
-    bits = np.unpackbits(octets.reshape(-1, size), axis=1, count=count, bitorder="little")
-    return bits.view(np.bool_)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...algebra.bits import Floats, Indices
-from .compatibility import Compatibility, flags
+from ...algebra.bits import Floats, Indices, flags
+from .compatibility import Compatibility
 from .covariance import Covariance
 
 # After this many strings little choice is left, and the rest join in order of their last score.

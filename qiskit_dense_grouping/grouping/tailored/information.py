@@ -13,8 +13,9 @@ from scipy.linalg import lapack
 from ...algebra.bits import Floats, Indices
 from .covariance import Covariance
 
-# From this size on, LAPACK's routines for positive matrices repay being called one at a time.
-_LARGE = 24
+LARGE = 24
+"""From this size on, LAPACK's routines for positive matrices repay being called one at a time."""
+
 # Found by trial on a noisy line at a million shots.
 _CHARGE = 1000.0
 
@@ -162,7 +163,7 @@ def _inverted(stack: Floats) -> Floats:
     size = stack.shape[1]
     if size == 1:
         return 1 / stack
-    if size < _LARGE:
+    if size < LARGE:
         return np.asarray(np.linalg.inv(stack), dtype=np.float64)
     for matrix in stack:
         root = lapack.dtrtri(cholesky(matrix), lower=True)[0]

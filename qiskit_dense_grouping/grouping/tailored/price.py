@@ -11,6 +11,7 @@ from ...algebra.terms import Terms
 from ...synthesis.connectivity import Connectivity
 from ...synthesis.gates import Rotation, count_two_qubit_gates
 from ...synthesis.rotation import synthesize
+from ..conflicts import not_qubit_wise
 from ..strategy import GroupingContext
 
 MAX_LOSS = 0.95
@@ -67,11 +68,8 @@ class GatePrice:
 
     def rotation(self, terms: Terms) -> Rotation:
         """Return the rotation of some commuting terms."""
-        x, y, z = (
-            np.bitwise_or.reduce(letter)
-            for letter in (terms.x & ~terms.z, terms.x & terms.z, terms.z & ~terms.x)
-        )
-        method = self.synthesis if (x & y | y & z | z & x).any() else "direct"
+        entangled = not_qubit_wise(terms, np.array([0]))[0]
+        method = self.synthesis if entangled else "direct"
         return synthesize(terms, self.qubits, self.connectivity, method)
 
     def loss(self, terms: Terms) -> float:

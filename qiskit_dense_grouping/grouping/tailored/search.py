@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...algebra.bits import Floats, Indices
+from ...algebra.bits import Floats, Indices, flags
 from ...algebra.table import GroupedTable
 from ...progress import report
-from .compatibility import flags
 from .covariance import Covariance
 from .design import Design, balanced, floored, pruned
 from .greedy import Seed, grown_groups
@@ -27,6 +26,8 @@ _WORK = 1.1e11
 _SKETCH = 3
 # Rotations that are synthesised in a round, to learn what new groups really cost.
 _PRICED = 12
+# For another state, a new search starts if one round saves this share of the variance.
+_SAVING = 0.1
 
 
 def tailor(problem: Problem, covariance: Covariance) -> Tailoring:
@@ -63,13 +64,11 @@ def evaluated(
     return Tailoring.of(problem, design)
 
 
-def followed(
-    earlier: Tailoring, problem: Problem, covariance: Covariance, saving: float = 0.1
-) -> Tailoring:
-    """Re-weight, and search anew only if one trial round lowers the variance by ``saving``."""
+def followed(earlier: Tailoring, problem: Problem, covariance: Covariance) -> Tailoring:
+    """Re-weight, and search anew only if one trial round lowers the variance enough."""
     design = _refitted(earlier, problem, covariance)
     trial = _Rounds(problem).next(design)
-    if trial.variance > (1 - saving) * design.variance:
+    if trial.variance > (1 - _SAVING) * design.variance:
         return Tailoring.of(problem, design)
     return Tailoring.of(problem, _searched(problem, trial))
 
@@ -85,7 +84,7 @@ def _start(problem: Problem, covariance: Covariance, together: bool = False) -> 
     """Return the best of the partitions, or where gates count, all of them together."""
     strings, price = problem.strings, problem.price
     options = [
-        [filled_up(strings, problem.strings.compatibility, price, group) for group in groups]
+        [filled_up(strings, price, group) for group in groups]
         for groups in partitions(strings, price, problem.most_at_first)
     ]
     if (together or not price.free) and sum(map(len, options)) <= problem.most:

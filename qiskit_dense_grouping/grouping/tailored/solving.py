@@ -6,10 +6,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...algebra.bits import Floats
-from .information import Information, cholesky
+from .information import LARGE, Information, cholesky
 
-# From this size on, LAPACK's routine for positive systems repays being called one at a time.
-_LARGE = 24
 # One block of this size is worth solving by iteration, from the factor of a similar F.
 _HUGE = 700
 _ITERATIONS = 12
@@ -32,7 +30,7 @@ def solved(
     for size, rows, stored in blocks.runs():
         stack = total[stored].reshape(-1, size, size)
         sides = coeffs[rows].reshape(len(stack), size, -1)
-        if size < _LARGE:
+        if size < LARGE:
             dual[rows] = np.linalg.solve(stack, sides).reshape(-1, coeffs.shape[1])
             continue
         factors = [cholesky(matrix) for matrix in stack]

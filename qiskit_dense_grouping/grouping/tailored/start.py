@@ -16,7 +16,6 @@ from ..real import real
 from ..sorted_insertion import sorted_insertion
 from ..strategy import BuiltInStrategy, GroupingContext, NotApplicableError, sort_by_label
 from ..x_pattern import x_pattern
-from .compatibility import Compatibility
 from .price import GatePrice
 from .strings import Strings
 
@@ -46,10 +45,9 @@ def partitions(strings: Strings, price: GatePrice, most: int) -> list[list[Indic
     return [groups for groups in found if len(groups) <= most] or [min(found, key=len)]
 
 
-def filled_up(
-    strings: Strings, compatibility: Compatibility, price: GatePrice, group: Indices
-) -> Indices:
+def filled_up(strings: Strings, price: GatePrice, group: Indices) -> Indices:
     """Return a group with further strings; where gates count, they entangle no further qubit."""
+    compatibility = strings.compatibility
     if not price.free:
         letters = compatibility.letters[group]
         clashing = ((letters != 0) & (letters != letters.max(axis=0))).any(axis=0)

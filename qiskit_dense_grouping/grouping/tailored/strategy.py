@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from ...algebra.observables import read_observable
@@ -36,7 +33,7 @@ def tailored(
     if reference is None and context.reference_state is not None:
         state = checked_reference(context.reference_state)
         reference = Reference.on_support(state, {width: table.qubits})
-    context = replace(context.restricted(np.array(table.qubits)), reference=reference)
+    context = context.restricted(table.qubits)
     strings = Strings.of(table)
     problem = Problem(strings, GatePrice.of(context), context.max_circuits)
     grouped = tailor(problem, reference_covariance(strings, reference)).grouped
