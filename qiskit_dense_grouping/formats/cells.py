@@ -7,9 +7,8 @@ from typing import Any
 
 from .errors import FormatError, accounting_error, shown
 from .indexed_strings import Factors, is_string, placed, string_of
-from .numerals import UNSIGNED, from_parts, is_number, join_fortran_pairs, parse_number
+from .numerals import ACCOUNTING, from_parts, is_number, join_fortran_pairs, parse_number
 
-_ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
 _QUBITS = re.compile(r"[\[(]?[0-9,; ]*[\])]?|[0-9]+\.0|[0-9]+(?:-[0-9]+)+")
 
 
@@ -55,7 +54,7 @@ def coefficient_in(value: Any, line: int | None) -> complex | None:
         case float() | complex():
             return value
         case str(text):
-            if _ACCOUNTING.fullmatch(text):
+            if ACCOUNTING.fullmatch(text):
                 raise accounting_error(text, line)
             return parse_number(join_fortran_pairs(text).strip() if "," in text else text, line)
         case [float(real), float(imag)]:

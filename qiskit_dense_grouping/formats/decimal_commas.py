@@ -7,7 +7,7 @@ import re
 from .errors import FormatError, shown
 from .lines import Line
 
-_IN_NUMBER = re.compile(r"(?<=[0-9]),(?=[0-9])")
+COMMA_IN_NUMBER = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _SEPARATING = re.compile(r"(?<![0-9]),|,(?![0-9])")
 _QUOTED = re.compile(r'"[ (+-]*[0-9][0-9.]*,[0-9][0-9.,eEdDij+) -]*"')
 _WITH_COMMA = re.compile(r"(?<![0-9.,])[0-9][0-9.]*(?:,[0-9][0-9.]*)+(?:[eEdD])?")
@@ -21,7 +21,7 @@ def with_decimal_points(lines: list[Line], *, one_cell_rows: bool) -> list[Line]
     A comma between digits is decimal inside a quoted cell, or where something else separates the
     cells throughout. ``one_cell_rows`` says whether a number may stand alone on a line.
     """
-    if not any(_IN_NUMBER.search(text) for _, text in lines):
+    if not any(COMMA_IN_NUMBER.search(text) for _, text in lines):
         return lines
     if any("[" in text or "{" in text for _, text in lines):
         return lines
@@ -40,7 +40,7 @@ def with_decimal_points(lines: list[Line], *, one_cell_rows: bool) -> list[Line]
         return lines
     _check_unambiguous(lines, found, semicolons)
     if everywhere:
-        return [Line(number, _IN_NUMBER.sub(".", text)) for number, text in lines]
+        return [Line(number, COMMA_IN_NUMBER.sub(".", text)) for number, text in lines]
     return [
         Line(number, _QUOTED.sub(lambda cell: cell[0].replace(",", "."), text))
         for number, text in lines

@@ -23,6 +23,15 @@ def accounting_error(text: str, line: int | None) -> FormatError:
     )
 
 
+def ends_in_sign(sign: str, line: int) -> FormatError:
+    """Return the error for a sum or a product whose last part is missing."""
+    return FormatError(
+        f"The text ends in {shown(sign)}, so it seems cut short. Add what is missing, or remove "
+        "that sign.",
+        line,
+    )
+
+
 def repeated_key(key: str, line: int | None) -> FormatError:
     """Return the error for a mapping that holds a key twice."""
     return FormatError(

@@ -11,14 +11,13 @@ from .errors import FormatError, shown
 from .hermitian import Term, labelled_terms
 from .limits import MAX_LETTERS, MAX_QUBITS
 from .reading import Reading
-from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
+from .spellings import SIGNED_LABEL, STRING, check_qubits_are_numbers, has_factors, respelled
 
 Factors = dict[int, str]
 """A string's letter on each qubit that it names."""
 
 _FACTOR = re.compile("([IXYZ])([0-9]+)")
 _STRING = re.compile(rf"[\[(]? ?(?:{STRING})? ?[\])]?")
-_LABEL = re.compile("[+-]?[IXYZixyz]+")
 
 
 class AnyTerm(NamedTuple):
@@ -60,7 +59,7 @@ def placed(pairs: Iterable[tuple[int, str]], line: int | None) -> Factors:
 
 def is_string(cell: str) -> bool:
     """Return whether a cell holds one Pauli string, as a label or with indices."""
-    if _LABEL.fullmatch(cell):
+    if SIGNED_LABEL.fullmatch(cell):
         return True
     text = respelled(cell)
     return text in ("[]", "()") or (text != "" and _STRING.fullmatch(text) is not None)
@@ -68,7 +67,7 @@ def is_string(cell: str) -> bool:
 
 def string_of(cell: str, line: int | None) -> str | Factors:
     """Return a cell's factors if it has indices, and else the cell, which should be a label."""
-    if not cell or _LABEL.fullmatch(cell):
+    if not cell or SIGNED_LABEL.fullmatch(cell):
         return cell
     text = respelled(" ".join(cell.split()))
     if _STRING.fullmatch(text):

@@ -14,7 +14,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import FormatError, shown
+from .errors import FormatError, ends_in_sign, shown
 from .hermitian import check_count
 from .indexed_strings import AnyTerm, Factors, any_terms, factors_of, missing_indices, placed
 from .limits import MAX_PRODUCT_FACTORS
@@ -191,11 +191,7 @@ class _Parser:
     def _unexpected(self, wanted: str) -> FormatError:
         kind, text, line = self._next
         if kind == "end":
-            return FormatError(
-                f"The text ends in {shown(self._last.text)}, so it seems cut short. Add what is "
-                "missing, or remove that sign.",
-                line,
-            )
+            return ends_in_sign(self._last.text, line)
         if re.fullmatch("[IXYZ]+", text):
             return missing_indices(text, line)
         if kind == "other":

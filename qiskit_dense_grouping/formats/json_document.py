@@ -15,7 +15,7 @@ from .errors import FormatError, listed, repeated_key, shown
 from .hermitian import check_shape, matrix_terms
 from .indexed_text import read_indexed_text
 from .json_terms import SHAPES, LineFinder, is_operator, is_record, parallel_lists, read_terms
-from .keys import check_no_key, choose_key
+from .keys import check_no_key, choose_key, others_remark
 from .lines import content_lines
 from .one_operator import WAY_OUT
 from .reading import Reading, Remark
@@ -82,11 +82,7 @@ def _read(document: Any, text: str, key: str | None) -> Reading:
     beside = dict(_beside(document, path, found))
     remarks = _check_beside(beside, text, key is not None)
     if key is None and (others := [name for name in paths if paths[name] != path]):
-        message = (
-            f"{'/'.join(path)!r} is read, but the file also holds {listed(others)}. Choose with "
-            f"key={'/'.join(path)!r} to read it without this warning."
-        )
-        remarks.append(Remark(message))
+        remarks.append(others_remark("/".join(path), others))
     finder = LineFinder(text)
     for name in path:
         if not name.isdigit():

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Collection
 
 from .errors import FormatError, listed
+from .reading import Remark
 
 _MOST_LISTED = 200
 
@@ -32,6 +33,14 @@ def choose_key(names: Collection[str], key: str | None, noun: str = "operators")
     hint = f" The closest: {listed(close, _MOST_LISTED)}." if 0 < len(close) < len(names) else ""
     raise ChoiceError(
         f"No operator has the key {key!r}.{hint} The keys are {listed(names, _MOST_LISTED)}."
+    )
+
+
+def others_remark(name: str, others: Collection[str]) -> Remark:
+    """Return the remark that one operator was chosen without a key, and what else there is."""
+    return Remark(
+        f"{name!r} is read, but the file also holds {listed(others)}. Choose with key={name!r} "
+        "to read it without this warning."
     )
 
 

@@ -13,7 +13,7 @@ from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error
 from .hermitian import first_mismatch, matrix_terms
 from .lines import Line, check_brackets, fields
-from .numerals import UNSIGNED, is_number, join_fortran_pairs, parse_number
+from .numerals import ACCOUNTING, UNSIGNED, is_number, join_fortran_pairs, parse_number
 from .one_operator import WAY_OUT
 from .reading import Reading
 
@@ -21,7 +21,6 @@ _CELL = re.compile(r"""[^ ,;"'()]+""")
 _LOOSE_SIGN = re.compile(rf"(?<=[0-9.]) ?([+-]) (?={UNSIGNED}[ijIJ])")
 _LOOSE_IMAGINARY = re.compile(rf"(?<=[0-9.]) (?=[+-]{UNSIGNED}[ijIJ])")
 _LONE_UNIT = re.compile(r"(?<![\w.])(?=[ijIJ](?![\w.]))")
-_ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
 _MATHEMATICA_UNIT = re.compile(r"(?<=[0-9.])(?:\*| (?=I *[,}]))I\b")
 _JULIA_UNIT = re.compile(r"\bim\b")
 _FRACTION = re.compile(r"(?<![\w.])(?:([0-9]+)(j?)|\((-?[0-9]+)(j)\)|([Ij]))//?([0-9]+)(?![\w./])")
@@ -100,7 +99,7 @@ def _tightened(line: Line) -> Line:
     """Write each complex entry without spaces, where they cannot separate two entries."""
     number, text = line.number, _LONE_UNIT.sub("1", line.text)
     if "(" in text:
-        if found := _ACCOUNTING.search(text):
+        if found := ACCOUNTING.search(text):
             raise accounting_error(found[0], number)
         text = join_fortran_pairs(text)
     return Line(number, _LOOSE_SIGN.sub(r"\1", text))

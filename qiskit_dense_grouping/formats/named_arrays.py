@@ -13,9 +13,9 @@ from .decoding import decode
 from .errors import FormatError, listed, shown
 from .hermitian import check_count, check_shape, matrix_terms
 from .json_terms import read_lists
-from .keys import choose_key
+from .keys import choose_key, others_remark
 from .limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES
-from .reading import Reading, Remark
+from .reading import Reading
 from .sparse import sparse_terms
 from .text import read_text
 
@@ -73,11 +73,7 @@ def read_named(arrays: Mapping[str, Stored], key: str | None) -> Reading:
     except FormatError as error:
         raise FormatError(f"In {shown(name)}: {error}", error.line) from None
     if key is None and (others := [other for other in arrays if other not in used]):
-        message = (
-            f"{name!r} is read, but the file also holds {listed(others)}. Choose with key={name!r} "
-            "to read it without this warning."
-        )
-        return reading.noting(Remark(message))
+        return reading.noting(others_remark(name, others))
     return reading
 
 

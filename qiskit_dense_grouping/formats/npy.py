@@ -19,6 +19,7 @@ from .reading import Reading
 MAGIC = npy_format.MAGIC_PREFIX
 _MAX_HEADER_BYTES = 4096
 _WAY_OUT = "Save one matrix of numbers with numpy.save, or a sparse one with scipy.sparse.save_npz."
+_DAMAGED = f"The .npy header is damaged. {_WAY_OUT}"
 
 
 class Header(NamedTuple):
@@ -53,7 +54,7 @@ def read_header(stream: IO[bytes]) -> Header:
             warnings.simplefilter("ignore")
             return Header(*read(head), head.read())
     except Exception:  # NumPy passes on whatever Python's tokenizer and parser raise.
-        raise FormatError(f"The .npy header is damaged. {_WAY_OUT}") from None
+        raise FormatError(_DAMAGED) from None
 
 
 def read_entries(stream: IO[bytes], header: Header) -> NDArray[Any]:
@@ -65,7 +66,7 @@ def read_entries(stream: IO[bytes], header: Header) -> NDArray[Any]:
             f"unpickled. {_WAY_OUT}"
         )
     if min(shape, default=0) < 0 or not dtype.itemsize or dtype.shape:
-        raise FormatError(f"The .npy header is damaged. {_WAY_OUT}")
+        raise FormatError(_DAMAGED)
     size = math.prod(shape) * dtype.itemsize
     check_bytes(size // 4 if dtype.kind == "U" else size, dtype.kind in "SU")
     data += stream.read(max(0, size + 1 - len(data)))

@@ -10,6 +10,8 @@ from .errors import FormatError, shown
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 # A complex number without its leading sign. A capital I after a lone number is a label.
 MAGNITUDE = rf"{UNSIGNED}(?: ?[+-] ?{UNSIGNED}[ijJ](?![A-Za-z])|[ijJ](?![A-Za-z]))?"
+ACCOUNTING = re.compile(rf"\({UNSIGNED}\)")
+"""A number without a sign in parentheses, which is negative in a spreadsheet."""
 FORTRAN_PAIR = re.compile(rf"\( ?([+-]?{UNSIGNED}) ?, ?([+-]?{UNSIGNED}) ?\)")
 
 _NUMBER = re.compile(rf"[+-]?{UNSIGNED}(?:(?:[+-]{UNSIGNED})?[ijIJ])?")

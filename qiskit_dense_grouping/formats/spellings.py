@@ -10,6 +10,7 @@ from .errors import FormatError, shown
 FACTOR = r"[IXYZixyz][0-9]+(?![0-9.])"
 STRING = rf"(?:{FACTOR}|I+(?![\w.]))(?: ?(?:[*@] ?)?(?:{FACTOR}|I(?![\w.])))*"
 """A product of factors after `respelled`. A bare I is the identity."""
+SIGNED_LABEL = re.compile("[+-]?[IXYZixyz]+")
 
 _LETTER = r"(?:(?<![A-Za-z_])|(?<=[0-9]i)|(?<=[^A-Za-z_]I))([IXYZixyz])"
 _QUBIT = r"(?:q|LineQubit)\([0-9]+\)|q?[0-9]+|\[[0-9]+\]|q\[[0-9]+\]"

@@ -7,7 +7,7 @@ import re
 
 from .cells import holds_number, holds_string
 from .columns import Row, choose_columns, ignored_remarks, role_of
-from .decimal_commas import with_decimal_points
+from .decimal_commas import COMMA_IN_NUMBER, with_decimal_points
 from .errors import FormatError
 from .hermitian import check_count
 from .indexed_strings import any_terms
@@ -19,7 +19,6 @@ from .titles import check_complete
 _DELIMITERS = "\t;,| "
 _PRINTED_CELL = re.compile(r"""(?:"[^"]*"|\[[^\[\]]*\]|\([^()]*\)|\S)+""")
 _SPACED_FACTORS = re.compile(r"\b[IXYZ][0-9]+(?: [IXYZ][0-9]+\b)+")
-_COMMA_IN_NUMBER = re.compile(r"[0-9],[0-9]")
 
 
 def read_table(header: Line, lines: list[Line], raw: list[str], key: str | None) -> Reading | None:
@@ -103,7 +102,7 @@ def _read(
 
 
 def _use_decimal_points(rows: list[Row], place: int, delimiter: str) -> None:
-    if any(_COMMA_IN_NUMBER.search(row.cells[place]) for row in rows):
+    if any(COMMA_IN_NUMBER.search(row.cells[place]) for row in rows):
         before = "0;" if delimiter == ";" else ""
         cells = [Line(row.line or 0, before + row.cells[place]) for row in rows]
         for row, cell in zip(rows, with_decimal_points(cells, one_cell_rows=True), strict=True):

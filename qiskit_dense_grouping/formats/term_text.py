@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .decimal_commas import with_decimal_points
-from .errors import FormatError, accounting_error, repeated_key, shown
+from .errors import FormatError, accounting_error, ends_in_sign, repeated_key, shown
 from .hermitian import Term, check_count, labelled_terms
 from .lines import Line, check_brackets, fields
 from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
@@ -143,11 +143,7 @@ def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
         if row:
             yield row
     if sign or star:
-        raise FormatError(
-            f"The text ends in '{sign or '*'}', so it seems cut short. Add what is missing, or "
-            "remove that sign.",
-            lines[-1].number,
-        )
+        raise ends_in_sign(sign or "*", lines[-1].number)
 
 
 def _loose_signs(text: str, line: int) -> FormatError:

@@ -9,7 +9,7 @@ from .lines import Line, fields
 from .numerals import UNSIGNED, is_number
 from .one_operator import WAY_OUT
 from .reading import Remark
-from .spellings import FACTOR, STRING, has_factors, respelled
+from .spellings import FACTOR, SIGNED_LABEL, STRING, has_factors, respelled
 
 CONSTANT = re.compile(
     r"const|offset|identity|shift|repulsion|scale|factor|nuclear|(?<![a-z])e?_?(?:core|nuc)",
@@ -18,7 +18,6 @@ CONSTANT = re.compile(
 """Words for a number that belongs in the operator."""
 
 _DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}|[0-9]{1,2}(?::[0-9]{2}){1,2}")
-_LABEL = re.compile(r"[+-]?[IXYZixyz]+")
 _LIKE_DATA = re.compile(
     r"^[\[{<]|[(\[{]$|coeffs="  # the start of a printed list
     r"|\[ ?(?:[IXYZixyz]?[0-9]+[ \]^]|\])"  # OpenFermion's factors, or a row in brackets
@@ -166,6 +165,6 @@ def _kind(field: str) -> str:
     """Return n for a number, l for a label, w for a word, and ? for anything else."""
     if is_number(field):
         return "n"
-    if _LABEL.fullmatch(field):
+    if SIGNED_LABEL.fullmatch(field):
         return "l"
     return "w" if field[0].isalpha() and field.lower() not in ("nan", "inf") else "?"
