@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from ..estimation.allocation import MIN_SHOTS
 from ..grouping.tailored.strategy import NAME as TAILORED
 from ..limits import MAX_SHOTS
 from ..plan.auto import CANDIDATES
@@ -19,7 +20,6 @@ _STATES = {
     "ground": "the ground state",
     "random": "a random state",
 }
-_LEAST_SHOTS = 2
 _PREFERRED = [strategy.name for strategy in CANDIDATES]
 
 
@@ -30,7 +30,7 @@ def find_answer(
 
     def spent(cost: Cost, shots: int | None = None) -> int:
         """Even a state that leaves no doubt takes some shots of each circuit."""
-        return max(shots or cost.total_shots or 0, _LEAST_SHOTS * (cost.num_circuits or 1))
+        return max(shots or cost.total_shots or 0, MIN_SHOTS * (cost.num_circuits or 1))
 
     def rank(cost: Cost) -> tuple[Any, ...]:
         excess = 1 + min((cost.bias or 0) / options.error, 1e100) ** 2

@@ -43,14 +43,17 @@ def find_backend(name: str) -> BackendV2:
     return NoisyDevice(fake.name, _with_both_directions(fake.target), fake.properties())
 
 
-def check_mitigation(options: Namespace, backend: BackendV2 | None) -> None:
-    """Refuse mitigation where there is no backend, whose noise it would measure."""
+def chosen_backend(options: Namespace) -> BackendV2 | None:
+    """Return ``--backend``. Without one, refuse mitigation, which would measure its noise."""
+    if options.backend is not None:
+        return find_backend(options.backend)
     for name in ("readout", "rotation"):
-        if backend is None and getattr(options, f"{name}_mitigation", None):
+        if getattr(options, f"{name}_mitigation", None):
             raise ValueError(
                 f"--{name}-mitigation needs a noisy --backend, such as oslo. Without one there is "
                 "no noise to correct."
             )
+    return None
 
 
 def _with_both_directions(target: Target) -> Target:

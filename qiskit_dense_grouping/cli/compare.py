@@ -20,7 +20,7 @@ from ..plan.devices import Device
 from ..plan.planner import Planner
 from ..transpiler.placement import placed
 from .answer import answer_text, find_answer
-from .backends import check_mitigation, find_backend
+from .backends import chosen_backend
 from .console import Console
 from .costs import QISKIT, Comparison, Cost
 from .operators import load_operator, operator_rows
@@ -35,8 +35,7 @@ _HEADERS = {"uniform": "shots, equal", "weighted": "shots, weighted"}
 
 def run(options: Namespace, console: Console) -> dict[str, Any]:
     """Return the report. On a terminal, each row is shown as soon as it is known."""
-    backend = None if options.backend is None else find_backend(options.backend)
-    check_mitigation(options, backend)
+    backend = chosen_backend(options)
     operator, observable, report = load_operator(options, console)
     if not observable.qubits:
         raise ValueError(

@@ -91,7 +91,7 @@ class Comparison:
                 plan = self._plan(name, self.budgets[-1])
             return self._cost_of(plan)
         except OutOfTime:
-            limit = max(self._seconds(name), LEAST_SECONDS)
+            limit = self._seconds(name)
             reason = f"Stopped after {limit:g} s; a larger --time-limit lets it finish."
             return Cost(name, reason=reason, out_of_time=True)
         except OverflowError as error:
@@ -111,10 +111,10 @@ class Comparison:
 
     def _seconds(self, name: str) -> float:
         default = TAILORED_SECONDS if name == TAILORED else SECONDS
-        return default if self.seconds is None else self.seconds
+        return max(default if self.seconds is None else self.seconds, LEAST_SECONDS)
 
     def _limited(self, name: str) -> AbstractContextManager[None]:
-        return time_limit(max(self._seconds(name), LEAST_SECONDS), self.listener)
+        return time_limit(self._seconds(name), self.listener)
 
     def _plan(self, name: str, budget: Budget) -> MeasurementPlan:
         earlier = self.tailorings[0] if self.tailorings else None

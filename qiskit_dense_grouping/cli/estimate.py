@@ -23,7 +23,7 @@ from ..job import DenseJob
 from ..plan.devices import Device
 from ..primitives.simulation import MAX_DIRECT_QUBITS
 from ..transpiler.placement import fits, placed
-from .backends import check_mitigation, find_backend
+from .backends import chosen_backend
 from .circuits import read_circuit
 from .console import Console
 from .exact import MAX_EXACT_QUBITS, exact_value
@@ -38,8 +38,7 @@ _QUICK_NOISY_QUBITS = 8
 
 def run(options: Namespace, console: Console) -> dict[str, Any]:
     """Return the report."""
-    backend = None if options.backend is None else find_backend(options.backend)
-    check_mitigation(options, backend)
+    backend = chosen_backend(options)
     _check_together(options)
     operator, observable, report = load_operator(options, console)
     states, seed = States(observable, console), report["seed"]

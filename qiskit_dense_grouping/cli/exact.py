@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Indices
 from ..algebra.observables import Observable
-from ..algebra.terms import Terms
+from ..algebra.terms import POWERS_OF_I, Terms
 from ..algebra.walsh import walsh_hadamard
 from ..circuits.deferral import NotDeferrableError, deferred
 from ..circuits.states import branches, light_cone
@@ -26,7 +26,6 @@ Amplitudes = NDArray[np.complex128]
 # Up to this size a full diagonalisation is as quick as Lanczos.
 _SMALL = 256
 _ENTRIES_A_BLOCK = 1 << 18
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def exact_value(observable: Observable, circuit: QuantumCircuit) -> float | None:
@@ -77,7 +76,7 @@ def _entries(terms: Terms) -> Iterator[tuple[Indices, Amplitudes]]:
     """Yield blocks of k ^ x and of H[k ^ x, k], with a row for each X part x of the terms."""
     index = np.arange(1 << terms.num_qubits)
     x, z = terms.x[:, 0].astype(np.intp), terms.z[:, 0].astype(np.intp)
-    coeffs = terms.coeffs * _POWERS_OF_I[np.bitwise_count(x & z) & 3]
+    coeffs = terms.coeffs * POWERS_OF_I[np.bitwise_count(x & z) & 3]
     parts, numbers = np.unique(x, return_inverse=True)
     step = max(1, _ENTRIES_A_BLOCK >> terms.num_qubits)
     for start in range(0, len(parts), step):

@@ -16,6 +16,7 @@ from ..algebra.terms import Terms, concatenate
 from ..formats.reader import read_file
 from ..formats.reading import Reading
 from .console import Console
+from .states import is_bit_string
 from .tables import counted
 
 _MODELS = ("random", "femtouniverse")
@@ -80,8 +81,8 @@ def _note_qubit_order(reading: Reading, options: Namespace, console: Console) ->
     if is_indexed and order == "reversed":
         console.note("--qubit-order changes nothing here, since the file numbers its qubits.")
     states = {
-        "--state": getattr(options, "state", None),
-        "--circuit": getattr(options, "circuit", None),
+        "--state": options.state,
+        "--circuit": options.circuit,
         "--reference-state": options.reference_state,
     }
     # The ground state follows the operator, and a bit string may read the same backwards.
@@ -99,7 +100,7 @@ def _note_qubit_order(reading: Reading, options: Namespace, console: Console) ->
             "add --qubit-order reversed."
         )
     for flag, state in ordered.items():
-        if not state.strip("01"):
+        if is_bit_string(state):
             console.note(
                 f"{flag} follows Qiskit's order, whatever the file's: its last bit is qubit 0."
             )
