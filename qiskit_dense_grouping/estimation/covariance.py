@@ -32,11 +32,13 @@ class Request:
         core: Those of the group's strings whose products are all there.
         probe: Whether the first string is asked for once more, in front. Shots give it the same
             value twice, and added noise does not.
+        randomizations: Whether the result of each randomization is wanted too.
     """
 
     strings: Words
     core: Indices
     probe: bool = False
+    randomizations: bool = False
 
 
 def request_for(
@@ -87,7 +89,7 @@ def variance_from_readings(
             count = min(_SHOTS_A_BLOCK, shots - start)
             bits = np.unpackbits(packed[:, start // 8 :], axis=1, count=count)
             squares += ((weights @ (bits - chances[:, None])) ** 2).sum(axis=1)
-        loose = np.abs(coeffs) @ np.where(spread > 0, 0, own)
+        loose = np.abs(coeffs) @ np.where(spread > 0, 0, np.abs(own))
         variance[index] = (np.sqrt(squares / shots) + loose) ** 2
     return variance
 
@@ -103,7 +105,7 @@ def group_variance(
         coeffs: One row for each observable.
         raw: The mean of the shots, before any mitigation, of shape (sets, strings).
         errors: Each estimate's standard error, of the same shape. Only their correlations are
-            taken from ``raw``.
+            taken from ``raw``. A negative one is that of the string's negative.
 
     Returns:
         An array of shape (sets, observables). Strings outside the core are taken to add their
@@ -114,7 +116,7 @@ def group_variance(
     tied = np.zeros(spread.shape, dtype=np.bool_)
     tied[:, core] = spread[:, core] > 1e-7
     scale = np.where(tied, errors[:, :count], 0) / np.maximum(spread, 1e-7)
-    loose = np.where(tied, 0, errors[:, :count]) @ np.abs(coeffs).T
+    loose = np.where(tied, 0, np.abs(errors[:, :count])) @ np.abs(coeffs).T
     variance = np.empty(loose.shape)
     for row, own in enumerate(coeffs):
         used = core[own[core] != 0]

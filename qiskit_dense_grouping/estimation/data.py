@@ -42,6 +42,8 @@ class StringMeans:
         readings: If the shots could be had, a bit for each that is 1 where a string read -1; packed
             along the last of the axes (parameter sets, strings, noise factors, shots).
         num_readings: How many shots that last axis holds.
+        moves: If ZNE's or PEC's randomizations could be had, how far each independent block of them
+            moves each string's mean, along the last of the same axes.
     """
 
     shots: int
@@ -50,6 +52,7 @@ class StringMeans:
     job: Hashable
     readings: NDArray[Any] | None = None
     num_readings: int = 0
+    moves: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

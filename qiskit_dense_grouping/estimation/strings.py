@@ -16,10 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives.containers.observables_array import ObservablesArray
 from qiskit.quantum_info import SparseObservable
+from scipy.special import stdtrit
 
 from ..algebra.bits import Floats, Words, unpack
 from .covariance import Request, group_variance, variance_from_readings
 from .data import Moments, StringMeans
+from .extrapolation import Place, cautious_errors, slopes_of
 from .outcomes import reach_of
 
 _LINEAR = ("evs", "evs_noise_factors", "evs_extrapolated")
@@ -30,8 +32,8 @@ _ERRORS = (
     "ensemble_stds_noise_factors",
     "stds_extrapolated",
 )
-# How many derivatives each of Runtime's ZNE models fits; its polynomials say so in their names.
-_DEGREES = {"fallback": 0, "linear": 1, "exponential": 1, "double_exponential": 3}
+# Where a fit's randomizations cannot be had, Student's t for 16 of them widens their variance.
+_FIT_CAUTION = 1.2
 
 
 def z_observables(
@@ -90,10 +92,10 @@ def moments_of_strings(
             _Run(group, *(arrays[name][..., k] for name in names), level=k)
             for k in range(arrays[names[0]].shape[-1])
         ]
-        variances = _zne_variances(group, runs, arrays, facts["zne"])
+        variances = _zne_variances(runs, arrays, facts["zne"])
     else:
         runs = [_Run(group, evs, arrays.get("ensemble_standard_error", stds), stds)]
-        variances = {"stds": runs[0].variance(signed=facts["pec"])}
+        variances = {"stds": runs[0].variance()}
         if "ensemble_standard_error" in arrays:
             variances["ensemble_standard_error"] = runs[0].ensemble_variance
     responses: dict[Hashable, Floats] = {}
@@ -134,7 +136,8 @@ class _Group:
     @property
     def shots(self) -> int | None:
         """How many shots each string's mean rests on, if that is known."""
-        return self.data.facts["shots"]
+        shots: int | None = self.data.facts.get("pec_shots", self.data.facts["shots"])
+        return shots
 
     def uncorrelated(self, errors: Floats) -> Floats:
         """Return the variance that these errors would give if they were independent."""
@@ -178,42 +181,48 @@ class _Run:
     def ensemble_variance(self) -> Floats:
         return self.correlated(self.by_shot)
 
-    def variance(self, signed: bool = False) -> Floats:
-        """Return the variance with twirling's own; PEC gives each randomization a sign."""
-        group, base = self.group, self.ensemble_variance
-        alone = group.uncorrelated(self.by_shot)
-        excess = np.fmax(0, group.uncorrelated(self.by_randomization) - alone)
-        if not signed:
-            return base + excess * np.maximum(1, _ratio(base, alone))
-        # A randomization's sign and inserted errors move all of its strings together.
+    def variance(self, slopes: Floats | None = None) -> Floats:
+        """Return the variance with twirling's own, of the means or of multiples of them."""
+        group, moves = self.group, self.group.data.moves
+        base = self.ensemble_variance if slopes is None else self.correlated(slopes * self.by_shot)
+        caution = 1 if slopes is None else _FIT_CAUTION
+        slopes = np.ones_like(self.means) if slopes is None else slopes
+        if moves is not None:
+            sums = _combined(
+                group.coeffs, slopes[:, : moves.shape[1], None] * moves[:, :, self.level]
+            )
+            # Few randomizations give an uncertain variance, for which Student's t widens the bar.
+            student = stdtrit(moves.shape[-1] - 1, 0.975) / 1.96
+            return base + student**2 * np.maximum(0, (sums**2).sum(axis=-1) - base)
+        alone = group.uncorrelated(slopes * self.by_shot)
+        excess = np.fmax(0, group.uncorrelated(slopes * self.by_randomization) - alone)
+        if not group.data.facts["pec"]:
+            return base + caution * excess * np.maximum(1, _ratio(base, alone))
+        # A randomization's sign and inserted errors may move all of its strings together.
         together = _ratio(_combined(group.coeffs, self.means) ** 2, group.uncorrelated(self.means))
         return np.maximum(base, alone) + excess * (1 + together)
 
 
 def _zne_variances(
-    group: _Group, runs: list[_Run], arrays: Mapping[str, Floats], zne: Mapping[str, Any]
+    runs: list[_Run], arrays: Mapping[str, Floats], zne: Mapping[str, Any]
 ) -> dict[str, Floats]:
-    inputs = np.stack([np.fmax(run.by_shot, run.by_randomization) for run in runs], axis=-1)
+    def extrapolated(place: Place) -> Floats:
+        group = runs[0].group
+        if group.data.facts.get("version") == 1:
+            errors = cautious_errors(zne, arrays, place)
+            each = [group.uncorrelated(errors), *(run.correlated(errors) for run in runs)]
+            return np.max(each, axis=0)
+        slopes = slopes_of(zne, arrays, place)
+        return np.sum([run.variance(slopes[..., run.level]) for run in runs], axis=0)
 
-    def extrapolated(reported: Floats, model: str, point: float) -> Floats:
-        # A fit to three points reports its residual, which is often far below its noise.
-        least = np.sqrt(inputs**2 @ _fit_weights(zne, model, point) ** 2)
-        errors = np.where(np.isfinite(reported), np.maximum(reported, least), least)
-        correlated = [run.correlated(errors) for run in runs]
-        return np.max([group.uncorrelated(errors), *correlated], axis=0)
-
-    models, points = zne["extrapolators"], zne["extrapolated_noise_factors"]
     variances = {
-        "stds": extrapolated(arrays["stds"], models[0], 0.0),
+        "stds": extrapolated(None),
         "stds_noise_factors": np.stack([run.variance() for run in runs], axis=-1),
         "ensemble_stds_noise_factors": np.stack([run.ensemble_variance for run in runs], axis=-1),
     }
     if "stds_extrapolated" in arrays:
-        curves = arrays["stds_extrapolated"]
-        table = [
-            [extrapolated(curves[..., m, p], model, point) for p, point in enumerate(points)]
-            for m, model in enumerate(models)
-        ]
+        models, points = map(range, arrays["stds_extrapolated"].shape[-2:])
+        table = [[extrapolated((m, p)) for p in points] for m in models]
         variances["stds_extrapolated"] = np.moveaxis(np.array(table), (0, 1), (2, 3))
     return variances
 
@@ -226,10 +235,10 @@ def _trex_responses(
     TREX multiplies a string by exp(2p) for each of its qubits, with p a measured flip rate. Beside
     its shot noise, p varies between randomizations if 0 and 1 are misread unequally, by at most p.
     """
-    uses = unpack(group.request.strings, group.width)
+    uses, gamma = unpack(group.request.strings, group.width), group.data.facts.get("gamma", 1)
     for single in np.flatnonzero(uses.sum(axis=1) == 1):
         column = int(uses[single].argmax())
-        rate = np.log(run.stretch[:, single]) / 2
+        rate = np.log(np.maximum(run.stretch[:, single] / gamma, 1)) / 2
         uneven = np.fmax(0, run.by_randomization[:, single] ** 2 - run.by_shot[:, single] ** 2)
         uneven *= (group.shots or 0) / trex["shots"]
         variance = 4 * rate / trex["shots"] + np.minimum(
@@ -245,12 +254,3 @@ def _combined(coeffs: Floats, array: Floats) -> Floats:
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
-
-
-def _fit_weights(zne: Mapping[str, Any], model: str, point: float) -> Floats:
-    """Return the weight of each noise factor's value in a polynomial as flexible as the model."""
-    factors = np.asarray(zne["noise_factors"], dtype=np.float64)
-    degree = int(model[-1]) if model[-1].isdigit() else _DEGREES.get(model, 1)
-    if not degree:
-        return np.asarray(factors == factors.min(), dtype=np.float64)
-    return np.asarray(np.linalg.pinv(np.vander(factors - point, degree + 1))[-1], dtype=np.float64)

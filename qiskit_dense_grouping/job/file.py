@@ -34,7 +34,7 @@ VERSION = 2
 _PUB = ("shape", "metadata", "precision")
 _BATCH = ("pub", "values", "offsets", "places", "strategy", "num_groups", "noise", "stds")
 _MEASUREMENT = ("rotation", "qubits", "masks")
-_REQUEST = ("strings", "core", "probe")
+_REQUEST = ("strings", "core", "probe", "randomizations")
 _CALIBRATION = ("full", "readout", "mirrors", "probes")
 _TASK = (
     *("batch", "group", "role", "start", "stop", "shots", "precision", "share", "attempt"),
@@ -43,7 +43,10 @@ _TASK = (
 )
 _DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
     "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
-    "means": (StringMeans, ("shots", "arrays", "facts", "job", "readings", "num_readings")),
+    "means": (
+        StringMeans,
+        ("shots", "arrays", "facts", "job", "readings", "num_readings", "moves"),
+    ),
     "moments": (Moments, ("shots", "mean", "variance", "reach", "method")),
 }
 

@@ -59,7 +59,7 @@ def _data(kind: str, task: dict[str, Any]) -> dict[str, Any]:
         sampled = facts["shots"] is not None or bool(
             stds.any() and (stds != facts["precision"]).any()
         )
-        return {"type": "means", **data, "facts": {**facts, "sampled": sampled}}
+        return {"type": "means", **data, "facts": {**facts, "sampled": sampled, "version": 1}}
     zeros = np.zeros_like(data["evs"])
     return {
         "type": "moments",

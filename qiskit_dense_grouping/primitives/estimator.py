@@ -84,7 +84,8 @@ class EstimatorAdapter(Adapter):
 
     def pieces(self, task: Task, batch: Batch) -> Iterator[Task]:
         if task.request is None:
-            key = ("request", task.measurement.key, digest(np.abs(task.weights)))
+            weights = digest(np.abs(task.weights))
+            key = ("request", task.measurement.key, weights, self.traits.corrects_gates)
             request = self.cache.fetch(key, partial(self._request, task), 8 * task.weights.shape[1])
             task = replace(task, request=request)
         pieces = super().pieces(self._with_overhead(task, batch), batch)
@@ -125,7 +126,8 @@ class EstimatorAdapter(Adapter):
         request = request_for(
             masks, task.weights, width, singles=singles, has_shots=self._on_client
         )
-        return replace(request, probe=self.traits.may_be_exact)
+        randomizations = self._on_client and self.traits.corrects_gates
+        return replace(request, probe=self.traits.may_be_exact, randomizations=randomizations)
 
     def stack_key(self, task: Task) -> Hashable:
         # The client-side estimator changes bases much more cheaply than a template does.
@@ -204,7 +206,7 @@ class EstimatorAdapter(Adapter):
         if not isinstance(result, ResultWithShots):
             return list(found)
         return [
-            with_readings(data, result.executed, number, row or 0, task.measurement)
+            with_readings(data, result.executed, number, row or 0, task)
             if _needs_shots(task)
             else data
             for task, data, (_, number, row) in zip(tasks, found, rows, strict=True)
@@ -212,8 +214,9 @@ class EstimatorAdapter(Adapter):
 
 
 def _needs_shots(task: Task) -> bool:
-    """Return whether a task's covariances can come only from the shots themselves."""
-    return not (task.calibrates or task.request is None or len(task.request.core))
+    """Return whether a task's error needs the shots themselves."""
+    request = None if task.calibrates else task.request
+    return request is not None and (request.randomizations or not len(request.core))
 
 
 def _in_order_of(request: Request, row: PubResult) -> PubResult:

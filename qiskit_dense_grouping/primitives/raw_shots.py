@@ -2,6 +2,7 @@
 
 That estimator downloads every shot and averages them on this machine. The shots give the
 covariances of any number of strings, where it would have to be asked for each pair's product.
+Under ZNE and PEC they also show how the strings move together from one randomization to the next.
 Nothing else is taken from them: values, errors and mitigation stay the estimator's own.
 """
 
@@ -14,13 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives import PrimitiveJob, PrimitiveResult
 
-from ..algebra.bits import Words, pack, parity
+from ..algebra.bits import Floats, Words, pack, parity
 from ..estimation.data import StringMeans
-from ..estimation.tasks import Measurement
+from ..estimation.tasks import Task
 from .looking import comes_from
 
 # The register that the estimator measures into, and the bits that its twirls flipped there.
 _BITS, _FLIPS, _SIGNS = "_meas", "measurement_flips._meas", "pauli_signs"
+# More randomizations than this are pooled.
+_MOST_BLOCKS = 32
 
 
 class ResultWithShots(PrimitiveResult):
@@ -51,14 +54,13 @@ def result_with_shots(job: Any) -> Any:
     return ResultWithShots(ClientSideEstimatorDecoder.decode(executed), executed)
 
 
-def with_readings(
-    data: StringMeans, executed: Any, pub: int, row: int, measurement: Measurement
-) -> StringMeans:
-    """Return a task's data with each shot's reading of its strings, from a row of a pub.
+def with_readings(data: StringMeans, executed: Any, pub: int, row: int, task: Task) -> StringMeans:
+    """Return a task's data with what its request wants of the shots, from a row of a pub.
 
     The data come back as they are unless those shots reproduce what the estimator reported.
     """
-    masks, qubits = measurement.masks, measurement.qubits
+    assert task.request is not None
+    masks, qubits = task.measurement.masks, task.measurement.qubits
     zne = "evs_noise_factors" in data.arrays
     names = ("evs", "ensemble_standard_error")
     names = ("evs_noise_factors", "ensemble_stds_noise_factors") if zne else names
@@ -77,11 +79,49 @@ def with_readings(
         # Mitigation stretches a string's mean and its error alike.
         spread = np.sqrt((1 - raw**2) / readings.shape[-1])
         agree = np.allclose(raw * errors, means * spread, rtol=1e-6, atol=1e-9)
-    except (KeyError, IndexError, ValueError):
+        count = np.shape(items[0][_BITS])[-4]
+        gamma = _gamma(executed, pub) if data.facts["pec"] else None
+    except (LookupError, TypeError, ValueError):
         return data
     if not agree or raw.shape != means.shape:
         return data
-    return replace(data, readings=np.packbits(readings, axis=-1), num_readings=readings.shape[-1])
+    shots = readings.shape[-1]
+    if task.request.randomizations and count > 1:
+        moves = np.sqrt(means**2 + shots * errors**2)[..., None] * _moves(readings, count)
+        if gamma is not None:
+            lacking = _lacking_signs(items[0][_SIGNS][:, own], gamma)
+            moves = np.concatenate([moves, (means * lacking[:, None, None])[..., None]], axis=-1)
+            data = replace(data, facts={**data.facts, "gamma": gamma, "pec_shots": shots})
+        data = replace(data, moves=moves.astype(np.float32))
+    if len(task.request.core):
+        return data
+    return replace(data, readings=np.packbits(readings, axis=-1), num_readings=shots)
+
+
+def _moves(readings: NDArray[np.bool_], count: int) -> Floats:
+    """Return how far each block of ``count`` randomizations moves the readings' mean."""
+    means = 1 - 2 * readings.reshape(*readings.shape[:-1], count, -1).mean(axis=-1)
+    blocks = min(count, _MOST_BLOCKS)
+    deviations = (means - means.mean(axis=-1, keepdims=True)) / count
+    sums = np.add.reduceat(deviations, np.arange(blocks) * count // blocks, axis=-1)
+    return np.asarray(sums * np.sqrt(blocks / (blocks - 1)))
+
+
+def _gamma(executed: Any, pub: int) -> float:
+    """Return what PEC multiplies a pub's shots by."""
+    tasks = executed.passthrough_data["qiskit_mitigation"]
+    return float([task["pec_gamma"] for task in tasks if task["mitigation"] == "pec"][pub])
+
+
+def _lacking_signs(signs: NDArray[np.bool_], gamma: float) -> Floats:
+    """Return the relative error that PEC's negative randomizations add by being too few.
+
+    They are rare under weak noise, and a run without any looks precise, though it is too large.
+    Each would flip about half of the strings.
+    """
+    negative = np.logical_xor.reduce(signs, axis=-1)
+    lacking = np.maximum(0, (1 - 1 / gamma) / 2 - negative.mean(axis=0))
+    return np.asarray(np.sqrt(lacking / len(negative)))
 
 
 def _readings(

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from qiskit_dense_grouping import DenseEstimator, DenseJob
-from tests.support import B, assert_close, bell, fake, seeded, spread_over_stds
+from tests.support import B, assert_close, assert_covers, bell, fake, seeded, spread_over_stds
 
 ibm = pytest.importorskip("qiskit_ibm_runtime")
 pytestmark = pytest.mark.filterwarnings("ignore:No noise found for tag")
@@ -27,10 +27,10 @@ def noisy(gate=0.0):
     return AerSimulator(noise_model=noise)
 
 
-def with_layer_noise(options, seed, pubs):
-    inner = ibm.EstimatorV2(noisy(), {**options, **seeded(seed)})
+def with_layer_noise(options, seed, pubs, rate=0.008, backend=None):
+    inner = ibm.EstimatorV2(backend or noisy(), {**options, **seeded(seed)})
     estimator = DenseEstimator(inner)
-    terms = [(letter, [qubit], 0.008) for qubit in range(2) for letter in "XYZ"]
+    terms = [(letter, [qubit], rate) for qubit in range(2) for letter in "XYZ"]
     noise = PauliLindbladMap.from_sparse_list(terms, 2)
     model = [(layer, noise) for layer in estimator.find_unique_layers(pubs)]
     inner.options.resilience.layer_noise_model = inner.options.simulator.layer_noise_model = model
@@ -61,12 +61,23 @@ def test_trex_has_true_errors_with_its_calibration():
 def test_pec_and_pea_undo_the_noise_of_the_rotations_too(method, options):
     circuit = bell()
     circuit.rx(Parameter("t"), 0)
-    pubs = [(circuit, ALIGNED, np.zeros((24, 1)), 1 / 32)]
+    pubs = [(circuit, ALIGNED, np.zeros((60, 1)), 1 / 32)]
     (result,) = with_layer_noise(options, 1, pubs).run(pubs).result()
     assert result.metadata["stds_method"] == f"covariance+trex+{method}"
     # Unmitigated, the two layers would leave 2.6.
     assert result.data.evs.mean() == pytest.approx(3, abs=0.15)
-    assert 0.35 < spread_over_stds([result]) < 1.1
+    # The sets share TREX's calibration, whose error is in stds and not in their spread.
+    assert 0.7 < spread_over_stds([result]) < 1.1
+
+
+def test_pec_without_a_negative_randomization_does_not_look_precise():
+    circuit = bell()
+    circuit.rx(Parameter("t"), 0)
+    pubs = [(circuit, ALIGNED, np.zeros((40, 1)), 1 / 32)]
+    options = {"resilience": {"pec_mitigation": True, "measure_mitigation": False}}
+    estimator = with_layer_noise(options, 1, pubs, rate=0.003, backend=AerSimulator())
+    (result,) = estimator.run(pubs).result()
+    assert_covers([result], 3)
 
 
 def test_unique_layers_cover_the_rotations():

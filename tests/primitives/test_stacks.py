@@ -149,7 +149,8 @@ def test_the_shots_are_found_under_every_mitigation(resilience, method, monkeypa
         monkeypatch.setattr(covariance, "_FEW_PRODUCTS", few)
         job = DenseEstimator(primitive, strategy="qubit_wise").run(pubs, precision=1 / 16)
         results += job.result()
-        assert isinstance(job.inner_results[0], raw_shots.ResultWithShots) == (few < 0)
+        with_shots = few < 0 or method != "covariance+trex"
+        assert isinstance(job.inner_results[0], raw_shots.ResultWithShots) == with_shots
     by_products, by_shots = results
     assert by_shots.metadata["stds_method"] == method
     assert by_shots.data.stds == pytest.approx(
