@@ -170,7 +170,7 @@ class DenseJob(BasePrimitiveJob):
                 if self._record.kind == SimulationAdapter.kind:
                     self._collect(Deadline())
         with self._handed_over():
-            self._collect_finished()
+            inner.note_lost(self._record.submissions, self._collect_finished())
             self._write(Path(path))
 
     @classmethod

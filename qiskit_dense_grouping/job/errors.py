@@ -48,8 +48,16 @@ class NoServiceError(ValueError):
 class DeletedJobError(_Plain):
     """The service does not know an inner job."""
 
+    cause = "The service has no such job: it was deleted, or is another account's."
+
     def __init__(self) -> None:
-        super().__init__("The service has no such job: it was deleted, or is another account's.")
+        super().__init__(self.cause)
+
+
+class LostJobError(DeletedJobError):
+    """A job's file says that an inner job will give no result."""
+
+    cause = "When the file was saved it had failed, or was still running in that process."
 
 
 class EmptyResultError(_Plain):

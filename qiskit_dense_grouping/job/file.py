@@ -171,6 +171,7 @@ def described(record: JobRecord) -> dict[str, Any]:
         "submissions": [
             {
                 "job_id": submission.job_id,
+                "lost": submission.lost,
                 "tasks": [
                     {
                         **_fields(task, _TASK),
@@ -240,7 +241,9 @@ def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
                 data = kind(**{name: data[name] for name in names if name in data})
             tasks.append(Task(**{**task, **circuits[task["measurement"]], "data": data}))
         error = None if entry["job_id"] else RuntimeError("Submission had stopped before it.")
-        submissions.append(Submission(tasks, entry["job_id"], error=error))
+        submissions.append(
+            Submission(tasks, entry["job_id"], error=error, lost=entry.get("lost", False))
+        )
     return JobRecord(
         body["kind"],
         [PubRecord(**pub) for pub in body["pubs"]],

@@ -17,11 +17,18 @@ from qiskit.providers import JobStatus
 
 from ..estimation.tasks import Task
 from ..primitives.adapter import Adapter
-from ..primitives.futures import in_thread
+from ..primitives.futures import FutureJob, in_thread
+from ..primitives.looking import comes_from
 from ..primitives.wrapped import ADAPTERS
 from ..progress import report, track
 from ..rounds.record import JobRecord, Submission
-from .errors import DeletedJobError, EmptyResultError, GarbledResultError, NoServiceError
+from .errors import (
+    DeletedJobError,
+    EmptyResultError,
+    GarbledResultError,
+    LostJobError,
+    NoServiceError,
+)
 from .retries import Deadline, for_each
 
 FAILED = (JobStatus.ERROR, JobStatus.CANCELLED)
@@ -56,6 +63,8 @@ def submit(
 def job_of(submission: Submission, service: Any) -> Any:
     """Return a submission's job, asking the service for it in a job that was loaded."""
     if submission.job is None and submission.job_id is not None:
+        if service is None and submission.lost:
+            raise LostJobError
         if service is None:
             raise NoServiceError(
                 f"Inner job {submission.job_id} can only be had from its service. Pass that as "
@@ -73,6 +82,15 @@ def job_of(submission: Submission, service: Any) -> Any:
 def is_local(submission: Submission) -> bool:
     """Return whether a job runs in this process, so that waiting for it is waiting for work."""
     return isinstance(submission.job, PrimitiveJob)
+
+
+def note_lost(submissions: Sequence[Submission], failed: Sequence[Submission]) -> None:
+    """Mark those of whose results another process could get nothing."""
+    for submission in submissions:
+        if submission.job is not None:
+            own = isinstance(submission.job, PrimitiveJob | FutureJob)
+            own = own or comes_from(submission.job, "qiskit_aer")
+            submission.lost = not submission.collected and (own or submission in failed)
 
 
 def is_private(submission: Submission) -> bool:
@@ -262,7 +280,8 @@ def _read(submission: Submission, kind: str, service: Any) -> None:
                 submission.error, submission.result = None, result
             data = ADAPTERS[kind].extract(submission.result, submission.tasks, submission.job_id)
         except Exception as error:
-            submission.error = DeletedJobError() if _is_deleted(error) else error
+            hidden = _is_deleted(error) and not isinstance(error, DeletedJobError)
+            submission.error = DeletedJobError() if hidden else error
             raise
         for task, found in zip(submission.tasks, data, strict=True):
             task.data = found

@@ -26,13 +26,17 @@ class PubRecord:
 
 @dataclass(eq=False)
 class Submission:
-    """One inner job: made or still to be made, or given up and left without tasks."""
+    """One inner job: made or still to be made, or given up and left without tasks.
+
+    ``lost`` says that no service will give its result: it has failed, or runs in this process.
+    """
 
     tasks: list[Task]
     job_id: str | None = None
     job: Any = None
     result: Any = None
     error: BaseException | None = None
+    lost: bool = False
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property

@@ -10,7 +10,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
+from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import DenseEstimator, DenseJob, IncompleteJobError, models
 from tests.job.queued import QueuedSampler, three_pubs, values
@@ -90,6 +92,21 @@ def test_a_missing_service_is_asked_for(tmp_path):
         DenseJob.load(tmp_path / "job.json").result()
     with pytest.raises(TypeError, match=r"job\(job_id\)"):
         DenseJob.load(tmp_path / "job.json", "ibm")
+
+
+def test_a_failed_local_job_is_resumed_from_its_file_without_a_service(tmp_path):
+    circuit = QuantumCircuit(1)
+    circuit.ry(0.3, 0)
+    job = DenseEstimator(AerSimulator(method="stabilizer")).run([(circuit, "Z")])
+    with pytest.raises(IncompleteJobError):
+        job.result()
+    job.save(tmp_path / "job.json")
+    loaded = DenseJob.load(tmp_path / "job.json")
+    with pytest.raises(IncompleteJobError, match=r"it had failed(.|\n)*resume"):
+        loaded.result()
+    with pytest.warns(UserWarning, match="is being resumed on"):
+        resumed = DenseEstimator(AerSimulator(), seed=1).resume(loaded)
+    assert_close(resumed.result()[0], np.cos(0.3))
 
 
 def test_metadata_that_cannot_be_saved_is_not_dropped_in_silence(tmp_path):
