@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from ..algebra.bits import Floats, distinct_rows, pack
+from ..algebra.terms import POWERS_OF_MINUS_I
 from ..algebra.walsh import walsh_hadamard
 from ..cache import BoundedCache, digest
 
@@ -23,7 +24,6 @@ MAX_PHASE = 100_000
 # Entries that are kept at once: of eigenvectors, and of an operator's diagonals.
 _ENTRIES = 1 << 23
 _SPECTRA: BoundedCache[tuple[Floats, Amplitudes]] = BoundedCache(_ENTRIES)
-_POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 
 
 def exponential_matrix(operator: SparsePauliOp, time: float) -> Amplitudes:
@@ -62,7 +62,7 @@ def evolve(operator: SparsePauliOp, time: float, columns: Amplitudes) -> Amplitu
             f"limit for an exact one is {MAX_PHASE:,}. Check the units of its time and operator."
         )
     orders = np.arange(int(phase + 15 * phase ** (1 / 3)) + 20)
-    weights = 2 * _POWERS_OF_MINUS_I[orders & 3] * jv(orders, scale * time)
+    weights = 2 * POWERS_OF_MINUS_I[orders & 3] * jv(orders, scale * time)
     weights = weights[: np.flatnonzero(np.abs(weights) > 1e-15)[-1] + 1]
     doubled = operator * (2 / scale)
     kept = _kept_diagonals(doubled)
@@ -97,7 +97,7 @@ def _diagonals(operator: SparsePauliOp) -> Iterator[tuple[tuple[int, ...], Ampli
     length 1 along every axis that it does not depend on.
     """
     x, z = operator.paulis.x[:, ::-1], operator.paulis.z[:, ::-1]
-    coeffs = operator.coeffs * _POWERS_OF_MINUS_I[(x & z).sum(axis=1) & 3]
+    coeffs = operator.coeffs * POWERS_OF_MINUS_I[(x & z).sum(axis=1) & 3]
     first, numbers = distinct_rows(pack(x))
     by_pattern = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     for pattern, terms in zip(x[first], by_pattern, strict=True):

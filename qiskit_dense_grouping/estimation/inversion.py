@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import DensityMatrix
 
 from ..algebra.bits import Floats, Words
+from ..algebra.terms import POWERS_OF_I
 from ..algebra.walsh import walsh_hadamard
 
 Matrix = NDArray[np.complex128]
-
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def state_from_means(strings: Words, means: Floats) -> DensityMatrix:
@@ -31,7 +30,7 @@ def linear_inversion(values: Floats) -> Matrix:
         rho[k ^ x, k] = sum over z of (-1)^(z . k) i^y values[x, z] / 2^m
     """
     index = np.arange(len(values))
-    phases = _POWERS_OF_I[np.bitwise_count(index[:, None] & index) & 3]
+    phases = POWERS_OF_I[np.bitwise_count(index[:, None] & index) & 3]
     matrix = np.empty(values.shape, dtype=np.complex128)
     matrix[index[:, None] ^ index, index] = walsh_hadamard(values * phases) / len(values)
     return matrix
