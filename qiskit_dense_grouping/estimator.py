@@ -234,10 +234,7 @@ class DenseEstimator(BaseEstimatorV2):
         precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
         exact = not budget.needs_shots and all(value == 0 for value in precisions)
         adapter = self._adapter(np.random.default_rng(), exact)
-        conditions = digest(adapter.device.key, sorted(adapter.traits.mitigation.items()))
-        if self._conditions not in (None, conditions):
-            self._calibration = Calibration(self._calibration.full)
-        self._conditions = conditions
+        self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         batches = make_batches(pubs, planner, budget, adapter, self._plans)
         for batch in batches:
@@ -270,6 +267,15 @@ class DenseEstimator(BaseEstimatorV2):
             device = Device.of(self.target, noise_model=noise_model_of(self._primitive))
             device = replace(device, resonators=count_resonators(self._primitive))
         return make_adapter(self._primitive, device, traits, rng, exact, self._built)
+
+    def _note_conditions(self, adapter: Adapter) -> None:
+        """Forget the calibration if the stated noise or the primitive's options have changed."""
+        device, options = adapter.device, sorted(adapter.traits.mitigation.items())
+        conditions = digest(device.key, options) + device.noise_key
+        # A pickle may hold only the first digest, or none.
+        if not conditions.startswith(self._conditions or ""):
+            self._calibration = Calibration(self._calibration.full)
+        self._conditions = conditions
 
     def _may_mitigate(self) -> bool:
         adapter = self._adapter(np.random.default_rng())

@@ -39,6 +39,7 @@ class Device:
         readout_errors: ``(qubit, chance of misreading)`` for the qubits that state one.
         other_readout_error: The chance for the other qubits.
         resonators: How many wires its circuits have after the target's qubits. None can be read.
+        noise_key: A digest of all the stated noise, of which the rates above are a summary.
     """
 
     target: Target | None = field(default=None, repr=False, compare=False)
@@ -49,6 +50,7 @@ class Device:
     readout_errors: tuple[tuple[int, float], ...] = ()
     other_readout_error: float = 0.0
     resonators: int = 0
+    noise_key: str = field(default="", repr=False, compare=False)
 
     @classmethod
     def of(cls, target: Any = None, coupling_map: Any = None, noise_model: Any = None) -> Device:
@@ -87,6 +89,7 @@ class Device:
             triples if all_pairs else (),
             tuple((qubit, misreading(qubit)) for qubit in qubits),
             misreading(None),
+            noise_key=digest(stated.key, modelled.key),
         )
 
     @cached_property

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, reduce
 from typing import Any
 
@@ -14,7 +15,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Kraus, Pauli, SuperOp
 from qiskit.transpiler import Target
 
-from ..cache import BoundedCache
+from ..cache import BoundedCache, digest
 
 CLIFFORD_ENTANGLERS = ("cx", "cz", "ecr")
 
@@ -32,11 +33,13 @@ class ErrorRates:
             pair that has the gate and no calibration.
         readout: Each qubit's chance of being misread, averaged over 0 and 1.
         noisy: Whether any gate or measurement has an error, one-qubit gates included.
+        key: A digest of all that was stated, and not only of these averages.
     """
 
     pairs: Mapping[Pair | None, float | None] = field(default_factory=dict)
     readout: Mapping[int | None, float] = field(default_factory=dict)
     noisy: bool = False
+    key: str = ""
 
 
 def target_rates(target: Target) -> ErrorRates:
@@ -51,8 +54,10 @@ def target_rates(target: Target) -> ErrorRates:
             pairs[pair] = error if known is None else known if error is None else min(known, error)
     measured = _stated(target, "measure") if "measure" in names else ()
     readout = {qubits and qubits[0]: error for qubits, error in measured if error}
-    noisy = bool(readout) or any(error for name in gates for _, error in _stated(target, name))
-    return ErrorRates(pairs, readout, noisy)
+    errors = [error or 0.0 for name in sorted(gates) for _, error in _stated(target, name)]
+    return ErrorRates(
+        pairs, readout, bool(readout) or any(errors), digest(np.array(errors), readout)
+    )
 
 
 def _stated(target: Target, name: str) -> Iterator[tuple[Any, float | None]]:
@@ -82,7 +87,7 @@ def noise_model_rates(noise_model: Any) -> ErrorRates:
     key = tuple((place, id(error)) for place, error in held)
     found = _models.fetch(key, lambda: (held, _read_errors(noise_model.to_dict()["errors"])))
     noisy = found[1].noisy or not noise_model.is_ideal()
-    return ErrorRates(found[1].pairs, found[1].readout, noisy)
+    return replace(found[1], noisy=noisy)
 
 
 def _contents(value: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[Any, Any]]:
@@ -125,7 +130,9 @@ def _read_errors(errors: list[dict[str, Any]]) -> ErrorRates:
     for qubit in misread.keys() | flipped.keys():
         p, q = (rates.get(qubit, rates.get(None, 0.0)) for rates in (misread, flipped))
         readout[qubit] = round(p + q - 2 * p * q, 12)
-    return ErrorRates(clifford or other, readout, bool(errors))
+    content = [{**error, "id": None} for error in errors]
+    text = json.dumps(content, default=lambda array: digest(np.asarray(array)))
+    return ErrorRates(clifford or other, readout, bool(errors), digest(text))
 
 
 def _channel(error: dict[str, Any], width: int) -> NDArray[Any]:

@@ -205,6 +205,11 @@ class MeasurementPlan:
         """What the readout shrinks each group's strings by, averaged by their squared weights."""
         return self._readout_mean(1)
 
+    @property
+    def factors(self) -> Floats:
+        """What the rotation and the readout together shrink each group's strings by."""
+        return self.gate_factors * self.readout_factors
+
     @cached_property
     def recovery_factors(self) -> Floats:
         """What undoing the readout divides each group's error by. Long strings count for most."""

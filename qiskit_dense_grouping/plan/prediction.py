@@ -203,7 +203,8 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     unit = math.sqrt(max(variance, 1e-300))
 
     importance = prior.importance(budget)[grouped.parts.observable]
-    values = grouped.sum_by_group(importance * (prior.means**2 + prior.mean_variances))
+    squares = prior.means**2 + prior.mean_variances + prior.common_doubt**2
+    values = grouped.sum_by_group(importance * squares)
     # What the strings' own values add up to in squares, where their sum does not show it.
     sizes = np.diff(grouped.bounds)
     scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms) / (sizes + 1)

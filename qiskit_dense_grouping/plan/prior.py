@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,27 +53,46 @@ class Prior:
     pilot: Pilot | None = None
 
     @classmethod
-    def of(cls, plan: MeasurementPlan) -> Prior:
-        """Return what is known before any shot: from the reference state, or the coefficients."""
-        parts = plan.grouped.parts
-        sizes = np.sqrt(np.bincount(parts.observable, parts.squared_norms))[parts.observable]
-        optimum = _AT_AN_OPTIMUM * parts.squared_norms / np.maximum(sizes, 1e-300)
+    def of(cls, plan: MeasurementPlan, measured: bool = False) -> Prior:
+        """Return what is known before any shot: from the reference state, or the coefficients.
+
+        ``measured`` says that the plan was tailored to a pilot of the very state.
+        """
+        parts, optimum = plan.grouped.parts, _optimum(plan)
         if plan.tailoring is not None:
             place = (parts.group, parts.observable)
             values, own = plan.tailoring.means[place], plan.tailoring.variances[place]
             # A histogram misses the value of strings with X, whose size their variances show.
             spread = np.sqrt(np.bincount(parts.observable, own))[parts.observable]
             doubt = _AT_AN_OPTIMUM * own / np.maximum(spread, 1e-300)
-            own = own * (plan.gate_factors * plan.readout_factors)[parts.group] ** 2
-            return cls(plan, values, own[None], "reference", 0.0, doubt)
+            own = own * plan.factors[parts.group] ** 2
+            found = cls(plan, values, own[None], "reference", 0.0, doubt)
+            return found if measured else found.doubted()
         if plan.context.reference is None:
             return cls(plan, optimum, parts.squared_norms[None], "norms")
         means, variances = plan.expected
         assert means is not None
         # Noise is taken to replace a share of the shots by random outcomes.
-        kept = (plan.gate_factors * plan.readout_factors)[parts.group]
+        kept = plan.factors[parts.group]
         variances = kept * variances + (1 - kept) * (parts.squared_norms + kept * means**2)
-        return cls(plan, means, variances[None], "reference", 0.0, _REFERENCE_DOUBT * optimum)
+        doubt = _REFERENCE_DOUBT * optimum
+        return cls(plan, means, variances[None], "reference", 0.0, doubt).doubted()
+
+    def doubted(self) -> Prior:
+        """Return this prior for a state that it may be wrong about.
+
+        Noise biases a value by a share of itself, so a belief that the value is small would switch
+        mitigation off. Such a belief is not acted on: the value may still be that of an optimum.
+        """
+        parts, optimum = self.plan.grouped.parts, _optimum(self.plan)
+        sizes = np.add.reduceat(np.abs(parts.coeffs), parts.bounds[:-1])
+        value, doubt, usual, most = (
+            np.bincount(parts.observable, np.broadcast_to(one, optimum.shape))
+            for one in (self.means, self.common_doubt, optimum, sizes)
+        )
+        wanted = np.sqrt(np.maximum(np.minimum(usual, most) ** 2 - value**2, 0))
+        lacking = np.maximum(wanted - doubt, 0) / np.maximum(usual, 1e-300)
+        return replace(self, common_doubt=self.common_doubt + lacking[parts.observable] * optimum)
 
     def importance(self, budget: Budget) -> Floats:
         """Return what each observable's variance counts for.
@@ -104,3 +123,10 @@ class Prior:
         variances = grouped.sum_by_group(weights * self.variances.mean(axis=0))
         spans = None if total is None else grouped.sum_by_group(weights * self.plan.spans**2) ** 0.5
         return shot_fractions(norms, variances, total, spans)
+
+
+def _optimum(plan: MeasurementPlan) -> Floats:
+    """Return each part's share of the value that its observable is taken to have at an optimum."""
+    parts = plan.grouped.parts
+    sizes = np.sqrt(np.bincount(parts.observable, parts.squared_norms))[parts.observable]
+    return np.asarray(_AT_AN_OPTIMUM * parts.squared_norms / np.maximum(sizes, 1e-300))

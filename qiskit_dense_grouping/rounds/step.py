@@ -192,7 +192,7 @@ def _bias_notes(record: JobRecord, plans: dict[int, MeasurementPlan]) -> list[st
     worst: dict[int, float] = {}
     for number, plan in plans.items():
         if plan.context.rotation_mitigation:
-            kept = plan.gate_factors * (plan.readout_factors if plan.context.readout_bias else 1)
+            kept = plan.factors if plan.context.readout_bias else plan.gate_factors
             parts, pub = plan.grouped.parts, record.batches[number].pub
             lost = np.bincount(parts.observable, parts.squared_norms * (1 - kept[parts.group]))
             whole = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
