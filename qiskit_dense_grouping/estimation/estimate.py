@@ -8,7 +8,7 @@ the calibrations, and an allowance for outcomes that were too rare to show.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -49,6 +49,11 @@ class Estimate:
     calibration_variance: Floats
     lost_strings: int
     lost_variance: Floats
+
+
+def fullest(methods: Iterable[str]) -> str:
+    """Return the one of some circuits' ``stds_method`` that names the most."""
+    return max(methods, key=lambda name: (len(name), name), default="exact")
 
 
 def task_moments(task: Task, calibration: Calibration, factors: Floats | None = None) -> Moments:
@@ -104,7 +109,7 @@ def estimate(
     values = {"evs": _by_observable(np.add, means, owner, shape), **shared.values}
     fields = {name: v + offsets.reshape(-1, *[1] * (v.ndim - 2)) for name, v in values.items()}
     fields |= {name: np.sqrt(v) for name, v in {"stds": variance, **shared.variances}.items()}
-    method = max(shared.methods, key=lambda name: (len(name), name), default="exact")
+    method = fullest(shared.methods)
     lost = (shared.lost, shared.ignorance**2)
     return Estimate(
         fields, method, means, variances * shots, shots, calibrating + unseen_errors, *lost

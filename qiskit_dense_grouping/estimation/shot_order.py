@@ -14,8 +14,11 @@ from numpy.typing import NDArray
 
 from ..algebra.bits import Floats
 
-SLOTS = 2113
-"""Shots whose numbers agree modulo this are compared. Aer seeds a job's circuits this far apart."""
+SEED_DISTANCE = 2113
+"""Aer seeds the circuits of a job this far apart, and may then count up by one for each shot.
+
+So shots whose numbers agree modulo this are compared, as one *slot*.
+"""
 
 # Without being told, look for this many blocks; Runtime's twirling makes 32 by default.
 _BLOCK_COUNTS = (32, 2, 4, 8, 16, 64, 128)
@@ -29,7 +32,7 @@ def is_sorted(order: NDArray[Any], counts: Floats) -> bool:
     return rising or bool(changes < expected / 2 and expected > 3)
 
 
-def slot_sums(deviations: Floats, order: NDArray[Any], slots: int = SLOTS) -> Floats:
+def slot_sums(deviations: Floats, order: NDArray[Any], slots: int = SEED_DISTANCE) -> Floats:
     """Return how far the shots of each slot move the mean, for each row of outcomes' deviations."""
     shots = len(order)
     slot = np.arange(shots) % slots

@@ -40,6 +40,16 @@ def check_circuits(count: int) -> None:
         )
 
 
+def _checked_limit(value: Any, name: str, least: int, noun: str) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(
+            f"{name}={value!r} must be a whole number from {least} up, or None for no {noun}."
+        )
+    return int(value)
+
+
 @dataclass(frozen=True, eq=False)
 class Planner:
     """The checked options that plans are made with; :class:`GroupingContext` explains them."""
@@ -70,20 +80,9 @@ class Planner:
         find_strategy(strategy)
         if not isinstance(synthesis, str) or synthesis not in SYNTHESES:
             raise ValueError(f"synthesis={synthesis!r} is unknown. Choose one of {SYNTHESES}.")
-        cap = max_two_qubit_gates
-        if cap is not None and (isinstance(cap, bool) or not isinstance(cap, Integral) or cap < 0):
-            raise ValueError(
-                f"max_two_qubit_gates={cap!r} must be a whole number from 0 up, or None for no cap."
-            )
-        cap = None if cap is None else int(cap)
-        most = max_circuits
-        if most is not None and (
-            isinstance(most, bool) or not isinstance(most, Integral) or most < 1
-        ):
-            raise ValueError(
-                f"max_circuits={most!r} must be a whole number from 1 up, or None for no limit."
-            )
-        state, most = checked_reference(reference_state), None if most is None else int(most)
+        cap = _checked_limit(max_two_qubit_gates, "max_two_qubit_gates", 0, "cap")
+        most = _checked_limit(max_circuits, "max_circuits", 1, "limit")
+        state = checked_reference(reference_state)
         return cls(strategy, device, synthesis, cap, state, max_circuits=most)
 
     def for_simulation(self) -> Planner:

@@ -18,13 +18,14 @@ from ..algebra.bits import Floats
 from ..cache import BoundedCache
 from ..circuits.basis import in_basis
 from ..estimation.data import Data
+from ..estimation.shot_order import SEED_DISTANCE
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..plan.budget import precision_for
 from ..plan.devices import Device
 from ..transpiler.native import Translator
 from ..transpiler.templates import Template, template_for
-from .aer import SEED_DISTANCE, samples_shot_by_shot
+from .aer import samples_shot_by_shot
 from .job_limits import CircuitSize
 from .looking import comes_from
 from .makers import resonator_stage

@@ -5,12 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ..circuits.states import branches, flattened
+from ..estimation.shot_order import SEED_DISTANCE
 from ..plan.batch import Batch
-from .looking import backend_of, comes_from, innermost, option
+from .looking import backend_behind, comes_from, innermost, is_client_side, option
 from .makers import other_backend
-
-SEED_DISTANCE = 2113
-"""Aer seeds the circuits of a job this far apart, and may then count up by one for each shot."""
 
 # With more than 2^n shots on n noisy qubits, Aer's automatic method takes a density matrix.
 _DENSITY_QUBITS = SEED_DISTANCE.bit_length() - 1
@@ -29,7 +27,7 @@ def _aer_option(primitive: Any, name: str) -> Any:
     inner = innermost(primitive)
     paths = [f"options.{place}.{name}" for place in ("run_options", "simulator")]
     found = [option(inner, path) for path in paths]
-    found.append(option(backend_of(primitive) or backend_of(inner), f"options.{name}"))
+    found.append(option(backend_behind(primitive), f"options.{name}"))
     return next((value for value in found if value is not None), None)
 
 
@@ -45,9 +43,8 @@ def samples_shot_by_shot(primitive: Any, batch: Batch) -> bool:
 
     Runtime's client-side primitives run each circuit as a job of its own, where that cannot happen.
     """
-    inner = innermost(primitive)
-    backend = backend_of(primitive) or backend_of(inner)
-    if not runs_on_aer(backend) or hasattr(inner, "finalize_options"):
+    backend = backend_behind(primitive)
+    if not runs_on_aer(backend) or is_client_side(innermost(primitive)):
         return False
     if branches(batch.circuit):
         return True

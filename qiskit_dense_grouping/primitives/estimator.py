@@ -32,7 +32,7 @@ from ..transpiler.templates import Template
 from .adapter import Adapter, values_of
 from .backend import BackendAdapter
 from .layer_noise import check_layers, pec_shots
-from .looking import innermost, is_replaceable
+from .looking import innermost, is_client_side, is_replaceable
 from .makers import other_backend
 from .raw_shots import ResultWithShots, result_with_shots, with_readings
 from .runtime import MAX_LEVELS
@@ -50,7 +50,7 @@ class EstimatorAdapter(Adapter):
     @property
     def _on_client(self) -> bool:
         """Whether it is IBM Runtime's client-side estimator."""
-        return self.stacks and hasattr(self.primitive, "finalize_options")
+        return self.stacks and is_client_side(self.primitive)
 
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
         plans = {id(plan): plan for batch in batches for plan in batch.plans}.values()

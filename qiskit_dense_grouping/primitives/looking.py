@@ -37,9 +37,19 @@ def backend_of(primitive: Any) -> Any:
     return backend if isinstance(backend, BackendV2) else None
 
 
+def backend_behind(primitive: Any) -> Any:
+    """Return the backend of a primitive or of the one that it holds, or ``None``."""
+    return backend_of(primitive) or backend_of(innermost(primitive))
+
+
+def is_client_side(primitive: Any) -> bool:
+    """Return whether it is one of Runtime's primitives that prepare their jobs on this machine."""
+    return hasattr(primitive, "finalize_options")
+
+
 def device_name(primitive: Any) -> str | None:
     """Return the name of the backend that a primitive runs on."""
-    backend = backend_of(primitive) or backend_of(innermost(primitive))
+    backend = backend_behind(primitive)
     return None if backend is None else str(backend.name)
 
 

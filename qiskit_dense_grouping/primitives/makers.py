@@ -11,12 +11,12 @@ from qiskit.primitives import BackendSamplerV2
 from qiskit.transpiler import PassManager, PassManagerConfig
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
 
-from .looking import backend_of, comes_from, innermost, is_plain, is_replaceable, option
+from .looking import backend_behind, comes_from, innermost, is_plain, is_replaceable, option
 
 
 def other_backend(primitive: Any) -> Any:
     """Return the backend behind a primitive, unless it is Qiskit's, Aer's or IBM's, or unknown."""
-    backend = backend_of(primitive) or backend_of(innermost(primitive))
+    backend = backend_behind(primitive)
     known = comes_from(backend, "qiskit_aer") or comes_from(backend, "qiskit_ibm_runtime")
     return None if backend is None or known or is_plain(backend) else backend
 

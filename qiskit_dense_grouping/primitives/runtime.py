@@ -12,7 +12,7 @@ from ..estimation.wrapped_mitigation import zne_settings
 from ..plan.budget import DEFAULT_PRECISION
 from .job_limits import JobLimits
 from .layer_noise import max_layers
-from .looking import option
+from .looking import is_client_side, option
 from .traits import Traits
 
 MAX_EXECUTIONS = 10_000_000
@@ -34,7 +34,7 @@ CLIENT_GATES = frozenset({"rz", "sx", "x", "rx", "id", "cx", "cz", "ecr", "rzz"}
 
 def runtime_traits(primitive: Any, backend: Any) -> Traits:
     """Return the traits of one of Runtime's estimators or samplers."""
-    client = hasattr(primitive, "finalize_options")
+    client = is_client_side(primitive)
     options = primitive.finalize_options() if client else primitive.options
     estimator = isinstance(primitive, BaseEstimatorV2)
     mitigation = _mitigation(options, estimator)

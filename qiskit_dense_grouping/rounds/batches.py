@@ -96,8 +96,13 @@ def _layer(batch: Batch, max_layers: int | None, cache: Plans) -> None:
     batch.plans, _ = cache.fetch(
         batch.key,
         lambda: ([with_few_layers(plan, batch.budget, room) for plan in batch.plans], None),
-        sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in batch.plans),
+        _weight(batch.plans),
     )
+
+
+def _weight(plans: list[MeasurementPlan]) -> int:
+    """Return plans' size in the cache: a group's objects are about a hundred packed terms."""
+    return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in plans)
 
 
 def _check_repeats(count: int, max_shots: int) -> None:
@@ -164,7 +169,6 @@ def _plan(
             plans = [p for p in plans if p.num_circuits * budget.rule.least <= budget.allowed(0)]
         found = plans or planner.plans(table, Budget(total_shots=1), 1, supports), tailor
     batch.plans, batch.tailor = found
-    # A group's circuit and objects weigh about as much as a hundred packed terms.
-    weight = sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in batch.plans)
+    weight = _weight(batch.plans) + (1 << batch.plans[0].grouped.terms.num_qubits) * own_state
     for key in keys:
-        cache.put(key, found, weight + (1 << batch.plans[0].grouped.terms.num_qubits) * own_state)
+        cache.put(key, found, weight)

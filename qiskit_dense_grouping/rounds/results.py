@@ -10,6 +10,7 @@ from qiskit.primitives import DataBin, PrimitiveResult, PubResult
 
 from ..estimation.calibration import Calibration
 from ..estimation.data import StringMeans
+from ..estimation.estimate import fullest
 from ..estimation.families import family_means
 from ..estimation.inversion import state_from_means
 from ..estimation.tasks import Task
@@ -58,7 +59,7 @@ def _pub_result(
     size = int(np.prod(pub.shape))
     fields = {"evs": np.zeros(size), "stds": np.zeros(size)}
     constants = np.zeros(size)
-    methods, lost = {"exact"} if not tasks else set(), 0
+    methods, lost = set(), 0
     for number, own in tasks.items():
         batch, estimate = record.batches[number], record.estimate(number, own, calibration)
         found = dict(estimate.fields)
@@ -79,7 +80,7 @@ def _pub_result(
         fields[name] += constants.reshape(-1, *[1] * (fields[name].ndim - 1))
     data = {name: array.reshape(pub.shape + array.shape[1:]) for name, array in fields.items()}
     metadata = _metadata(record, index, tasks)
-    metadata["stds_method"] = max(methods, key=lambda name: (len(name), name))
+    metadata["stds_method"] = fullest(methods)
     if lost:
         metadata["lost_strings"] = lost
     return _result_class(metadata)(DataBin(**data, shape=pub.shape), metadata)
