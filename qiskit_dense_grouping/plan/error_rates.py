@@ -83,8 +83,10 @@ def noise_model_rates(noise_model: Any) -> ErrorRates:
             f"noise_model must be Aer's NoiseModel, not a {type(noise_model).__name__}."
         )
     # A model has no public, quick way to show its errors, but it replaces any that it changes.
+    # Only the table of a readout error can be written to.
     held = list(_contents(vars(noise_model)))
-    key = tuple((place, id(error)) for place, error in held)
+    tables = [error.probabilities for _, error in held if hasattr(error, "number_of_qubits")]
+    key = (tuple((place, id(error)) for place, error in held), digest(*tables))
     found = _models.fetch(key, lambda: (held, _read_errors(noise_model.to_dict()["errors"])))
     noisy = found[1].noisy or not noise_model.is_ideal()
     return replace(found[1], noisy=noisy)

@@ -215,21 +215,36 @@ class MeasurementPlan:
         """What undoing the readout divides each group's error by. Long strings count for most."""
         return self._readout_mean(-2) ** -0.5
 
+    @cached_property
+    def readout_losses(self) -> Floats:
+        """The share of each part's value that the readout takes, if all of its terms add up."""
+        parts = self.grouped.parts
+        sizes = np.abs(parts.coeffs) + 1e-300
+        lost = -np.expm1(self._readout_logs[parts.term])
+        sums = np.add.reduceat([sizes * lost, sizes], parts.bounds[:-1], axis=1)
+        return np.asarray(sums[0] / sums[1])
+
     def _readout_mean(self, power: int) -> Floats:
-        graph, grouped = self.context.connectivity, self.grouped
-        if not graph.readout:
+        if not self.context.connectivity.readout:
             return np.ones(self.num_circuits)
+        sizes = self.grouped.terms.coeffs**2 + 1e-300
+        powers = np.exp(np.minimum(power * self._readout_logs, 40))
+        sums = np.add.reduceat([sizes * powers, sizes], self.grouped.bounds[:-1], axis=1)
+        return np.asarray(sums[0] / sums[1])
+
+    @cached_property
+    def _readout_logs(self) -> Floats:
+        """The logarithm of what the readout shrinks each string by."""
+        graph, grouped, terms = self.context.connectivity, self.grouped, self.grouped.terms
+        if not graph.readout:
+            return np.zeros(len(terms))
         logs = np.log(np.maximum(1 - 2 * np.array(graph.readout), 1e-6))
-        terms = grouped.terms
         kept = unpack(terms.x | terms.z, terms.num_qubits) @ logs[list(grouped.table.qubits)]
         for group in np.flatnonzero(self.gate_counts):
             one = self.circuits[group][0]
             run = slice(*grouped.bounds[group : group + 2])
             kept[run] = unpack(one.masks, len(one.qubits)) @ logs[list(one.qubits)]
-        sizes = terms.coeffs**2 + 1e-300
-        powers = np.exp(np.minimum(power * kept, 40))
-        sums = np.add.reduceat([sizes * powers, sizes], grouped.bounds[:-1], axis=1)
-        return np.asarray(sums[0] / sums[1])
+        return np.asarray(kept)
 
     @cached_property
     def _fractions(self) -> tuple[float, ...]:

@@ -129,14 +129,17 @@ def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:
     return float(variance_of_one_shot(weighted / factors**2, prior.fractions(budget)))
 
 
-def _bias(prior: Prior, budget: Budget, losses: Floats) -> float:
-    """Return the root of the expected squared bias, if each group loses this share of its value."""
+def _bias(prior: Prior, budget: Budget, lost: Floats) -> float:
+    """Return the root of the expected squared bias, if each part loses this share of its value.
+
+    All observables are taken to be as biased, for their size, as the worst.
+    """
     parts = prior.plan.grouped.parts
-    lost = losses[parts.group]
     squares = np.bincount(parts.observable, lost**2 * prior.mean_variances)
     for values in (prior.means, prior.common_doubt):
         squares += np.bincount(parts.observable, lost * values) ** 2
-    return math.sqrt(prior.importance(budget) @ squares)
+    norms = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
+    return math.sqrt(prior.importance(budget) @ norms * (squares / norms).max())
 
 
 def _shots(plan: MeasurementPlan, budget: Budget, variance: float) -> float:
@@ -149,11 +152,12 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
     plan, none = prior.plan, np.zeros(prior.plan.num_circuits)
     context, kept, undone = plan.context, plan.gate_factors, plan.readout_factors
     if context.readout_bias:
-        kept, undone = kept * undone, np.ones(len(undone))
+        undone = np.ones(len(undone))
     if not context.gate_bias:
         gates = np.maximum(plan.gate_factors, 1e-6)
         kept, undone = kept / gates ** (1 - _WRAPPED_RESIDUAL), undone * gates
     cost = variance = _variance(prior, budget, np.maximum(undone, 1e-6))
+    kept = kept[plan.grouped.parts.group] * (1 - plan.readout_losses if context.readout_bias else 1)
     bias = _bias(prior, budget, 1 - kept) if (kept < 1).any() else 0.0
     if bias:
         caution = _UNDERSTATED if context.rotation_mitigation else 1
@@ -214,7 +218,6 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
         circuits[list(plan.probe_bases)] = [len(bases) for bases in plan.probe_bases.values()]
         deviations = np.sqrt(circuits * (1.01 - mean**2) * (2 * values / sizes + scatter)) / mean
         least = circuits * np.maximum(_enough_shots(mean), 2 * least_shots)
-        read = np.where(entangling, 1, read)
     else:
         # An error in a mirror circuit moves the factors of half the strings, and so half the value.
         mean = np.maximum(gates * factors, 1e-3)
@@ -222,14 +225,19 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
         copies = mirror_copies(entangling.sum())
         least = np.maximum(_enough_shots(mean), copies * least_shots)
     rotations, least = deviations * entangling / unit, np.where(entangling, np.ceil(least), 0.0)
-    readout = _bias(prior, budget, 1 - read) / math.sqrt(misreading) / unit if misreading else 0.0
+    groups = grouped.parts.group
+    # Probes need no calibration of the readout.
+    lost = np.maximum(1 - read[groups], plan.readout_losses) * ~(probed & entangling)[groups]
+    readout = _bias(prior, budget, lost) / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
     rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
 
     allowed = budget.allowed(plan.num_circuits)
     shared = budget.needs_shots and budget.target_error is None
     main = _shots(plan, budget, variance * (1 + overhead)) / (1 + min(overhead, 1) if shared else 1)
-    bias = (_PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL) * _bias(prior, budget, 1 - gates)
+    bias = (_PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL) * _bias(
+        prior, budget, 1 - gates[groups]
+    )
     found = Forecast(math.inf, True, variance, bias, rotations, least, readout, probed)
     calibrating = found.calibration_shots(main)
     main = allowed - calibrating if shared else main

@@ -53,11 +53,8 @@ class Prior:
     pilot: Pilot | None = None
 
     @classmethod
-    def of(cls, plan: MeasurementPlan, measured: bool = False) -> Prior:
-        """Return what is known before any shot: from the reference state, or the coefficients.
-
-        ``measured`` says that the plan was tailored to a pilot of the very state.
-        """
+    def of(cls, plan: MeasurementPlan) -> Prior:
+        """Return what is known before any shot: from the reference state, or the coefficients."""
         parts, optimum = plan.grouped.parts, _optimum(plan)
         if plan.tailoring is not None:
             place = (parts.group, parts.observable)
@@ -66,8 +63,7 @@ class Prior:
             spread = np.sqrt(np.bincount(parts.observable, own))[parts.observable]
             doubt = _AT_AN_OPTIMUM * own / np.maximum(spread, 1e-300)
             own = own * plan.factors[parts.group] ** 2
-            found = cls(plan, values, own[None], "reference", 0.0, doubt)
-            return found if measured else found.doubted()
+            return cls(plan, values, own[None], "reference", 0.0, doubt).doubted()
         if plan.context.reference is None:
             return cls(plan, optimum, parts.squared_norms[None], "norms")
         means, variances = plan.expected
@@ -79,10 +75,10 @@ class Prior:
         return cls(plan, means, variances[None], "reference", 0.0, doubt).doubted()
 
     def doubted(self) -> Prior:
-        """Return this prior for a state that it may be wrong about.
+        """Return this prior with at least the value of an optimum, as far as bias goes.
 
-        Noise biases a value by a share of itself, so a belief that the value is small would switch
-        mitigation off. Such a belief is not acted on: the value may still be that of an optimum.
+        A small value would predict no bias, and switch mitigation off. But it may be another
+        state's, or a sum of large strings that cancel and that noise treats unequally.
         """
         parts, optimum = self.plan.grouped.parts, _optimum(self.plan)
         sizes = np.add.reduceat(np.abs(parts.coeffs), parts.bounds[:-1])

@@ -50,7 +50,7 @@ def learned(task: Task, found: Estimate, earlier: Prior | None = None) -> Prior:
     # Parameter sets whose values differ are biased differently, and that must not average out.
     doubt = (variances / found.shots).mean(axis=0) / kept**2 + means.var(axis=0)
     mitigated = task.corrects_rotation or bool(task.twirl)
-    return Prior(plan, means.mean(axis=0), variances, "shots", doubt, mitigated=mitigated)
+    return Prior(plan, means.mean(axis=0), variances, "shots", doubt, mitigated=mitigated).doubted()
 
 
 def best_prior(batch: Batch, tasks: list[Task]) -> Prior:
@@ -80,8 +80,7 @@ def needs_a_race(prior: Prior) -> bool:
 def recall(memory: BoundedCache[list[Prior]], batch: Batch) -> Prior | None:
     """Return what is known of the most similar state that was measured for these observables.
 
-    The further its angles are from the batch's, the less its variances are trusted. Its means are
-    not relied on to rule out a bias. If its plan was chosen on that belief, nothing is recalled.
+    The further its angles are from the batch's, the less its variances are trusted.
     """
     structure, angles = _position(batch)
     known = [prior for prior in memory.get(batch.key) or () if prior.structure == structure]
@@ -92,17 +91,7 @@ def recall(memory: BoundedCache[list[Prior]], batch: Batch) -> Prior | None:
     # A small step does not move a variance to first order, so trust falls slowly at first.
     variances = nearest.variances + distance**2 * (norms - nearest.variances)
     pilot = nearest.pilot and nearest.pilot.moved(distance)
-    found = replace(nearest, variances=variances, pilot=pilot)
-    doubted = found.doubted()
-    return None if _relied_on_its_means(found, doubted, batch) else doubted
-
-
-def _relied_on_its_means(prior: Prior, doubted: Prior, batch: Batch) -> bool:
-    """Return whether a plan's noisy gates go unmitigated, and are harmless only at small values."""
-    if len(batch.plans) == 1 or (prior.plan.gate_factors == 1).all():
-        return False
-    before, after = (forecast(one, batch.budget) for one in (prior, doubted))
-    return not after.mitigated and after.cost > 2 * before.cost
+    return replace(nearest, variances=variances, pilot=pilot)
 
 
 def remember(memory: BoundedCache[list[Prior]], record: JobRecord) -> None:

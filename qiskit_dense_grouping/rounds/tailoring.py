@@ -110,9 +110,7 @@ def tailor_batches(record: JobRecord, traits: Traits) -> None:
             continue
         latest[batch.key] = plan.tailoring
         mitigated = prior is not None and prior.mitigated
-        # The pilot pools all parameter sets, whose values may cancel.
-        found = Prior.of(plan, measured=len(batch.values) == 1)
-        batch.tailored = replace(found, pilot=pilot, mitigated=mitigated)
+        batch.tailored = replace(Prior.of(plan), pilot=pilot, mitigated=mitigated)
 
 
 def _pilot(tasks: list[Task], qubits: tuple[int, ...]) -> Pilot:

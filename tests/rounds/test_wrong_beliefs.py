@@ -22,7 +22,7 @@ def turned(width):
 
 
 def misreading(zero, one, qubits=None):
-    noise = NoiseModel(basis_gates=["rz", "ry", "sx", "x", "cx"])
+    noise = NoiseModel(basis_gates=["h", "rz", "ry", "sx", "x", "cx"])
     error = ReadoutError([[1 - zero, zero], [one, 1 - one]])
     if qubits is None:
         noise.add_all_qubit_readout_error(error)
@@ -44,20 +44,36 @@ def test_an_earlier_value_of_zero_does_not_switch_mitigation_off(budget):
         assert result.data.stds < 0.025
 
 
-def test_gates_that_were_harmless_at_a_small_value_are_raced_again():
+def test_gates_are_not_chosen_for_being_harmless_at_a_small_value():
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
     # All strings but the identity add up to (1 + sin(t) + cos(t))^3 - 1.
     operator = SparsePauliOp(models.random_dense(3, seed=0).paulis[1:])
     options = {"total_shots": 200_000, "allocation": "adaptive", "rotation_mitigation": False}
     estimator = DenseEstimator(AerSimulator(noise_model=noise), seed=1, **options)
-    first, second = (
-        estimator.run([(turned(3), operator, [angle])]).result()[0]
-        for angle in (-np.pi / 2, np.pi / 4)
-    )
-    assert first.metadata["strategy"] != "qubit_wise"
-    assert second.metadata["pilot_shots"] > 0
-    assert_close(second, (1 + 2**0.5) ** 3 - 1, sigmas=3)
+    for angle in (-np.pi / 2, np.pi / 4):
+        (result,) = estimator.run([(turned(3), operator, [angle])]).result()
+        assert_close(result, (1 + np.sin(angle) + np.cos(angle)) ** 3 - 1, sigmas=3)
+
+
+@pytest.mark.parametrize(
+    "budget", [{"target_error": 0.005}, {"total_shots": 10_000, "allocation": "adaptive"}]
+)
+def test_a_pilot_whose_strings_cancel_does_not_switch_mitigation_off(budget):
+    circuit, backend = QuantumCircuit(4), AerSimulator(noise_model=misreading(0, 0.01))
+    circuit.x([0, 1])
+    for seed in range(4):
+        estimator = DenseEstimator(backend, seed=seed, **budget)
+        assert_close(estimator.run([(circuit, MAGNETISATION)]).result()[0], 0)
+
+
+@pytest.mark.parametrize("budget", [{}, {"total_shots": 4096}, {"target_error": 0.5}])
+def test_a_large_observable_does_not_switch_mitigation_off_for_a_small_one(budget):
+    circuit, backend = QuantumCircuit(3), AerSimulator(noise_model=misreading(0.04, 0.04, [1, 2]))
+    circuit.h(0)
+    pub = (circuit, [SparsePauliOp("IIZ", 100), "ZZI"])
+    data = DenseEstimator(backend, seed=1, **budget).run([pub]).result()[0].data
+    assert abs(data.evs[1] - 1) < 4 * data.stds[1] < 0.12
 
 
 @pytest.mark.parametrize(
@@ -91,3 +107,12 @@ def test_a_calibration_is_renewed_when_noise_changes_below_the_targets_rates():
     for error in (0.014, 0.001):
         backend.set_options(noise_model=misreading(error, error, range(4)))
         assert_close(estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()[0], 4)
+
+
+def test_a_calibration_is_renewed_when_a_readout_error_is_written_to():
+    noise, error = NoiseModel(), ReadoutError([[0.99, 0.01], [0.01, 0.99]])
+    noise.add_all_qubit_readout_error(error)
+    estimator = DenseEstimator(AerSimulator(noise_model=noise), total_shots=20_000, seed=1)
+    estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()
+    error.probabilities[:] = [[0.9, 0.1], [0.1, 0.9]]
+    assert_close(estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()[0], 4)
