@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Words
 
+TREX = "trex"
+"""Marks the responses to a wrapped estimator's calibration: to its shots, and to its twirls."""
+
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
@@ -76,6 +79,7 @@ class Moments:
             errors it must be to count.
         slots: Where shot n may share its random numbers with other circuits' shot n: how far the
             shots move the value, counted from the first and from the last, along a last axis.
+        twirl_variance: The part of ``variance`` that a wrapped estimator's randomizations add.
     """
 
     shots: int
@@ -88,6 +92,7 @@ class Moments:
     responses: dict[Hashable, Floats] = field(default_factory=dict)
     excess: tuple[Floats, Floats, float] | None = None
     slots: tuple[Floats, Floats] | None = None
+    twirl_variance: Floats | float = 0.0
 
 
 Data = Outcomes | StringMeans | Moments

@@ -36,7 +36,8 @@ class Estimate:
         means: Each part's value, of shape (parameter sets, parts).
         variances: The variance of one of its shots.
         shots: How many shots of equal weight that value is worth.
-        calibration_variance: The part of ``stds`` squared that comes from calibrations.
+        calibration_variance: The part of ``stds`` squared that comes from our calibrations.
+        twirl_variance: The part that comes from too few randomizations.
         lost_strings: How many strings kept too little signal to be recovered.
         lost_variance: The part of ``stds`` squared that stands for them.
     """
@@ -47,6 +48,7 @@ class Estimate:
     variances: Floats
     shots: Floats
     calibration_variance: Floats
+    twirl_variance: Floats
     lost_strings: int
     lost_variance: Floats
 
@@ -103,17 +105,15 @@ def estimate(
     unseen = unseen_variance(variances * shots, norms, reach * ((inverse > 0) & ~single), shots)
 
     variance = shared.widened(_by_observable(np.add, variances, owner, shape))
-    calibrating, unseen_errors = shared.calibration_variances()
-    variance += calibrating
+    calibrating, unseen_errors, trex = shared.calibration_variances()
+    variance += calibrating + trex
     variance += np.maximum(_by_observable(np.maximum, unseen, owner, shape), unseen_errors)
     values = {"evs": _by_observable(np.add, means, owner, shape), **shared.values}
     fields = {name: v + offsets.reshape(-1, *[1] * (v.ndim - 2)) for name, v in values.items()}
     fields |= {name: np.sqrt(v) for name, v in {"stds": variance, **shared.variances}.items()}
     method = fullest(shared.methods)
-    lost = (shared.lost, shared.ignorance**2)
-    return Estimate(
-        fields, method, means, variances * shots, shots, calibrating + unseen_errors, *lost
-    )
+    parts = (calibrating + unseen_errors, shared.twirl_variance(), shared.lost, shared.ignorance**2)
+    return Estimate(fields, method, means, variances * shots, shots, *parts)
 
 
 def _add_group(

@@ -44,6 +44,11 @@ def read_string_means(
         if request.probe:
             probes.append(float(arrays["evs"][0, 0] - arrays["evs"][0, 1]))
             arrays = {name: array[:, 1:] for name, array in arrays.items()}
+        by_shot = arrays.get("ensemble_stds_noise_factors")
+        if by_shot is not None and facts["shots"]:
+            # With a single randomization, Runtime's ZNE reports the deviation of one shot.
+            single = np.allclose(arrays["stds_noise_factors"], by_shot * math.sqrt(facts["shots"]))
+            arrays |= {"stds_noise_factors": by_shot} if single else {}
         evs, stds = arrays["evs"], arrays["stds"]
         reported = bool(stds.any() and (stds != facts["precision"]).any())
         if arrays.keys() == {"evs", "stds"}:

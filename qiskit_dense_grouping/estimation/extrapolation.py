@@ -69,9 +69,12 @@ def _slopes(
     by_shot = arrays["ensemble_stds_noise_factors"]
     noise = np.fmax(by_shot, arrays["stds_noise_factors"])
     slopes = _fit(zne, model, point, np.ones(1), by_shot)
+    if name == "fallback":
+        # Runtime reports the deviation of one shot for it.
+        return slopes
     errors = wanted = np.linalg.norm(slopes * noise, axis=-1)
     # A model whose slopes are not known has those of a polynomial, which may be too small.
-    known = name in ("linear", "fallback") or name.startswith("polynomial")
+    known = name == "linear" or name.startswith("polynomial")
     if name == "exponential" and (rates := _rates(zne, arrays, model)) is not None:
         # A fit to means near zero is wild, and its slopes are wilder still.
         most = errors + np.abs(value - (slopes * arrays["evs_noise_factors"]).sum(axis=-1))
@@ -82,7 +85,8 @@ def _slopes(
         wanted = np.fmin(errors, most)
     explained = _MISFIT * np.linalg.norm(slopes, axis=-1) * noise.max(axis=-1) if known else errors
     wanted = np.where(np.isfinite(reported) & (reported > explained), reported, wanted)
-    return np.asarray(slopes * (wanted / np.where(errors > 0, errors, np.inf))[..., None])
+    scales = wanted / np.where(errors > 0, errors, np.inf)
+    return np.where(np.isfinite(value)[..., None], np.nan_to_num(slopes * scales[..., None]), 0)
 
 
 def _fit(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from ..algebra.bits import Floats
-from .data import Moments
+from .data import TREX, Moments
 from .rare import UNSEEN
 from .shot_order import shared_variance
 from .tasks import Task
@@ -28,7 +28,7 @@ class SharedSums:
         self.slots: tuple[list[Any], list[Any]] = ([], [])
         # The excess between blocks, and the variance of its estimate without and with an excess.
         self.excess = np.zeros((3, *shape))
-        self.ignorance = np.zeros(shape)
+        self.ignorance, self.twirls = np.zeros((2, *shape))
         self.lost = 0
 
     def add(self, task: Task, share: float, found: Moments) -> None:
@@ -43,6 +43,7 @@ class SharedSums:
                 total = sums.setdefault(name, np.zeros(self.shape + part.shape[2:]))
                 total[place] += share**power * part
         self.add_responses(place, found.responses, share)
+        self.twirls[place] += share**2 * found.twirl_variance
         if found.excess is not None:
             excess, freedom, hurdle = found.excess
             self.add_excess(place, share**2 * excess, share**2 * found.variance, freedom, hurdle)
@@ -92,12 +93,20 @@ class SharedSums:
             variance = np.maximum(variance + covariance * real, variance / 10)
         return variance + self.ignorance**2
 
-    def calibration_variances(self) -> tuple[Floats, Floats]:
-        """Return the variance from calibrations, and the most that their unseen errors add."""
-        seen, unseen = np.zeros((2, *self.shape))
+    def calibration_variances(self) -> tuple[Floats, Floats, Floats]:
+        """Return our calibrations' variance, the most that their unseen errors add, and TREX's."""
+        seen, unseen, trex = np.zeros((3, *self.shape))
         for source, response in self.responses.items():
-            if isinstance(source, tuple) and source[0] == UNSEEN:
+            kind = source[0] if isinstance(source, tuple) else None
+            if kind == UNSEEN:
                 unseen = np.maximum(unseen, (response**2).max(axis=-1))
             else:
-                seen += (response**2).sum(axis=-1)
-        return seen, unseen
+                total = trex if kind == TREX else seen
+                total += (response**2).sum(axis=-1)
+        return seen, unseen, trex
+
+    def twirl_variance(self) -> Floats:
+        """Return the variance that only more randomizations would lower, and not more shots."""
+        trex = (r for s, r in self.responses.items() if isinstance(s, tuple) and s[0] == TREX)
+        blocks = np.where(self.excess[0] > self.excess[1], self.excess[0], 0)
+        return self.twirls + blocks + sum(response[..., 1] ** 2 for response in trex)

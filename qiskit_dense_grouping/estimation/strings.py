@@ -7,7 +7,7 @@ and shows how far its mitigation has stretched each string's shots.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
@@ -20,7 +20,7 @@ from scipy.special import stdtrit
 
 from ..algebra.bits import Floats, Words, unpack
 from .covariance import Request, group_variance, variance_from_readings
-from .data import Moments, StringMeans
+from .data import TREX, Moments, StringMeans
 from .extrapolation import Place, cautious_errors, slopes_of
 from .outcomes import reach_of
 
@@ -93,20 +93,24 @@ def moments_of_strings(
             for k in range(arrays[names[0]].shape[-1])
         ]
         variances = _zne_variances(runs, arrays, facts["zne"])
+        slopes = slopes_of(facts["zne"], arrays, None)
+        by_shot = sum(run.correlated(slopes[..., run.level] * run.by_shot) for run in runs)
     else:
         runs = [_Run(group, evs, arrays.get("ensemble_standard_error", stds), stds)]
         variances = {"stds": runs[0].variance()}
+        by_shot = runs[0].ensemble_variance
         if "ensemble_standard_error" in arrays:
-            variances["ensemble_standard_error"] = runs[0].ensemble_variance
+            variances["ensemble_standard_error"] = by_shot
     responses: dict[Hashable, Floats] = {}
     if facts["trex"]:
         for column, moved in _trex_responses(group, runs[0], evs, facts["trex"]):
-            responses["trex", data.job, qubits[column]] = moved[..., None]
+            responses[TREX, data.job, qubits[column]] = moved
     steps = ["covariance", *(name for name in ("trex", "zne", "pec") if facts[name])]
     steps += ["bound"] * (len(request.core) < coeffs.shape[1] and data.readings is None)
     reach = reach_of(request.strings[: coeffs.shape[1]], coeffs, len(qubits), mean)
     shots, variance = facts["shots"] or data.shots, variances.pop("stds")
-    return Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
+    found = Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
+    return replace(found, twirl_variance=np.fmax(variance - by_shot, 0))
 
 
 def _with_added_noise(
@@ -213,7 +217,9 @@ def _zne_variances(
             each = [group.uncorrelated(errors), *(run.correlated(errors) for run in runs)]
             return np.max(each, axis=0)
         slopes = slopes_of(zne, arrays, place)
-        return np.sum([run.variance(slopes[..., run.level]) for run in runs], axis=0)
+        variance = np.sum([run.variance(slopes[..., run.level]) for run in runs], axis=0)
+        values = arrays["evs"] if place is None else arrays["evs_extrapolated"][(..., *place)]
+        return np.where(np.isfinite(_combined(group.coeffs, values)), variance, np.inf)
 
     variances = {
         "stds": extrapolated(None),
@@ -234,6 +240,7 @@ def _trex_responses(
 
     TREX multiplies a string by exp(2p) for each of its qubits, with p a measured flip rate. Beside
     its shot noise, p varies between randomizations if 0 and 1 are misread unequally, by at most p.
+    Those two are the parts of the response.
     """
     uses, gamma = unpack(group.request.strings, group.width), group.data.facts.get("gamma", 1)
     for single in np.flatnonzero(uses.sum(axis=1) == 1):
@@ -241,15 +248,24 @@ def _trex_responses(
         rate = np.log(np.maximum(run.stretch[:, single] / gamma, 1)) / 2
         uneven = np.fmax(0, run.by_randomization[:, single] ** 2 - run.by_shot[:, single] ** 2)
         uneven *= (group.shots or 0) / trex["shots"]
-        variance = 4 * rate / trex["shots"] + np.minimum(
-            uneven, 4 * rate**2 / trex["randomizations"]
-        )
+        uneven = np.minimum(uneven, 4 * rate**2 / trex["randomizations"])
+        even = 4 * rate / trex["shots"]
+        if group.data.facts.get("version") == 1:
+            # Files of version 1 keep their errors, which had one part.
+            even, uneven = even + uneven, np.zeros_like(uneven)
+        errors = np.sqrt(np.stack([even, uneven], axis=-1))
         touched = group.coeffs * uses[: group.coeffs.shape[1], column]
-        yield column, _combined(touched, evs) * np.sqrt(variance)[:, None]
+        yield column, _combined(touched, evs)[..., None] * errors[:, None]
 
 
 def _combined(coeffs: Floats, array: Floats) -> Floats:
-    return np.einsum("rt,pt...->pr...", coeffs, array[:, : coeffs.shape[1]])
+    """Return each row's sum. A failed fit gives no number, and spoils only rows that use it."""
+    array = array[:, : coeffs.shape[1]]
+    finite = np.isfinite(array)
+    if finite.all():
+        return np.einsum("rt,pt...->pr...", coeffs, array)
+    spoilt = _combined(np.abs(coeffs), 1.0 - finite) > 0
+    return np.where(spoilt, np.nan, _combined(coeffs, np.where(finite, array, 0)))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -112,8 +112,6 @@ def unstacked(result: Any, depth: int) -> list[tuple[Any, int, int | None]]:
             found.append((pub, number, None))
             continue
         for row in range(shape[0]):
-            data = DataBin(
-                **{name: field[row] for name, field in pub.data.items()}, shape=shape[1:]
-            )
-            found.append((PubResult(data, pub.metadata), number, row))
+            fields = {name: field[row] for name, field in pub.data.items() if field is not None}
+            found.append((PubResult(DataBin(**fields, shape=shape[1:]), pub.metadata), number, row))
     return found

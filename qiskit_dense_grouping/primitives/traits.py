@@ -34,6 +34,7 @@ class Traits:
         gives_outcomes: Whether it returns measured bits, and not means.
         twirls_gates: Whether it twirls two-qubit gates by itself.
         twirls_readout: Whether it flips qubits at random before they are read.
+        saturated_shots: The shots of a circuit beyond which it gets no more randomizations.
         corrects_readout: Whether it undoes readout errors, as TREX does.
         corrects_gates: Whether it undoes gate errors, as ZNE, PEC and PEA do.
         models_layers: Whether it needs a noise model for each layer of gates, as PEC and PEA do.
@@ -62,6 +63,7 @@ class Traits:
     gives_outcomes: bool = False
     twirls_gates: bool = False
     twirls_readout: bool = False
+    saturated_shots: int | None = None
     corrects_readout: bool = False
     corrects_gates: bool = False
     models_layers: bool = False

@@ -26,7 +26,14 @@ from .learning import best_prior, learned
 from .record import JobRecord, counted
 from .shots import needed_shots, pilot_shots, within
 from .tailoring import histogram_task, histogram_tasks, tailor_batches
-from .target_error import calibration_allowance, first_share, further_shots, raw_allowance
+from .target_error import (
+    calibration_allowance,
+    first_share,
+    further_shots,
+    is_stalled,
+    raw_allowance,
+    shortfall,
+)
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12
@@ -192,9 +199,10 @@ def _bias_notes(record: JobRecord, plans: dict[int, MeasurementPlan]) -> list[st
     worst: dict[int, float] = {}
     for number, plan in plans.items():
         if plan.context.rotation_mitigation:
-            kept = plan.factors if plan.context.readout_bias else plan.gate_factors
             parts, pub = plan.grouped.parts, record.batches[number].pub
-            lost = np.bincount(parts.observable, parts.squared_norms * (1 - kept[parts.group]))
+            read = 1 - plan.readout_losses * plan.context.readout_bias
+            kept = plan.gate_factors[parts.group] * read
+            lost = np.bincount(parts.observable, parts.squared_norms * (1 - kept))
             whole = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
             worst[pub] = max(worst.get(pub, 0.0), float((lost / whole).max()))
     return [
@@ -242,7 +250,7 @@ def _further_round(
     by_batch, calibration = record.tasks_by_batch(), record.calibration()
     budget = record.batches[next(iter(priors))].budget
     assert budget.target_error is not None
-    short, needs, growth = {}, {}, 1.0
+    short, needs, growth, stalled = {}, {}, 1.0, set()
     for number, prior in priors.items():
         found = record.estimate(number, by_batch[number], calibration)
         if found.lost_strings:
@@ -258,6 +266,8 @@ def _further_round(
         prior = replace(learned(main[0], found, pilot), mitigated=mitigated)
         predicted = replace(forecast(prior, budget), mitigated=mitigated)
         short[number] = (prior, predicted, found, main)
+        if is_stalled(found, main, budget, traits):
+            stalled.add(number)
         excess = found.calibration_variance.max() / calibration_allowance(budget, predicted)
         if excess > 1:
             needs[number], growth = (prior.plan, predicted, 0.0), max(growth, 1.25 * excess)
@@ -274,7 +284,7 @@ def _further_round(
             growth = 1 + (growth - 1) / 2
         for number, (prior, predicted, found, main) in short.items():
             more = further_shots(prior, budget, predicted, found, main, left[number], traits.seeded)
-            if more is not None:
+            if more is not None and number not in stalled:
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
                 how = (main[0].attempt + traits.seeded, predicted.mitigated, traits, rng)
                 splits.append(_main_tasks(record, number, prior.plan, more[0], more[1], *how))
@@ -282,9 +292,4 @@ def _further_round(
     worst = max((found.fields["stds"].max() for _, _, found, _ in short.values()), default=0.0)
     if tasks or worst <= budget.target_error:
         return Round(tasks, last=not tasks)
-    note = (
-        f"target_error={budget.target_error:g} was not reached within max_shots="
-        f"{budget.max_shots:,}: the error may be as large as {worst:.3g}. Raise max_shots or "
-        "target_error."
-    )
-    return Round([], True, [note])
+    return Round([], True, [shortfall(budget, worst, bool(stalled), rounds >= _MAX_FURTHER_ROUNDS)])

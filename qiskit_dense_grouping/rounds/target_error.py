@@ -29,6 +29,8 @@ _MOST_USED = 0.6
 _CALIBRATION_SHARE = 0.25
 # Shots that have no second chance aim this far below the variance.
 _MARGIN = 1.15
+# Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
+_STALLED = 2
 
 
 def calibration_allowance(budget: Budget, predicted: Forecast) -> float:
@@ -41,16 +43,20 @@ def calibration_allowance(budget: Budget, predicted: Forecast) -> float:
 def raw_allowance(prior: Prior, budget: Budget, predicted: Forecast) -> float:
     """Return the variance that the main shots may have before they are corrected."""
     assert budget.target_error is not None
-    kept = (
-        (prior.plan.gate_factors * prior.plan.readout_factors).mean() if predicted.mitigated else 1
-    )
+    kept = prior.plan.factors.mean() if predicted.mitigated else 1
     return float(budget.target_error**2 * kept**2 / (1 + predicted.overhead) / _MARGIN)
 
 
 def first_share(wanted: Floats, left: int, budget: Budget, traits: Traits) -> float:
     """Return the main round's share of the shots and of the weight."""
     enough = _FIRST_SHARE * wanted.sum() >= 2 * budget.rule.least * len(wanted)
-    return _FIRST_SHARE if enough and wanted.sum() < left and not traits.seeded else 1.0
+    share = _FIRST_SHARE if enough and wanted.sum() < left and not traits.seeded else 1.0
+    if traits.saturated_shots and not traits.seeded:
+        # Whether the twirls stall the error shows as soon as there are no more of them.
+        trial = 2 * traits.saturated_shots / float(wanted.max())
+        if trial < _FIRST_SHARE and 2 * trial * wanted.sum() < left:
+            return trial
+    return share
 
 
 def further_shots(
@@ -98,3 +104,29 @@ def further_shots(
             return within(left, rest, budget), (1 - given).astype(np.float64)
     shots = within(left, np.maximum(wanted - taken, budget.rule.least), budget)
     return shots, given * shots / taken
+
+
+def is_stalled(found: Estimate, tasks: list[Task], budget: Budget, traits: Traits) -> bool:
+    """Return whether the error comes from the primitive's twirls, and more shots add none."""
+    assert budget.target_error is not None
+    if max(task.shots or 0 for task in tasks) < (traits.saturated_shots or math.inf):
+        return False
+    least = np.maximum(found.fields["stds"] ** 2 / 2, _STALLED * budget.target_error**2)
+    return bool((found.twirl_variance > least).any())
+
+
+def shortfall(budget: Budget, error: float, stalled: bool, out_of_rounds: bool) -> str:
+    """Return the warning for a target that was not reached."""
+    how, way_out = f" within max_shots={budget.max_shots:,}", "Raise max_shots or target_error."
+    if stalled:
+        how = ", because the primitive's twirling gives a circuit too few randomizations"
+        way_out = (
+            "Set options.twirling.shots_per_randomization=64 and leave num_randomizations at "
+            "'auto', so that more shots make more of them."
+        )
+    elif out_of_rounds:
+        how, way_out = ", since further rounds did not lower it enough", "Raise target_error."
+    return (
+        f"target_error={budget.target_error:g} was not reached{how}: the error may be as large as "
+        f"{error:.3g}. {way_out}"
+    )

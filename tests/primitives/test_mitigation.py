@@ -112,6 +112,74 @@ def test_zne_fields_are_those_of_the_whole_observable(tmp_path):
     assert all(np.array_equal(loaded.data[name], data[name]) for name in data)
 
 
+def zne(seed=1, **settings):
+    options = {"resilience_level": 2, "resilience": {"zne": settings}, **seeded(seed)}
+    return DenseEstimator(ibm.EstimatorV2(noisy(), options), strategy="qubit_wise")
+
+
+def test_zne_without_extrapolated_points():
+    assert_close(zne(extrapolated_noise_factors=[]).run([(bell(), "ZZ")]).result()[0], 1)
+
+
+@pytest.mark.parametrize(
+    ("extrapolator", "shots", "variance"),
+    [
+        # Each of 32 twirls moves the mean by the difference of the readout errors.
+        ("fallback", 4096, 1 / 4096 + 0.06**2 / 32),
+        # A line through x = 1, 3 and 5 has 35 / 24 times its points' variance at 0.
+        ("linear", 64, 35 / 24 / 64),
+    ],
+)
+def test_zne_errors_are_not_runtimes_deviation_of_one_shot(extrapolator, shots, variance):
+    circuit = bell()
+    circuit.rz(Parameter("t"), 0)
+    pub = (circuit, "ZI", np.zeros((10, 1)), shots**-0.5)
+    stds = zne(extrapolator=extrapolator).run([pub]).result()[0].data.stds
+    # The readout keeps 88% of the signal.
+    assert np.median(stds) == pytest.approx(variance**0.5 / 0.88, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_failed_fit_spoils_only_the_observables_that_have_its_string():
+    circuit = bell()
+    circuit.rz(Parameter("t"), 0)
+    pub = (circuit, [["ZZ"], ["ZI"]], np.zeros((40, 1)), 1 / 16)
+    data = zne(extrapolator="exponential").run([pub]).result()[0].data
+    failed = ~np.isfinite(data.evs)
+    assert failed.any(axis=1).tolist() == [False, True]
+    assert np.array_equal(~np.isfinite(data.stds), failed)
+
+
+def unseeded_numbers(options):
+    """Return an estimator whose every job has a new seed, as a device has new noise."""
+
+    class Reseeded(ibm.EstimatorV2):
+        seeds = np.random.default_rng(0)
+
+        def run(self, pubs, *, precision=None):
+            own = {**options, **seeded(int(self.seeds.integers(1 << 30)))}
+            return ibm.EstimatorV2(noisy(), own).run(pubs, precision=precision)
+
+    return Reseeded(noisy(), options)
+
+
+def test_target_error_is_reached_under_trex():
+    # Nearly all of this error is that of TREX's calibration and twirls.
+    options = {"twirling": {"shots_per_randomization": 64}}
+    estimator = DenseEstimator(unseeded_numbers(options), target_error=0.01)
+    result = estimator.run([(bell(), "ZZ")]).result()[0]
+    assert_close(result, 1)
+    assert result.data.stds <= 0.01
+
+
+def test_target_error_stops_where_more_shots_bring_no_more_twirls():
+    estimator = DenseEstimator(unseeded_numbers({}), target_error=0.002)
+    with pytest.warns(UserWarning, match="too few randomizations.*shots_per_randomization=64"):
+        result = estimator.run([(QuantumCircuit(1), "Z")]).result()[0]
+    assert_close(result, 1)
+    assert result.metadata["total_shots"] < 20_000
+
+
 def test_zne_counts_against_the_budget():
     inner = ibm.EstimatorV2(noisy(0.03), {"resilience_level": 2, **seeded(1)})
     job = DenseEstimator(inner, total_shots=2000).run([(bell(), B)])
