@@ -240,7 +240,7 @@ def _trex_responses(
 
     TREX multiplies a string by exp(2p) for each of its qubits, with p a measured flip rate. Beside
     its shot noise, p varies between randomizations if 0 and 1 are misread unequally, by at most p.
-    Those two are the parts of the response.
+    The response has two parts: what more shots would lower, and what they would not.
     """
     uses, gamma = unpack(group.request.strings, group.width), group.data.facts.get("gamma", 1)
     for single in np.flatnonzero(uses.sum(axis=1) == 1):
@@ -253,6 +253,8 @@ def _trex_responses(
         if group.data.facts.get("version") == 1:
             # Files of version 1 keep their errors, which had one part.
             even, uneven = even + uneven, np.zeros_like(uneven)
+        elif trex.get("fixed"):
+            even, uneven = np.zeros_like(even), even + uneven
         errors = np.sqrt(np.stack([even, uneven], axis=-1))
         touched = group.coeffs * uses[: group.coeffs.shape[1], column]
         yield column, _combined(touched, evs)[..., None] * errors[:, None]

@@ -59,6 +59,12 @@ def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, An
         randomizations = int(randomizations or twirled_shots(shots, {"enable_measure": True})[0])
         own = learning if isinstance(learning, int) else randomizations
         trex = {"shots": int(shots * own / randomizations), "randomizations": own}
+        size = (options.get("twirling") or {}).get("shots_per_randomization")
+        if isinstance(learning, int) and (
+            isinstance(size, int) or resilience.get("pec_mitigation")
+        ):
+            # More shots do not make this calibration any larger.
+            trex["fixed"] = True
     precision = pub.get("target_precision", job.get("target_precision"))
     zne = resilience.get("zne") or {}
     return {

@@ -129,17 +129,18 @@ def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:
     return float(variance_of_one_shot(weighted / factors**2, prior.fractions(budget)))
 
 
-def _bias(prior: Prior, budget: Budget, lost: Floats) -> float:
+def _bias(prior: Prior, budget: Budget, lost: Floats, worst: bool = False) -> float:
     """Return the root of the expected squared bias, if each part loses this share of its value.
 
-    All observables are taken to be as biased, for their size, as the worst.
+    With ``worst``, all observables are taken to be as biased, for their size, as the worst.
     """
     parts = prior.plan.grouped.parts
     squares = np.bincount(parts.observable, lost**2 * prior.mean_variances)
     for values in (prior.means, prior.common_doubt):
         squares += np.bincount(parts.observable, lost * values) ** 2
     norms = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
-    return math.sqrt(prior.importance(budget) @ norms * (squares / norms).max())
+    squares = norms * (squares / norms).max() if worst else squares
+    return math.sqrt(prior.importance(budget) @ squares)
 
 
 def _shots(plan: MeasurementPlan, budget: Budget, variance: float) -> float:
@@ -158,7 +159,7 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
         kept, undone = kept / gates ** (1 - _WRAPPED_RESIDUAL), undone * gates
     cost = variance = _variance(prior, budget, np.maximum(undone, 1e-6))
     kept = kept[plan.grouped.parts.group] * (1 - plan.readout_losses if context.readout_bias else 1)
-    bias = _bias(prior, budget, 1 - kept) if (kept < 1).any() else 0.0
+    bias = _bias(prior, budget, 1 - kept, worst=True) if (kept < 1).any() else 0.0
     if bias:
         caution = _UNDERSTATED if context.rotation_mitigation else 1
         cost += _shots(plan, budget, variance) * (caution * bias) ** 2
@@ -228,16 +229,16 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     groups = grouped.parts.group
     # Probes need no calibration of the readout.
     lost = np.maximum(1 - read[groups], plan.readout_losses) * ~(probed & entangling)[groups]
-    readout = _bias(prior, budget, lost) / math.sqrt(misreading) / unit if misreading else 0.0
+    undone = _bias(prior, budget, lost, worst=budget.target_error is None)
+    readout = undone / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
     rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
 
     allowed = budget.allowed(plan.num_circuits)
     shared = budget.needs_shots and budget.target_error is None
     main = _shots(plan, budget, variance * (1 + overhead)) / (1 + min(overhead, 1) if shared else 1)
-    bias = (_PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL) * _bias(
-        prior, budget, 1 - gates[groups]
-    )
+    residual = _PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL
+    bias = residual * _bias(prior, budget, 1 - gates[groups])
     found = Forecast(math.inf, True, variance, bias, rotations, least, readout, probed)
     calibrating = found.calibration_shots(main)
     main = allowed - calibrating if shared else main

@@ -47,9 +47,11 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
     fixed = [number for number in twirling.values() if isinstance(number, int)] if twirled else []
     if pec and not fixed:
         twirling["shots_per_randomization"] = 64
-    grows = isinstance(twirling["shots_per_randomization"], int)
     factors = mitigation.get("resilience.zne.noise_factors", [1.0])
     learning = option(options, "resilience.measure_noise_learning.num_randomizations")
+    # More shots bring more randomizations only if their size is fixed, and no number of them is.
+    grows = isinstance(twirling["shots_per_randomization"], int)
+    grows = grows and not (trex and isinstance(learning, int))
     limits = JobLimits(
         (math.inf if estimator and not client else MAX_EXECUTIONS, MAX_INSTRUCTIONS, MAX_BYTES),
         {**twirling, "enable_gates": gates, "enable_measure": measures},
@@ -101,7 +103,7 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         fixed_shots=len(fixed) == 2,
         twirls_gates=gates,
         twirls_readout=measures,
-        saturated_shots=(fixed[0] if fixed else 32 * 64) if twirled and not grows else None,
+        saturated_shots=32 * 64 if twirled and not grows else None,
         corrects_readout=trex,
         corrects_gates=zne or pec,
         learns_layers=learns_layers,

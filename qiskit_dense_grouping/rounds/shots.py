@@ -41,7 +41,7 @@ def pilot_shots(batch: Batch, left: int, taken: int = 0) -> tuple[list[Measureme
     while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:
         field.pop()
     brief = (taken or budget.target_error is not None) and len(field) > 1
-    most = _RACE_MOST if brief else _PILOT_MOST
+    most = max(least, _RACE_MOST if brief else _PILOT_MOST)
     shots = min(_PILOT_SHARE * left / sum(plan.num_circuits for plan in field), most)
     shots = int(shots // rule.step * rule.step)
     return ([], 0) if (shots < least or prior) and len(field) == 1 else (field, shots)

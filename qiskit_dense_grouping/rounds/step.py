@@ -283,7 +283,7 @@ def _further_round(
                 break
             growth = 1 + (growth - 1) / 2
         for number, (prior, predicted, found, main) in short.items():
-            more = further_shots(prior, budget, predicted, found, main, left[number], traits.seeded)
+            more = further_shots(prior, budget, predicted, found, main, left[number], traits)
             if more is not None and number not in stalled:
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
                 how = (main[0].attempt + traits.seeded, predicted.mitigated, traits, rng)

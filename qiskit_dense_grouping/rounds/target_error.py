@@ -31,6 +31,7 @@ _CALIBRATION_SHARE = 0.25
 _MARGIN = 1.15
 # Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
 _STALLED = 2
+_DOUBTFUL_GROWTH = 4
 
 
 def calibration_allowance(budget: Budget, predicted: Forecast) -> float:
@@ -66,7 +67,7 @@ def further_shots(
     found: Estimate,
     tasks: list[Task],
     left: int,
-    afresh: bool,
+    traits: Traits,
 ) -> tuple[Counts, Floats] | None:
     """Return each group's further shots and their share of the weight, if the budget has any left.
 
@@ -77,14 +78,16 @@ def further_shots(
         found: The estimate so far.
         tasks: Those behind it.
         left: The shots that the budget has left.
-        afresh: Whether the new shots replace those taken so far.
+        traits: The primitive's. On a seeded one, the new shots replace those taken so far.
     """
     assert budget.target_error is not None
+    afresh = traits.seeded
     count, first = prior.plan.num_circuits, [task for task in tasks if task.start == 0]
     given = np.bincount([task.group for task in first], [task.share for task in first])
     taken = found.shots[0, np.searchsorted(prior.plan.grouped.parts.group, np.arange(count))]
     observed = float((found.fields["stds"] ** 2 - found.calibration_variance).max())
-    if left < max(count * budget.rule.least, afresh * (taken.sum() + 1)) or math.isnan(observed):
+    least = max(count * budget.rule.least, afresh * (taken.sum() + 1))
+    if left < least or not math.isfinite(observed):
         return None
     calibrating = min(found.calibration_variance.max(), calibration_allowance(budget, predicted))
     # Corrections, twirls and shared random numbers add variance that the raw shots do not show.
@@ -96,22 +99,32 @@ def further_shots(
     wanted = needed_shots(prior, budget, allowed)
     if afresh:
         return within(left, wanted, budget), np.ones(count)
+    # Where the twirls may yet stall the error, it is looked at again before much more is spent.
+    doubtful = traits.saturated_shots and found.twirl_variance.max() > _floor_allowed(budget)
+    most = _DOUBTFUL_GROWTH * taken.sum() if doubtful else math.inf
     if unfinished:
         ratios = variance_with(prior, taken) / np.maximum(variance_with(prior, wanted), 1e-300)
         used = given[0] ** 2 * ratios.max()
         rest = wanted * (1 - given) ** 2 / (1 - min(used, _MOST_USED))
         if used <= _MOST_USED and rest.sum() <= left:
-            return within(left, rest, budget), (1 - given).astype(np.float64)
-    shots = within(left, np.maximum(wanted - taken, budget.rule.least), budget)
+            part = most / rest.sum() if rest.sum() > 2 * most else 1.0
+            return within(left, part * rest, budget), part * (1 - given).astype(np.float64)
+    shots = within(int(min(left, most)), np.maximum(wanted - taken, budget.rule.least), budget)
     return shots, given * shots / taken
+
+
+def _floor_allowed(budget: Budget) -> float:
+    assert budget.target_error is not None
+    return _STALLED * budget.target_error**2
 
 
 def is_stalled(found: Estimate, tasks: list[Task], budget: Budget, traits: Traits) -> bool:
     """Return whether the error comes from the primitive's twirls, and more shots add none."""
-    assert budget.target_error is not None
-    if max(task.shots or 0 for task in tasks) < (traits.saturated_shots or math.inf):
+    first = [task for task in tasks if task.start == 0]
+    shots = np.bincount([task.group for task in first], [task.shots or 0 for task in first])
+    if shots.max() < (traits.saturated_shots or math.inf):
         return False
-    least = np.maximum(found.fields["stds"] ** 2 / 2, _STALLED * budget.target_error**2)
+    least = np.maximum(found.fields["stds"] ** 2 / 2, _floor_allowed(budget))
     return bool((found.twirl_variance > least).any())
 
 
@@ -121,8 +134,8 @@ def shortfall(budget: Budget, error: float, stalled: bool, out_of_rounds: bool) 
     if stalled:
         how = ", because the primitive's twirling gives a circuit too few randomizations"
         way_out = (
-            "Set options.twirling.shots_per_randomization=64 and leave num_randomizations at "
-            "'auto', so that more shots make more of them."
+            "Set options.twirling.shots_per_randomization=64, and leave num_randomizations at "
+            "'auto' there and in resilience.measure_noise_learning."
         )
     elif out_of_rounds:
         how, way_out = ", since further rounds did not lower it enough", "Raise target_error."

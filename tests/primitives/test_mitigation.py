@@ -9,7 +9,7 @@ from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
-from qiskit_dense_grouping import DenseEstimator, DenseJob
+from qiskit_dense_grouping import DenseEstimator, DenseJob, models
 from tests.support import B, assert_close, assert_covers, bell, fake, seeded, spread_over_stds
 
 ibm = pytest.importorskip("qiskit_ibm_runtime")
@@ -172,12 +172,33 @@ def test_target_error_is_reached_under_trex():
     assert result.data.stds <= 0.01
 
 
-def test_target_error_stops_where_more_shots_bring_no_more_twirls():
-    estimator = DenseEstimator(unseeded_numbers({}), target_error=0.002)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {
+            "twirling": {"shots_per_randomization": 64},
+            "resilience": {"measure_noise_learning": {"num_randomizations": 32}},
+        },
+    ],
+)
+def test_target_error_stops_where_more_shots_bring_no_more_twirls(options):
+    estimator = DenseEstimator(unseeded_numbers(options), target_error=0.001)
+    pub = (QuantumCircuit(2), SparsePauliOp(["ZZ", "ZI", "XX"], [1, 0.5, 0.2]))
     with pytest.warns(UserWarning, match="too few randomizations.*shots_per_randomization=64"):
-        result = estimator.run([(QuantumCircuit(1), "Z")]).result()[0]
-    assert_close(result, 1)
-    assert result.metadata["total_shots"] < 20_000
+        result = estimator.run([pub]).result()[0]
+    assert_close(result, 1.5)
+    # Shot noise alone would take about a million.
+    assert result.metadata["total_shots"] < 150_000
+
+
+def test_a_race_with_randomizations_larger_than_its_circuits():
+    inner = ibm.EstimatorV2(noisy(), {"twirling": {"shots_per_randomization": 512}, **seeded(1)})
+    estimator = DenseEstimator(inner, total_shots=100_000, allocation="adaptive")
+    with pytest.warns(UserWarning, match="same random numbers"):
+        result = estimator.run([(QuantumCircuit(2), models.random_dense(2, seed=0))]).result()[0]
+    assert result.metadata["pilot_shots"] > 0
+    assert_close(result, models.random_dense(2, seed=0).to_matrix()[0, 0].real)
 
 
 def test_zne_counts_against_the_budget():
