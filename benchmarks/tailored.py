@@ -12,8 +12,6 @@ qubit Hamiltonians of up to 16 qubits, the smallest first, and ``--wide`` one of
 from __future__ import annotations
 
 import argparse
-import multiprocessing
-import resource
 import subprocess
 import tempfile
 import time
@@ -23,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from costs import in_new_process
 from noisy_line import KINDS, understated_line
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
@@ -197,13 +196,13 @@ def tequila(python: str, operator: SparsePauliOp, state: Statevector) -> list[fl
     return [float(word) for word in printed.split()[-3:]]
 
 
-def plan_wide(source: Path) -> tuple[float, float, int, float]:
+def plan_wide(source: Path) -> tuple[float, float, int]:
     operator = read_operator(source)
     # Under Bravyi-Kitaev, the lowest half of the spin orbitals filled is 1 on even qubits there.
     half = operator.num_qubits // 2
     plain = timed(lambda: plan_measurements(operator))[1]
     plan, seconds = timed(lambda: tailor(operator, "0" * half + "01" * (half // 2)))
-    return seconds, plain, plan.num_circuits, resource.getrusage(0).ru_maxrss / 2**20
+    return seconds, plain, plan.num_circuits
 
 
 def times(options: argparse.Namespace) -> Iterator[Row]:
@@ -225,9 +224,8 @@ def times(options: argparse.Namespace) -> Iterator[Row]:
     theirs = timed(lambda: estimator.run([pub]).result())[1]
     yield row(name_of(None), ours, "One estimate by `BackendEstimatorV2` on Aer", theirs)
     if options.wide:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            ours, theirs, circuits, memory = pool.apply(plan_wide, [options.wide])
-        label = f"{name_of(options.wide)} ({circuits} circuits, {memory:.1f} GB)"
+        (ours, theirs, circuits), megabytes = in_new_process(plan_wide, options.wide)
+        label = f"{name_of(options.wide)} ({circuits} circuits, {megabytes / 1e3:.1f} GB)"
         yield row(label, ours, "`auto` with equal shots", theirs)
 
 
