@@ -14,14 +14,13 @@ from __future__ import annotations
 import argparse
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from costs import in_new_process
+from costs import in_new_process, timed
 from noisy_line import KINDS, understated_line
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
@@ -96,11 +95,6 @@ def tailor(operator: SparsePauliOp, reference: Any, **options: Any) -> Measureme
     return plan_measurements(
         operator, "tailored", allocation="weighted", reference_state=reference, **options
     )
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def prepared(state: Statevector) -> QuantumCircuit:
