@@ -93,7 +93,7 @@ def test_zne_fields_are_those_of_the_whole_observable(tmp_path):
     pytest.importorskip("plotly")
     inner = ibm.EstimatorV2(noisy(0.03), {"resilience_level": 2, **seeded(1)})
     observables = [B + SparsePauliOp(["II", "XI"], [10, 0.1]), SparsePauliOp("II", 2)]
-    job = DenseEstimator(inner).run([(bell(), observables)])
+    job = DenseEstimator(inner, strategy="sorted_insertion").run([(bell(), observables)])
     result = job.result()[0]
     data = result.data
     assert_close(result, [13, 2], sigmas=3)
@@ -109,11 +109,12 @@ def test_zne_fields_are_those_of_the_whole_observable(tmp_path):
     assert list(result.draw_zne_extrapolators().data[0].x) == [1, 3, 5]
     job.save(tmp_path / "job.json")
     loaded = DenseJob.load(tmp_path / "job.json").result()[0]
-    assert all(np.array_equal(loaded.data[name], data[name]) for name in data)
+    assert all(np.array_equal(loaded.data[name], data[name], equal_nan=True) for name in data)
 
 
-def zne(seed=1, **settings):
-    options = {"resilience_level": 2, "resilience": {"zne": settings}, **seeded(seed)}
+def zne(seed=1, trex=True, **settings):
+    resilience = {"zne": settings, "measure_mitigation": trex}
+    options = {"resilience_level": 2, "resilience": resilience, **seeded(seed)}
     return DenseEstimator(ibm.EstimatorV2(noisy(), options), strategy="qubit_wise")
 
 
@@ -134,9 +135,8 @@ def test_zne_errors_are_not_runtimes_deviation_of_one_shot(extrapolator, shots, 
     circuit = bell()
     circuit.rz(Parameter("t"), 0)
     pub = (circuit, "ZI", np.zeros((10, 1)), shots**-0.5)
-    stds = zne(extrapolator=extrapolator).run([pub]).result()[0].data.stds
-    # The readout keeps 88% of the signal.
-    assert np.median(stds) == pytest.approx(variance**0.5 / 0.88, rel=0.15)
+    stds = zne(trex=False, extrapolator=extrapolator).run([pub]).result()[0].data.stds
+    assert np.median(stds) == pytest.approx(variance**0.5, rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
