@@ -16,6 +16,11 @@ from .shot_order import shared_variance
 from .tasks import Task
 
 
+def student_factor(freedom: Floats | int) -> Floats:
+    """Return how far Student's t widens the 95% interval, for a variance from few blocks."""
+    return np.asarray(stdtrit(freedom, 0.975) / 1.96)
+
+
 class SharedSums:
     """The sums that run over several groups, each of shape (parameter sets, observables, ...)."""
 
@@ -81,9 +86,8 @@ class SharedSums:
         excess, noise, spread = self.excess
         real = excess > noise
         if real.any():
-            # Few blocks give an uncertain variance, for which Student's t widens the interval.
             freedom = 2 * ((variance + excess) / np.where(spread > 0, spread, np.inf)) ** 2
-            student = stdtrit(np.maximum(freedom, 2), 0.975) / 1.96
+            student = student_factor(np.maximum(freedom, 2))
             variance = variance + np.where(real, excess * student**2, 0)
         if self.slots[0]:
             forward, backward = (shared_variance(slots, self.shape) for slots in self.slots)

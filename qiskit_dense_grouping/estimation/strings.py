@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives.containers.observables_array import ObservablesArray
 from qiskit.quantum_info import SparseObservable
-from scipy.special import stdtrit
 
 from ..algebra.bits import Floats, Words, unpack
 from .covariance import Request, group_variance, variance_from_readings
 from .data import TREX, Moments, StringMeans
 from .extrapolation import Place, cautious_errors, slopes_of
 from .outcomes import reach_of
+from .shared import student_factor
 
 _LINEAR = ("evs", "evs_noise_factors", "evs_extrapolated")
 _ERRORS = (
@@ -92,8 +92,8 @@ def moments_of_strings(
             _Run(group, *(arrays[name][..., k] for name in names), level=k)
             for k in range(arrays[names[0]].shape[-1])
         ]
-        variances = _zne_variances(runs, arrays, facts["zne"])
         slopes = slopes_of(facts["zne"], arrays, None)
+        variances = _zne_variances(runs, arrays, facts["zne"], slopes)
         by_shot = sum(run.correlated(slopes[..., run.level] * run.by_shot) for run in runs)
     else:
         runs = [_Run(group, evs, arrays.get("ensemble_standard_error", stds), stds)]
@@ -195,8 +195,7 @@ class _Run:
             sums = _combined(
                 group.coeffs, slopes[:, : moves.shape[1], None] * moves[:, :, self.level]
             )
-            # Few randomizations give an uncertain variance, for which Student's t widens the bar.
-            student = stdtrit(moves.shape[-1] - 1, 0.975) / 1.96
+            student = student_factor(moves.shape[-1] - 1)
             return base + student**2 * np.maximum(0, (sums**2).sum(axis=-1) - base)
         alone = group.uncorrelated(slopes * self.by_shot)
         excess = np.fmax(0, group.uncorrelated(slopes * self.by_randomization) - alone)
@@ -208,7 +207,7 @@ class _Run:
 
 
 def _zne_variances(
-    runs: list[_Run], arrays: Mapping[str, Floats], zne: Mapping[str, Any]
+    runs: list[_Run], arrays: Mapping[str, Floats], zne: Mapping[str, Any], slopes_of_evs: Floats
 ) -> dict[str, Floats]:
     def extrapolated(place: Place) -> Floats:
         group = runs[0].group
@@ -216,7 +215,7 @@ def _zne_variances(
             errors = cautious_errors(zne, arrays, place)
             each = [group.uncorrelated(errors), *(run.correlated(errors) for run in runs)]
             return np.max(each, axis=0)
-        slopes = slopes_of(zne, arrays, place)
+        slopes = slopes_of_evs if place is None else slopes_of(zne, arrays, place)
         variance = np.sum([run.variance(slopes[..., run.level]) for run in runs], axis=0)
         values = arrays["evs"] if place is None else arrays["evs_extrapolated"][(..., *place)]
         return np.where(np.isfinite(_combined(group.coeffs, values)), variance, np.inf)

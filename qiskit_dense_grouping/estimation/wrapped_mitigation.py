@@ -6,6 +6,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+# Left to itself, Runtime makes at most this many randomizations, of at least that many shots.
+_MOST_RANDOMIZATIONS, _LEAST_EACH = 32, 64
+
+SATURATED_SHOTS = _MOST_RANDOMIZATIONS * _LEAST_EACH
+"""Beyond this many shots, a circuit by default gets no more randomizations."""
+
 
 def twirled_shots(shots: int, twirling: Mapping[str, Any]) -> tuple[int, int]:
     """Return the randomizations and the shots of each that Runtime makes of a request."""
@@ -13,9 +19,8 @@ def twirled_shots(shots: int, twirling: Mapping[str, Any]) -> tuple[int, int]:
         return 1, shots
     count, each = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
     if not isinstance(each, int):
-        each = (
-            math.ceil(shots / count) if isinstance(count, int) else max(64, math.ceil(shots / 32))
-        )
+        usual = max(_LEAST_EACH, math.ceil(shots / _MOST_RANDOMIZATIONS))
+        each = math.ceil(shots / count) if isinstance(count, int) else usual
     return (count if isinstance(count, int) else math.ceil(shots / each)), each
 
 

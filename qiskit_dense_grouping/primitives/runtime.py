@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.primitives import BaseEstimatorV2
 
 from ..estimation.levels import ShotRule
-from ..estimation.wrapped_mitigation import zne_settings
+from ..estimation.wrapped_mitigation import SATURATED_SHOTS, zne_settings
 from ..plan.budget import DEFAULT_PRECISION
 from .job_limits import JobLimits
 from .layer_noise import max_layers
@@ -103,7 +103,7 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         fixed_shots=len(fixed) == 2,
         twirls_gates=gates,
         twirls_readout=measures,
-        saturated_shots=32 * 64 if twirled and not grows else None,
+        saturated_shots=SATURATED_SHOTS if twirled and not grows else None,
         corrects_readout=trex,
         corrects_gates=zne or pec,
         learns_layers=learns_layers,

@@ -283,8 +283,10 @@ def _further_round(
                 break
             growth = 1 + (growth - 1) / 2
         for number, (prior, predicted, found, main) in short.items():
+            if number in stalled:
+                continue
             more = further_shots(prior, budget, predicted, found, main, left[number], traits)
-            if more is not None and number not in stalled:
+            if more is not None:
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
                 how = (main[0].attempt + traits.seeded, predicted.mitigated, traits, rng)
                 splits.append(_main_tasks(record, number, prior.plan, more[0], more[1], *how))
