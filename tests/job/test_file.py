@@ -21,8 +21,8 @@ from tests.support import EXACT, KINDS, B, assert_close, bell, dense_estimator
 FIXTURES = Path(__file__).parent / "fixtures"
 SAVED = {
     name: results
-    for version in (1, 2)
-    for name, results in json.loads((FIXTURES / f"v{version}_results.json").read_text()).items()
+    for path in sorted(FIXTURES.glob("v*_results.json"))
+    for name, results in json.loads(path.read_text()).items()
 }
 
 
