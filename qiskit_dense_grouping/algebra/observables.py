@@ -14,7 +14,7 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from ..cache import digest
 from ..limits import MAX_PROJECTOR_TERMS, MAX_TERMS
 from .bits import pack
-from .terms import Terms
+from .terms import Terms, coefficients_of
 
 # An imaginary part this far below the largest coefficient is rounding.
 _ROUNDING = 1e-10
@@ -90,10 +90,11 @@ def _symbolic(label: object, coeff: object) -> ValueError:
 
 
 def _numbers(operator: SparsePauliOp) -> NDArray[np.complex128]:
-    if operator.coeffs.dtype != object:
-        return np.asarray(operator.coeffs, dtype=complex)
+    coeffs = coefficients_of(operator)
+    if coeffs.dtype != object:
+        return np.asarray(coeffs, dtype=complex)
     numbers = np.empty(operator.size, dtype=complex)
-    for index, coeff in enumerate(operator.coeffs):
+    for index, coeff in enumerate(coeffs):
         try:
             numbers[index] = complex(coeff)
         except (TypeError, RuntimeError):

@@ -32,7 +32,7 @@ class Terms:
     def from_operator(cls, operator: SparsePauliOp) -> Terms:
         """Pack an operator that is known to be Hermitian, term for term."""
         paulis = operator.paulis
-        coeffs = np.array(operator.coeffs.real, dtype=np.float64)
+        coeffs = np.array(coefficients_of(operator).real, dtype=np.float64)
         return cls(pack(paulis.x), pack(paulis.z), coeffs, operator.num_qubits)
 
     def __len__(self) -> int:
@@ -75,6 +75,17 @@ class Terms:
             wide[0][:, list(qubits)], wide[1][:, list(qubits)] = x, z
             x, z = wide
         return operator_from_bits(x, z, self.coeffs.astype(complex))
+
+
+def coefficients_of(operator: SparsePauliOp) -> NDArray[Any]:
+    """Return the coefficients of an operator's Hermitian strings.
+
+    A phase that was written into ``operator.paulis`` counts, as it does in the operator's matrix.
+    """
+    phases = operator.paulis.phase
+    return np.asarray(
+        operator.coeffs * POWERS_OF_MINUS_I[phases] if phases.any() else operator.coeffs
+    )
 
 
 def concatenate(parts: Sequence[Terms]) -> Terms:

@@ -19,7 +19,7 @@ from qiskit.circuit.library import (
     PauliEvolutionGate,
     get_standard_gate_name_mapping,
 )
-from qiskit.quantum_info import SparseObservable
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 GIVEN_BY_PARAMETERS = frozenset(
     [
@@ -164,4 +164,9 @@ def _power(circuit: QuantumCircuit, exponent: float) -> QuantumCircuit:
 def hamiltonian_of(gate: PauliEvolutionGate) -> SparseObservable:
     """Return the H of exp(-i t H), which a gate may hold as a list of summands."""
     summands = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    # SparseObservable would ignore a phase that was written into a summand's strings.
+    summands = [
+        SparsePauliOp(one.paulis, one.coeffs) if isinstance(one, SparsePauliOp) else one
+        for one in summands
+    ]
     return sum(map(SparseObservable, summands), SparseObservable.zero(gate.num_qubits))

@@ -13,6 +13,7 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 
+from ..algebra.terms import coefficients_of
 from ..cache import digest
 from .composites import has_definition
 
@@ -81,7 +82,7 @@ def _plain(value: Any, index: dict[Any, int], seen: dict[int, tuple[Any, str]]) 
     if isinstance(value, list | tuple | ClassicalRegister):
         return [_plain(item, index, seen) for item in value]
     if isinstance(value, SparsePauliOp):
-        return _plain([value.paulis.x, value.paulis.z, value.coeffs], index, seen)
+        return _plain([value.paulis.x, value.paulis.z, coefficients_of(value)], index, seen)
     if isinstance(value, SparseObservable):
         return value.to_sparse_list()
     if isinstance(value, expr.Var):

@@ -11,7 +11,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from ..algebra.bits import Indices, pack
 from ..algebra.observables import check_size, read_observable
 from ..algebra.table import TermTable
-from ..algebra.terms import Terms, operator_from_bits
+from ..algebra.terms import Terms, coefficients_of, operator_from_bits
 from ..grouping.checking import run_checked
 from ..grouping.discovery import find_strategy
 from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy, sort_by_label
@@ -39,7 +39,7 @@ def group_paulis(operator: Any, strategy: str | Strategy = "dense") -> list[Spar
     if not isinstance(operator, SparsePauliOp):
         operator = read_observable(operator).to_operator()
     check_size(operator.size)
-    x, z, coeffs = operator.paulis.x, operator.paulis.z, operator.coeffs
+    x, z, coeffs = operator.paulis.x, operator.paulis.z, coefficients_of(operator)
     sizes = np.ones(len(coeffs)) if coeffs.dtype == object else np.abs(coeffs)
     if not np.isfinite(sizes).all():
         term = operator[int(np.argmin(np.isfinite(sizes)))]

@@ -122,8 +122,9 @@ def _key(
     budget: Budget,
 ) -> str:
     """Return a digest of all that shapes a batch's plans and may differ between calls."""
-    # Without noise, the precision has no bearing on the choice.
-    shots = budget.shots if planner.device.noisy or planner.rotation_mitigation is True else None
+    # Only equal shots on a noiseless device make the same plans at every precision.
+    noiseless = not planner.device.noisy and planner.rotation_mitigation is not True
+    shots = None if noiseless and budget.allocation == "uniform" else budget.shots
     return digest(
         [pub.observables[index].key for index in chosen],
         (width, place, None if planner.reference_state is None else pub.layout, shots, budget.rule),

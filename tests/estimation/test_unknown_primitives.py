@@ -217,3 +217,37 @@ def test_the_number_of_blocks_is_found_from_the_shots(blocks):
         found.append(block_excess(deviations, order, np.array([order.var() / 4095]), None)[1][0])
     assert np.mean(np.array(found) == blocks - 1) > 0.9
     assert np.mean(np.array(found) < blocks - 1) < 0.02
+
+
+def capped_estimator(cap, reports, extra_noise=0.0):
+    """Return an estimator that takes ``cap`` shots whatever it is asked for, and does not say so."""
+    rng = np.random.default_rng(cap)
+
+    class Capped(BaseEstimatorV2):
+        def run(self, pubs, *, precision=None):
+            plain = [(pub.circuit, pub.observables, pub.parameter_values) for pub in pubs]
+            results = []
+            for result in StatevectorEstimator().run(plain).result():
+                means = result.data.evs + rng.normal(0, extra_noise, result.data.shape)
+                evs = 2 * rng.binomial(cap, np.clip((1 + means) / 2, 0, 1)) / cap - 1
+                stds = np.sqrt((1 - evs**2) / cap + extra_noise**2) * reports
+                results.append(PubResult(DataBin(evs=evs, stds=stds, shape=evs.shape)))
+            return finished(results)
+
+    return Capped()
+
+
+@pytest.mark.parametrize("reports", [True, False])
+@pytest.mark.parametrize("cap", [256, 1000, 1024])
+def test_an_estimator_that_takes_fewer_shots_than_it_is_asked_for(cap, reports):
+    estimator = DenseEstimator(capped_estimator(cap, reports))
+    (result,) = estimator.run([(*tilted(), np.zeros((20, 0)))], precision=1 / 64).result()
+    # Each of three strings has the variance 2/3.
+    assert result.data.stds.mean() == pytest.approx((2 / cap) ** 0.5, rel=0.03)
+    assert result.metadata["total_shots"] == 3 * cap
+
+
+def test_a_reported_error_is_never_made_smaller():
+    estimator = DenseEstimator(capped_estimator(4096, reports=True, extra_noise=0.03))
+    (result,) = estimator.run([(*tilted(), np.zeros((20, 0)))], precision=1 / 64).result()
+    assert result.data.stds.mean() == pytest.approx((2 / 4096 + 3 * 0.03**2) ** 0.5, rel=0.03)

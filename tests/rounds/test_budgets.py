@@ -249,3 +249,18 @@ def test_a_precision_that_cannot_pay_for_a_calibration_must_be_lowered():
     estimator = DenseEstimator(StatevectorSampler(), allocation="weighted", readout_mitigation=True)
     with pytest.raises(ValueError, match=r"gives only 4 shots.*is 66 shots.*smaller precision"):
         estimator.run([(QuantumCircuit(1), "Z")], precision=0.5)
+
+
+def test_a_coarse_call_does_not_spoil_a_fine_one():
+    operator = models.femtouniverse(4)
+    circuit = QuantumCircuit(4)
+    circuit.prepare_state(np.linalg.eigh(operator.to_matrix())[1][:, 0])
+
+    def variance_times_shots(*precisions):
+        estimator = DenseEstimator(allocation="adaptive", seed=1)
+        *_, result = (
+            estimator.run([(circuit, operator)], precision=p).result() for p in precisions
+        )
+        return result[0].data.stds ** 2 * result[0].metadata["total_shots"]
+
+    assert variance_times_shots(0.2, 0.005) == pytest.approx(variance_times_shots(0.005), rel=0.1)
