@@ -129,13 +129,18 @@ def molecules(options: argparse.Namespace) -> Iterator[Row]:
         )
 
 
+def plan_groups(plan: Any) -> list[SparsePauliOp]:
+    place = (plan.grouped.table.qubits, plan.grouped.table.num_qubits)
+    return [plan.grouped[group].to_operator(*place) for group in range(plan.num_circuits)]
+
+
 def real_cost(job: Any, state: Statevector) -> float:
     """Return the exact variance of a finished job's estimate, times all of its shots."""
     (result,) = job.result()
     # Which circuits a pilot led to, and their shots, are no part of the public result.
-    tasks = [task for task in job._record.tasks if task.role == "main"]
-    groups = [group.operator for group in tasks[0].plan.groups]
-    shots = np.bincount([task.group for task in tasks], [task.shots for task in tasks])
+    tasks = [task for task in job._ledger.tasks if task.purpose == "main"]
+    groups = plan_groups(job._ledger.batches[0].plans[tasks[0].weights.plan])
+    shots = np.bincount([task.weights.group for task in tasks], [task.shots for task in tasks])
     return float((variances(groups, state) / shots).sum() * result.metadata["total_shots"])
 
 

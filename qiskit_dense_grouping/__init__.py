@@ -15,18 +15,22 @@ if TYPE_CHECKING:
     from .plan import MeasurementGroup, MeasurementPlan, plan_measurements
     from .plan.group_paulis import group_paulis
     from .progress import report_progress
+    from .record import CircuitCounts, Estimate, MeasurementRecord
     from .tomography import estimate_density_matrix
     from .transpiler import AppendRotation
 
 __all__ = [
     "AppendRotation",
+    "CircuitCounts",
     "DenseEstimator",
     "DenseJob",
     "DensePartition",
+    "Estimate",
     "GroupingContext",
     "IncompleteJobError",
     "MeasurementGroup",
     "MeasurementPlan",
+    "MeasurementRecord",
     "NotApplicableError",
     "available_strategies",
     "estimate_density_matrix",
@@ -41,13 +45,16 @@ __all__ = [
 # command line must already answer Ctrl-C.
 _MODULES = {
     "AppendRotation": ".transpiler",
+    "CircuitCounts": ".record",
     "DenseEstimator": ".estimator",
     "DenseJob": ".job",
     "DensePartition": ".algebra.partition",
+    "Estimate": ".record",
     "GroupingContext": ".grouping.strategy",
     "IncompleteJobError": ".job",
     "MeasurementGroup": ".plan",
     "MeasurementPlan": ".plan",
+    "MeasurementRecord": ".record",
     "NotApplicableError": ".grouping.strategy",
     "available_strategies": ".grouping.discovery",
     "estimate_density_matrix": ".tomography",

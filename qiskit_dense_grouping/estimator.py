@@ -10,6 +10,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
@@ -21,9 +22,9 @@ from .grouping.strategy import Strategy
 from .job import DenseJob
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
-from .plan.planner import Planner
+from .plan.planner import Planner, check_circuits
 from .plan.prior import Prior
-from .plan.pubs import Pub, read_pubs
+from .plan.pubs import read_pubs, warn_of_separate_pubs
 from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
 from .primitives.estimator import EstimatorAdapter
@@ -32,9 +33,10 @@ from .primitives.makers import count_resonators, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
 from .primitives.seeding import checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
-from .rounds.batches import Plans, make_batches
+from .record.ledger import Ledger
+from .rounds.batches import BatchMaker, Choices
 from .rounds.learning import recall, remember
-from .rounds.record import JobRecord, PubRecord
+from .rounds.schedule import Schedule
 from .rounds.step import every_task
 
 # An estimator keeps plans until they hold about this many terms.
@@ -57,7 +59,8 @@ class DenseEstimator(BaseEstimatorV2):
         default_precision: For pubs that have none. Where shots are taken, each circuit gets
             ceil(1/precision^2) of them. By default a wrapped estimator's own, or else 1/64.
         total_shots: Shots for one parameter set, over all circuits and rounds.
-        target_error: The standard error wanted, in the observable's units.
+        target_error: The standard error wanted, in the observable's units. An array gives one for
+            each observable, and is broadcast against those of every pub.
         max_shots: Where ``target_error`` gives up, with a warning.
         max_shots_per_circuit: The most shots that the device takes for one circuit; by default
             what its backend declares. A circuit that needs more is repeated.
@@ -87,7 +90,7 @@ class DenseEstimator(BaseEstimatorV2):
         max_circuits: int | None = None,
         default_precision: float | None = None,
         total_shots: int | None = None,
-        target_error: float | None = None,
+        target_error: ArrayLike | None = None,
         max_shots: int = 10_000_000,
         max_shots_per_circuit: int | None = None,
         allocation: str | None = None,
@@ -109,13 +112,15 @@ class DenseEstimator(BaseEstimatorV2):
         )
         if self._planner.tailors and total_shots and reference_state is None:
             # Its pilot makes any uneven split an adaptive one.
-            uneven = self._budget.allocation != "uniform"
-            self._budget = replace(self._budget, allocation="adaptive" if uneven else "uniform")
+            allocation = "uniform" if self._budget.is_uniform else "adaptive"
+            self._budget = replace(self._budget, allocation=allocation)
         self._arguments["reference_state"] = self._planner.reference_state
+        if self._budget.targets is not None:
+            self._arguments["target_error"] = self._budget.targets
         check_mitigation(readout_mitigation, rotation_mitigation, primitive)
-        if is_gaussian(primitive) and self._budget.needs_shots:
+        if is_gaussian(primitive) and self._budget.controls_shots:
             raise ValueError(
-                f"{self._budget.needs_shots} is about shots, and {type(primitive).__name__} takes "
+                f"{self._budget.describe()} is about shots, and {type(primitive).__name__} takes "
                 "none. Wrap a sampler or a backend, or nothing for the built-in simulation."
             )
         self._readout, self._rotation = readout_mitigation, rotation_mitigation
@@ -124,7 +129,7 @@ class DenseEstimator(BaseEstimatorV2):
         self._refreshes = 0
         # A digest of the stated noise and the primitive's options that the calibration is for.
         self._conditions: str | None = None
-        self._plans: Plans = BoundedCache(_PLAN_TERMS)
+        self._plans: BoundedCache[Choices] = BoundedCache(_PLAN_TERMS)
         self._priors: BoundedCache[list[Prior]] = BoundedCache(_PLAN_TERMS)
         self._built: BoundedCache[Any] = BoundedCache(CACHE_SIZE)
         self._warned = False
@@ -144,10 +149,11 @@ class DenseEstimator(BaseEstimatorV2):
     def default_precision(self) -> float:
         """The precision of a pub that has none.
 
-        Under the other budgets it is nominal: ``target_error``, or 1/sqrt(``total_shots``).
+        Under the other budgets it is nominal: the least ``target_error``, or
+        1/sqrt(``total_shots``).
         """
-        found = self._budget.precision_of(None, traits_of(self._primitive).default_precision)
-        return DEFAULT_PRECISION if found is None else found
+        precision = self._budget.precision_of(None, traits_of(self._primitive).default_precision)
+        return DEFAULT_PRECISION if precision is None else precision
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> DenseJob:
         """Check and plan the pubs, submit their circuits, and return without waiting for them.
@@ -155,24 +161,27 @@ class DenseEstimator(BaseEstimatorV2):
         On IBM Runtime, every inner job is submitted before this returns. It therefore waits for
         the pilot of an adaptive allocation, and for all rounds under ``target_error``.
         """
-        adapter, record = self._prepare(pubs, precision)
+        adapter, ledger, schedules = self._prepare(pubs, precision)
         warn_of_invented_shots(self._primitive)
-        if adapter.traits.caution and any(batch.num_groups > 1 for batch in record.batches):
+        if adapter.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
         keep = partial(self._keep, self._refreshes, self._conditions)
-        return DenseJob(record, adapter, keep)._start()
+        return DenseJob(ledger, schedules, adapter, keep)._start()
 
     def resume(self, job: DenseJob) -> DenseJob:
-        """Run again just the inner jobs that failed or were never submitted, and return the job.
+        """Run what a job lacks, and return the job: failed inner jobs, and any later rounds.
 
-        The job may be a loaded one, and this estimator may wrap a primitive in a new session.
+        The job may be a loaded one, and this estimator may wrap a primitive in a new session. The
+        job keeps the budget and the plans that it was started with.
         """
         if not isinstance(job, DenseJob):
             raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
-        exact = all(pub.precision == 0 for pub in job._record.pubs)
-        rng = generator_for(self._seed, self._primitive, ["resume", job.job_id()])
-        adapter = self._adapter(rng, exact)
-        if isinstance(adapter, EstimatorAdapter) and job._record.kind != adapter.kind:
+        exact = all(pub.precision == 0 for pub in job._ledger.pubs)
+        rng = generator_for(
+            self._seed, self._primitive, ["resume", job.job_id(), len(job._ledger.submissions)]
+        )
+        adapter = self._adapter(exact, rng)
+        if isinstance(adapter, EstimatorAdapter) and job._ledger.kind != adapter.kind:
             adapter = adapter.on_its_backend()
         return job._resume_on(adapter)
 
@@ -200,13 +209,13 @@ class DenseEstimator(BaseEstimatorV2):
                 f"{type(self._primitive).__name__} has no find_unique_layers. Wrap IBM Runtime's "
                 "client-side EstimatorV2 or SamplerV2."
             )
-        adapter, record = self._prepare(pubs, precision)
-        inner = adapter.pubs(every_task(record, adapter.traits), record.batches)
+        adapter, ledger, schedules = self._prepare(pubs, precision)
+        inner = adapter.pubs(every_task(schedules, adapter.traits), ledger.batches)
         return list(find(inner, types)) if inner else []
 
     def __getstate__(self) -> dict[str, Any]:
-        own = vars(DenseEstimator())
-        extra = {name: value for name, value in vars(self).items() if name not in own}
+        ours = vars(DenseEstimator())
+        extra = {name: value for name, value in vars(self).items() if name not in ours}
         return pickles.pickled(self._arguments, self._calibration, self._conditions, extra)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -217,55 +226,74 @@ class DenseEstimator(BaseEstimatorV2):
         for name, value in extra.items():
             setattr(self, name, value)
 
-    def _prepare(self, given: Iterable[Any], precision: float | None) -> tuple[Adapter, JobRecord]:
+    def _prepare(
+        self, given: Iterable[Any], precision: float | None
+    ) -> tuple[Adapter, Ledger, list[Schedule]]:
         """Do all that can be done, and refuse all that can be refused, before any shot."""
         if precision is not None:
             precision = checked_precision(precision, "precision")
         pubs, budget = read_pubs(given, precision), self._budget
-        ignored = [pub.precision for pub in pubs if budget.overall and pub.precision is not None]
-        if ignored and not self._warned:
-            self._warned = True
-            warnings.warn(
-                f"precision={ignored[0]} is ignored, because this estimator's {budget.overall} "
-                "sets the budget. Leave one of them out to silence this.",
-                stacklevel=3,
-            )
+        self._warn_of_ignored_precision([pub.precision for pub in pubs])
         default = traits_of(self._primitive).default_precision
         precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
-        exact = not budget.needs_shots and all(value == 0 for value in precisions)
-        adapter = self._adapter(np.random.default_rng(), exact)
+        exact = not budget.controls_shots and all(value == 0 for value in precisions)
+        adapter = self._adapter(exact)
         self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
-        batches = make_batches(pubs, planner, budget, adapter, self._plans)
-        for batch in batches:
-            batch.corrects_readout = bool(self._readout)
-            batch.prior = recall(self._priors, batch) if batch.plans and budget.learns else None
+        check_circuits(sum(len(pub.values) for pub in pubs if pub.support))
+        maker = BatchMaker(planner, budget, adapter, self._plans)
+        for pub in pubs:
+            maker.add(pub)
+        if adapter.samples:
+            warn_of_separate_pubs(pubs)
+        for schedule in maker.schedules:
+            schedule.batch.corrects_readout = bool(self._readout)
+            schedule.prior = recall(self._priors, schedule)
         # Other pubs, or a split learned from earlier shots, get other random numbers.
-        calls = sum(batch.prior.calls for batch in batches if batch.prior)
+        calls = sum(schedule.prior.calls for schedule in maker.schedules if schedule.prior)
         content = chain([calls, self._refreshes], (pub.fingerprint() for pub in pubs))
         rng = generator_for(self._seed, self._primitive, content)
-        adapter = self._adapter(rng, exact, adapter.device).suited_to(batches)
-        records = [PubRecord(p.shape, p.metadata, v) for p, v in zip(pubs, precisions, strict=True)]
-        name, seed = device_name(self._primitive), int(rng.integers(1 << 63))
-        record = JobRecord(adapter.kind, records, batches, name, self._calibration, seed=seed)
-        record.mitigation = adapter.traits.mitigation
+        adapter = self._adapter(exact, rng, adapter.device).suited_to(maker.batches)
+        ledger = Ledger(
+            adapter.kind,
+            maker.outlines,
+            maker.batches,
+            device_name(self._primitive),
+            self._calibration,
+            seed=int(rng.integers(1 << 63)),
+            mitigation=adapter.traits.mitigation,
+        )
         if not adapter.samples:
-            _add_noise(record, pubs, rng)
-        return adapter, record
+            _add_noise(ledger, maker.schedules, rng)
+        return adapter, ledger, maker.schedules
+
+    def _warn_of_ignored_precision(self, precisions: list[float | None]) -> None:
+        given = [precision for precision in precisions if precision is not None]
+        if given and self._budget.is_overall and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"precision={given[0]} is ignored, because this estimator's "
+                f"{self._budget.describe()} sets the budget. Leave one out to silence this.",
+                stacklevel=4,
+            )
 
     def _adapter(
-        self, rng: np.random.Generator, exact: bool = False, device: Device | None = None
+        self,
+        exact: bool = False,
+        rng: np.random.Generator | None = None,
+        device: Device | None = None,
     ) -> Adapter:
         traits = traits_of(self._primitive, self._max_shots)
-        if traits.fixed_shots and self._budget.needs_shots:
+        if traits.fixed_shots and self._budget.controls_shots:
             raise ValueError(
-                f"{self._budget.needs_shots} cannot be kept to, because the wrapped primitive's "
+                f"{self._budget.describe()} cannot be kept to, because the wrapped primitive's "
                 "twirling fixes its shots. Set num_randomizations or shots_per_randomization to "
                 "'auto'."
             )
         if device is None:
             device = Device.of(self.target, noise_model=noise_model_of(self._primitive))
             device = replace(device, resonators=count_resonators(self._primitive))
+        rng = rng or np.random.default_rng()
         return make_adapter(self._primitive, device, traits, rng, exact, self._built)
 
     def _note_conditions(self, adapter: Adapter) -> None:
@@ -278,23 +306,23 @@ class DenseEstimator(BaseEstimatorV2):
         self._conditions = conditions
 
     def _may_mitigate(self) -> bool:
-        adapter = self._adapter(np.random.default_rng())
+        adapter = self._adapter()
         return bool(planner_for(adapter, self._planner, False, self._rotation).rotation_mitigation)
 
-    def _keep(self, refreshes: int, conditions: str | None, record: JobRecord) -> None:
+    def _keep(
+        self, refreshes: int, conditions: str | None, ledger: Ledger, schedules: list[Schedule]
+    ) -> None:
         """Keep what the next call can use of a finished one."""
         if (refreshes, conditions) == (self._refreshes, self._conditions):
-            self._calibration = self._calibration.merged(record.calibration())
-        remember(self._priors, record)
+            self._calibration = self._calibration.merged(ledger.results.calibration)
+        remember(self._priors, schedules, ledger.results)
 
 
-def _add_noise(record: JobRecord, pubs: list[Pub], rng: np.random.Generator) -> None:
+def _add_noise(ledger: Ledger, schedules: list[Schedule], rng: np.random.Generator) -> None:
     """Draw the noise that an exact estimator's precision stands for; a constant gets none."""
-    for batch in record.batches:
-        precision = record.pubs[batch.pub].precision
-        if precision and batch.num_groups:
-            elements, _, columns = batch.places
-            pub = pubs[batch.pub]
-            varies = np.zeros(len(batch.offsets))
-            varies[columns] = [bool(pub.observables[k].qubits) for k in pub.pairs[1][elements]]
-            batch.noise = varies * rng.normal(0, precision, (len(batch.values), len(varies)))
+    for schedule in schedules:
+        batch = schedule.batch
+        if precision := ledger.pubs[batch.pub].precision:
+            count = len(batch.offsets)
+            varies = np.isin(np.arange(count), schedule.candidates[0].grouped.parts.observable)
+            batch.noise = varies * rng.normal(0, precision, (schedule.num_sets, count))

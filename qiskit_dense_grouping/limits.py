@@ -4,7 +4,13 @@ MAX_TERMS = 1 << 24
 """Terms in one observable: a fully dense operator on 12 qubits."""
 
 MAX_PROJECTOR_TERMS = 1 << 20
-"""Strings that an observable's projectors may expand to."""
+"""Strings that an observable's projectors may expand to, where they cannot be read whole."""
+
+MAX_LISTED_STRINGS = 1 << 21
+"""Strings that a record lists as covered, counted once for each circuit that covers them."""
+
+MAX_COVARIANCE_VALUES = 1 << 13
+"""Values whose covariance matrix a record gives."""
 
 MAX_CIRCUITS = 1_000_000
 """Circuits in one run: groups times parameter sets, over all pubs."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from .estimation.calibration import Calibration
 
-VERSION = 2
+VERSION = 3
 
 # The attributes that an estimator of release 0.1.0 had. Any others are a user's or a subclass's.
 _FIRST = ("_primitive", "_budget", "_planner", "_calibration", "_seed", "_plans", "_lessons")
@@ -18,7 +18,8 @@ def pickled(
     arguments: Plain, calibration: Calibration, conditions: str | None, extra: Plain
 ) -> Plain:
     """Return an estimator's state. It names no class of this package, so classes may move."""
-    tables = {name: getattr(calibration, name) for name in ("readout", "mirrors", "probes")}
+    names = ("readout", "mirrors", "probes", "outcomes")
+    tables = {name: getattr(calibration, name) for name in names}
     return {
         "version": VERSION,
         "arguments": arguments,

@@ -335,7 +335,6 @@ def test_bad_options(options, error, shown):
         ([(bell(), B, None, -1)], ValueError, "precision=-1"),
         ([(bell(), B, None, 0)], ValueError, "StatevectorEstimator"),
         ([(bell(), B, None, 1e-9)], ValueError, "limit of 10,000,000,000 shots"),
-        ([(QuantumCircuit(127), "0" * 127)], ValueError, "limit of 1,048,576 strings"),
         (
             [(efficient_su2(4, reps=0), models.random_dense(4, seed=0), np.ones((60_000, 8)))],
             ValueError,

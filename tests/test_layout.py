@@ -1,6 +1,7 @@
 """Each part of the package imports only from those before it."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -9,40 +10,65 @@ import qiskit_dense_grouping
 PACKAGE = Path(qiskit_dense_grouping.__file__).parent
 ORDER = [
     *("limits", "cache", "progress", "algebra", "synthesis", "circuits", "estimation", "grouping"),
-    *("plan", "transpiler", "primitives", "rounds", "job", "execution", "pickles", "estimator"),
+    *(
+        "plan",
+        "transpiler",
+        "primitives",
+        "record",
+        "rounds",
+        "job",
+        "execution",
+        "pickles",
+        "estimator",
+    ),
     *("tomography", "models", "formats", "cli"),
 ]
 
 
-def parts_used(source, package):
-    """Return the parts of the package that some source imports, in any spelling."""
+def imported(source, package):
+    """Return the dotted names that some source imports, in any spelling and under any condition."""
     names = []
-    # A name that only annotations use is no dependency.
-    tree = [n for n in ast.parse(source).body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
-    for node in (node for top in tree for node in ast.walk(top)):
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             names += [f"{module}.{alias.name}" for alias in node.names]
-    paths = [[*name.split("."), "__init__"] for name in names]
-    return {path[1] for path in paths if path[0] == PACKAGE.name}
+    return [name for name in names if name.partition(".")[0] == PACKAGE.name]
+
+
+def import_graph():
+    """Return each module with those of the package that it imports."""
+    sources = {}
+    for path in PACKAGE.rglob("*.py"):
+        parts = [PACKAGE.name, *path.relative_to(PACKAGE).with_suffix("").parts]
+        name = ".".join(parts).removesuffix(".__init__")
+        sources[name] = imported(path.read_text("utf-8"), ".".join(parts[:-1]))
+    return {
+        module: {name if name in sources else name.rpartition(".")[0] for name in names}
+        for module, names in sources.items()
+    }
 
 
 def test_every_spelling_of_an_import_is_seen():
     source = (
         "from ..job import file\nfrom .. import cli\nimport qiskit_dense_grouping.plan.group\n"
-        "from qiskit_dense_grouping.models import gaussian\nfrom . import bits\nimport numpy"
+        "from qiskit_dense_grouping.models import gaussian\nimport numpy\n"
+        "if TYPE_CHECKING:\n    from . import bits"
     )
-    used = parts_used(source, "qiskit_dense_grouping.algebra")
+    used = {name.split(".")[1] for name in imported(source, "qiskit_dense_grouping.algebra")}
     assert used == {"job", "cli", "plan", "models", "algebra"}
 
 
 def test_imports_go_one_way():
-    wrong = []
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        if parts[0] not in ("__init__", "__main__"):
-            used = parts_used(path.read_text("utf-8"), ".".join([PACKAGE.name, *parts[:-1]]))
-            wrong += [(parts, name) for name in used - set(ORDER[: ORDER.index(parts[0]) + 1])]
-    assert wrong == []
+    def rank(module):
+        part = [*module.split("."), "top"][1]
+        return ORDER.index(part) if part in ORDER else len(ORDER)
+
+    graph = import_graph()
+    assert [(a, b) for a in graph for b in graph[a] if rank(b) > rank(a)] == []
+
+
+def test_no_imports_go_in_a_circle():
+    graph = import_graph()
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)

@@ -106,3 +106,26 @@ def test_a_newer_pickle_is_refused():
     state = {**DenseEstimator().__getstate__(), "version": 99}
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         DenseEstimator().__setstate__(state)
+
+
+def test_a_job_and_plans_that_release_0_2_0_pickled():
+    data = released("job", version=2).result()[0].data
+    assert (data.evs, data.stds) == pytest.approx((-0.6170989741428309, 0.08008889724694405))
+    for name, variance in (("plan", 47.167885290574944), ("tailored_plan", 34.64084311437516)):
+        plan = released(name, version=2)
+        total = sum(group.operator.to_matrix() for group in plan.groups) + plan.offset * np.eye(4)
+        assert np.allclose(total, OPERATOR.to_matrix())
+        assert plan.variance == pytest.approx(variance)
+        assert len(plan.circuits) == len(plan.gate_factors) == len(plan.spans) == plan.num_circuits
+        assert [one.rotation for one, _, _ in plan.circuits] == list(plan.rotations)
+
+
+def test_a_pickle_of_version_2_keeps_its_probes():
+    (result,) = released("probes", version=2).run([(bell(), OPERATOR)]).result()
+    assert (result.metadata["rotation_mitigation"], result.metadata["calibration_shots"]) == (
+        True,
+        0,
+    )
+    # The Bell pair's own gate is depolarised by 3%.
+    offset = OPERATOR.to_matrix().trace().real / 4
+    assert_close(result, offset + 0.97 * (exact(bell(), OPERATOR) - offset))

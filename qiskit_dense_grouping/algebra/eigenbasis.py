@@ -98,19 +98,39 @@ class Eigenbases:
                 values += np.where(np.bitwise_count(few & mask) & 1, -coeff, coeff)
             yield slice(part, part + 1), values[None]
 
+    def generators(self, row: int) -> Terms:
+        """Return, for each outcome bit of the run's ``row``-th group, the string that it reads.
 
-def eigenbases(grouped: GroupedTable) -> list[Eigenbases]:
-    """Return the eigenbases of all groups, in runs; the support has at most 30 qubits."""
+        The bit is 1 where that string, times its coefficient of 1 or -1, has the value -1.
+        """
+        x, z, power = self.steps[:, row].astype(np.int64)
+        width = len(x)
+        first_pivot = width - int(self.rank[row])
+        signs = 1.0 - ((power - np.bitwise_count(x & z)) & 2)
+        # A bit of v reads its qubit's Z, times those of the pivots that make it commute with all g.
+        z[:first_pivot], x[:first_pivot] = x[:first_pivot], 0
+        for flips in x[first_pivot:][::-1]:
+            z[:first_pivot] ^= (np.bitwise_count(z[:first_pivot] & flips) & 1) * (flips & -flips)
+        return Terms(x.astype(np.uint64)[:, None], z.astype(np.uint64)[:, None], signs, width)
+
+
+def eigenbases(grouped: GroupedTable, by_qubit: bool = False) -> list[Eigenbases]:
+    """Return the eigenbases of all groups, in runs; the support has at most 30 qubits.
+
+    A group that is no whole family has several. With ``by_qubit``, a qubit on which it has only one
+    letter is measured by itself in that letter, as it would be on a device.
+    """
     step = max(1, _BLOCK >> grouped.terms.num_qubits)
-    found = []
+    runs = []
     for start in range(0, len(grouped), step):
         groups = range(start, min(start + step, len(grouped)))
         bounds = grouped.bounds[start : groups.stop + 1]
-        found.append(_eliminate(groups, grouped.terms[bounds[0] : bounds[-1]], bounds - bounds[0]))
-    return found
+        terms = grouped.terms[bounds[0] : bounds[-1]]
+        runs.append(_eliminate(groups, terms, bounds - bounds[0], by_qubit))
+    return runs
 
 
-def _eliminate(groups: range, terms: Terms, bounds: Indices) -> Eigenbases:
+def _eliminate(groups: range, terms: Terms, bounds: Indices, by_qubit: bool) -> Eigenbases:
     width, sizes = terms.num_qubits, np.diff(bounds)
     x, z = terms.x[:, 0].astype(np.int32), terms.z[:, 0].astype(np.int32)
     power = np.bitwise_count(x & z).astype(np.int32)
@@ -118,6 +138,8 @@ def _eliminate(groups: range, terms: Terms, bounds: Indices) -> Eigenbases:
     numbers = np.arange(1, len(x) + 1, dtype=np.int32)
     steps = np.zeros((3, len(groups), width), dtype=np.int32)
     is_pivot = np.zeros((len(groups), width), dtype=np.bool_)
+    has_x, has_y, has_z = np.bitwise_or.reduceat([x & ~z, x & z, z & ~x], bounds[:-1], axis=1)
+    is_alone = (has_x ^ has_y) & ~has_z if by_qubit else np.zeros_like(has_x)
     for qubit in range(width):
         has = x >> qubit & 1
         last = np.maximum.reduceat(has * numbers, bounds[:-1]) - 1
@@ -125,17 +147,20 @@ def _eliminate(groups: range, terms: Terms, bounds: Indices) -> Eigenbases:
         steps[:, :, qubit] = np.where(
             last >= 0, [x[last], z[last], power[last] & 3], [[1 << qubit], [0], [0]]
         )
+        if len(alone := np.flatnonzero(is_alone >> qubit & 1)):
+            is_pivot[alone, qubit], is_y = True, has_y[alone] >> qubit & 1
+            steps[:, alone, qubit] = np.ones_like(is_y) << qubit, is_y << qubit, is_y
         pivot_x, pivot_z, pivot_power = np.repeat(steps[:, :, qubit], sizes, axis=1) * has
         power += pivot_power + 2 * np.bitwise_count(pivot_z & x)
         x ^= pivot_x
         z ^= pivot_z
         used |= has << qubit
     pivots = (is_pivot << np.arange(width)).sum(axis=1, dtype=np.int32)
-    by_qubit = used | (z & ~np.repeat(pivots, sizes))
+    qubit_masks = used | (z & ~np.repeat(pivots, sizes))
     order = np.argsort(is_pivot, axis=1, kind="stable").astype(np.int32)
-    masks = np.zeros_like(by_qubit)
+    masks = np.zeros_like(qubit_masks)
     for bit in range(width):
-        masks |= (by_qubit >> np.repeat(order[:, bit], sizes) & 1) << bit
+        masks |= (qubit_masks >> np.repeat(order[:, bit], sizes) & 1) << bit
     return Eigenbases(
         groups,
         is_pivot.sum(axis=1, dtype=np.int32),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,34 +14,62 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from ..cache import digest
 from ..limits import MAX_PROJECTOR_TERMS, MAX_TERMS
 from .bits import pack
+from .projectors import AXIS, Letters, Projectors, can_expand, label_of
 from .terms import Terms, coefficients_of
 
 # An imaginary part this far below the largest coefficient is rounding.
 _ROUNDING = 1e-10
 # Variances square the coefficients, and must stay finite.
 _LARGEST = 1e140
+_FROM_OUTCOMES = "Give it to DenseEstimator with a sampler or a backend, which reads it whole."
 
 
 @dataclass(frozen=True, eq=False)
 class Observable:
     """A Hermitian operator as distinct non-zero terms on its support, and a multiple of identity.
 
-    Qubit i of ``terms`` is qubit ``qubits[i]`` of a register of ``num_qubits``.
+    Qubit i of ``terms`` is qubit ``qubits[i]`` of a register of ``num_qubits``. Terms with a
+    projector in them are kept apart, in ``projectors``, unless they have been expanded.
     """
 
     terms: Terms
     qubits: tuple[int, ...]
     num_qubits: int
     offset: float
+    projectors: Projectors | None = None
+
+    @property
+    def support(self) -> tuple[int, ...]:
+        """The qubits that any term acts on."""
+        if self.projectors is None:
+            return self.qubits
+        return tuple(sorted({*self.qubits, *self.projectors.qubits}))
 
     @cached_property
     def key(self) -> str:
         """A digest of the content."""
-        terms = self.terms
-        return digest(terms.x, terms.z, terms.coeffs, self.qubits, self.num_qubits, self.offset)
+        terms, more = self.terms, self.projectors
+        strings = (terms.x, terms.z, terms.coeffs, self.qubits, self.num_qubits, self.offset)
+        return digest(*strings, *((more.letters, more.qubits, more.coeffs) if more else ()))
+
+    def scaled(self, factor: float) -> Observable:
+        """Return a multiple of the observable."""
+        if factor == 1:
+            return self
+        terms, more = replace(self.terms, coeffs=factor * self.terms.coeffs), self.projectors
+        more = replace(more, coeffs=factor * more.coeffs) if more else None
+        return Observable(terms, self.qubits, self.num_qubits, factor * self.offset, more)
+
+    def expanded(self, way_out: str = _FROM_OUTCOMES) -> Observable:
+        """Return the observable in Pauli strings alone, or say that they would be too many."""
+        if self.projectors is None:
+            return self
+        _check_expansion(self.projectors.letters, way_out)
+        strings = SparseObservable.from_sparse_pauli_op(self.to_operator())
+        return _from_sparse(strings + self.projectors.to_observable(self.num_qubits).as_paulis())
 
     def to_operator(self) -> SparsePauliOp:
-        """Return the whole observable on its register."""
+        """Return the strings and the identity on the whole register."""
         identity = SparsePauliOp("I" * self.num_qubits, self.offset)
         if not len(self.terms):
             return identity
@@ -49,8 +77,10 @@ class Observable:
         return identity + operator if self.offset else operator
 
 
-def read_observable(observable: Any) -> Observable:
+def read_observable(observable: Any, keep_projectors: bool = False) -> Observable:
     """Return an observable with its duplicates merged. No term is dropped for being small.
+
+    Projectors are expanded into strings, unless they are to be kept.
 
     Raises:
         TypeError: If it is of no kind that an estimator takes.
@@ -65,7 +95,8 @@ def read_observable(observable: Any) -> Observable:
         x, z = observable.paulis.x, observable.paulis.z
         return _merged(x, z, _numbers(observable), np.arange(x.shape[1]), observable.num_qubits)
     if isinstance(observable, SparseObservable):
-        return _from_sparse(observable)
+        result = _from_sparse(observable)
+        return result if keep_projectors else result.expanded()
     raise TypeError(
         f"An observable cannot be of type {type(observable).__name__}. Pass a SparsePauliOp, a "
         "SparseObservable, a Pauli, a label or a mapping from labels to coefficients. For a "
@@ -131,20 +162,42 @@ def _from_sparse(observable: SparseObservable) -> Observable:
     check_size(observable.num_terms)
     letters = np.asarray(observable.bit_terms, dtype=np.uint8)
     owner = np.repeat(np.arange(observable.num_terms), np.diff(observable.boundaries).astype(int))
-    if (letters > 3).any():
-        projectors = np.bincount(owner[letters > 3])
-        if np.exp2(np.minimum(projectors[projectors > 0], 64)).sum() > MAX_PROJECTOR_TERMS:
-            raise ValueError(
-                f"The observable's projectors (up to {projectors.max()} in a term) expand to more "
-                f"than the limit of {MAX_PROJECTOR_TERMS:,} strings. Read the probability of so "
-                "wide a projector from a sampler's counts instead."
-            )
-        return _from_sparse(observable.as_paulis())
     qubits, columns = np.unique(np.asarray(observable.indices), return_inverse=True)
     grid = np.zeros((observable.num_terms, len(qubits)), dtype=np.uint8)
     grid[owner, columns] = letters
-    coeffs = np.asarray(observable.coeffs, dtype=complex)
-    return _merged(grid & 2 > 0, grid & 1 > 0, coeffs, qubits, observable.num_qubits)
+    coeffs, width = np.asarray(observable.coeffs, dtype=complex), observable.num_qubits
+    has_projector = (grid > AXIS).any(axis=1)
+    if not has_projector.any():
+        return _merged(grid & 2 > 0, grid & 1 > 0, coeffs, qubits, width)
+
+    distinct, numbers = np.unique(grid[has_projector], axis=0, return_inverse=True)
+    sums = np.zeros(len(distinct), dtype=complex)
+    np.add.at(sums, numbers.reshape(-1), coeffs[has_projector])
+    rounding = _ROUNDING * np.abs(coeffs).max()
+    if not (is_sound := (np.abs(sums) < _LARGEST) & ~(np.abs(sums.imag) > rounding)).all():
+        if can_expand(distinct):
+            # Imaginary parts may cancel between the strings, and if not, those show the fault.
+            return _from_sparse(observable.as_paulis())
+        term = int(np.argmin(is_sound))
+        raise ValueError(
+            f"The observable is not Hermitian or not finite: the coefficient of "
+            f"{label_of(distinct[term], qubits.tolist(), width)} is {sums[term]}. Give it a "
+            "real number."
+        )
+    grid, coeffs = grid[~has_projector], coeffs[~has_projector]
+    strings = _merged(grid & 2 > 0, grid & 1 > 0, coeffs, qubits, width)
+    distinct, real = distinct[sums.real != 0], sums.real[sums.real != 0]
+    used = distinct.any(axis=0)
+    projectors = Projectors(distinct[:, used], tuple(qubits[used].tolist()), real)
+    return replace(strings, projectors=projectors if len(projectors) else None)
+
+
+def _check_expansion(letters: Letters, way_out: str) -> None:
+    if not can_expand(letters):
+        raise ValueError(
+            f"The observable's projectors (up to {(letters > AXIS).sum(axis=1).max()} in a term) "
+            f"expand to more than the limit of {MAX_PROJECTOR_TERMS:,} strings. {way_out}"
+        )
 
 
 def _merged(

@@ -13,7 +13,7 @@ from ..grouping.qubit_wise import qubit_wise
 from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import NAME as TAILORED
 from ..plan.budget import Budget
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..plan.planner import Planner
 from ..progress import Listener
 from .gate_count import count_gates
@@ -116,7 +116,7 @@ class Comparison:
     def _limited(self, name: str) -> AbstractContextManager[None]:
         return time_limit(self._seconds(name), self.listener)
 
-    def _plan(self, name: str, budget: Budget) -> MeasurementPlan:
+    def _plan(self, name: str, budget: Budget) -> Plan:
         earlier = self.tailorings[0] if self.tailorings else None
         planner = replace(self.planner, strategy=name)
         (plan,), _ = planner.choices(self.table, budget, 1, self.supports, earlier, False)
@@ -124,7 +124,7 @@ class Comparison:
             self.tailorings.append(plan.tailoring)
         return plan
 
-    def _cost_of(self, plan: MeasurementPlan) -> Cost:
+    def _cost_of(self, plan: Plan) -> Cost:
         gates, sampled = count_gates(plan, SECONDS if self.seconds is None else self.seconds)
         mitigation = self.planner.rotation_mitigation
         with self._limited(plan.strategy):

@@ -117,11 +117,10 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
 
 def _biases(job: DenseJob, circuit: QuantumCircuit, metadata: Any) -> tuple[float, float]:
     """Return the predicted bias of the measurement as it was made, and without mitigation."""
-    (batch,) = job._record.batches
-    plans = [task.plan for task in job._record.tasks if task.plan and not task.calibrates]
-    if not plans:
+    if not job._schedules:
         return 0.0, 0.0
-    plan = plans[-1]  # A pilot may have tried others.
+    (schedule,) = job._schedules
+    plan = schedule.batch.plans[job._ledger.results.counted(0)[0].weights.plan]
     try:
         state = Reference.on_support(circuit, {circuit.num_qubits: plan.grouped.table.qubits})
     except ValueError:
@@ -130,8 +129,8 @@ def _biases(job: DenseJob, circuit: QuantumCircuit, metadata: Any) -> tuple[floa
         plan, context=replace(plan.context, readout_bias=True), fixed_rotations=plan.rotations
     )
     return (
-        forecast_in(state, plan, batch.budget, bool(metadata["rotation_mitigation"])).bias,
-        forecast_in(state, raw, batch.budget, False).bias,
+        forecast_in(state, plan, schedule.budget, bool(metadata["rotation_mitigation"])).bias,
+        forecast_in(state, raw, schedule.budget, False).bias,
     )
 
 

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from ..plan.measurement_plan import GATE_FREE, MeasurementPlan
+from ..plan.plan import GATE_FREE, Plan
 from ..progress import track
 from ..synthesis.gates import count_two_qubit_gates
 from ..synthesis.rotation import synthesize
@@ -15,7 +15,7 @@ FEWEST_SAMPLED = 8
 """Rotations that are made however long they take."""
 
 
-def count_gates(plan: MeasurementPlan, seconds: float) -> tuple[int, tuple[int, int] | None]:
+def count_gates(plan: Plan, seconds: float) -> tuple[int, tuple[int, int] | None]:
     """Return the gates of all rotations, and for an estimate how many of how many were made.
 
     Rotations are made in a shuffled order, so that those made in time are a fair sample.

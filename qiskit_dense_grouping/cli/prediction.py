@@ -10,13 +10,13 @@ import numpy as np
 from ..estimation.allocation import variance_of_one_shot
 from ..estimation.reference import Reference
 from ..plan.budget import Budget
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..plan.prediction import Forecast, forecast
 from ..plan.prior import Prior
 
 
 def forecast_in(
-    state: Reference | None, plan: MeasurementPlan, budget: Budget, mitigation: bool | str
+    state: Reference | None, plan: Plan, budget: Budget, mitigation: bool | str
 ) -> Forecast:
     """Return the forecast in a state, while the plan's own reference state splits the shots."""
     context = replace(plan.context, rotation_mitigation=mitigation)
@@ -44,14 +44,12 @@ def shots_needed(found: Forecast, error: float) -> int:
     return math.ceil(shots)
 
 
-def shots_with_floors(
-    state: Reference | None, plan: MeasurementPlan, budget: Budget, shots: int
-) -> int:
+def shots_with_floors(state: Reference | None, plan: Plan, budget: Budget, shots: int) -> int:
     """Return the ``total_shots`` that do what ``shots`` would under the ideal split.
 
     With few shots the estimator gives more to groups that seem certain, to see rare outcomes.
     """
-    if state is None or budget.allocation == "uniform" or not shots:
+    if state is None or budget.is_uniform or not shots:
         return shots
     prior = Prior.of(plan)
     is_own = state is plan.context.reference

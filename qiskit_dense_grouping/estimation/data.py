@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Words
+from .covariance import Request
+from .diagonal import Diagonal
+from .setting import Setting
 
 TREX = "trex"
 """Marks the responses to a wrapped estimator's calibration: to its shots, and to its twirls."""
@@ -24,6 +28,7 @@ class Outcomes:
         counts: How often each came.
         order: Each shot's outcome's number, where the order of the shots is known.
         randomizations: How many twirls the primitive cut the shots into, if it says so.
+        independent: Whether the shots are known to be independent of other circuits'.
     """
 
     shots: int
@@ -31,6 +36,7 @@ class Outcomes:
     counts: list[Floats]
     order: list[NDArray[Any]] | None = None
     randomizations: int | None = None
+    independent: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,7 @@ class StringMeans:
 
     Attributes:
         shots: The shots of one parameter set, over all noise factors; 0 if it took none.
+        request: What it was asked for.
         arrays: The result's fields, of shape (parameter sets, strings, ...).
         facts: What is known about its shots and its mitigation.
         job: Names the job, whose pubs share one TREX calibration.
@@ -50,6 +57,7 @@ class StringMeans:
     """
 
     shots: int
+    request: Request
     arrays: dict[str, Floats]
     facts: dict[str, Any]
     job: Hashable
@@ -62,7 +70,7 @@ class StringMeans:
 class Moments:
     """A circuit's weighted sum of strings. Each array's first axes are (sets, observables).
 
-    The built-in simulation and exact estimators give this at once.
+    An exact estimator gives this at once.
 
     Attributes:
         shots: How many shots it rests on; 0 for a value that was computed.
@@ -95,4 +103,37 @@ class Moments:
     twirl_variance: Floats | float = 0.0
 
 
-Data = Outcomes | StringMeans | Moments
+@dataclass(frozen=True, eq=False)
+class SimulatedCircuit:
+    """A circuit with its terms, their coefficients and its outcomes, as a sampler would have it."""
+
+    setting: Setting
+    terms: Diagonal
+    coeffs: Floats
+    outcomes: Outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """From the built-in simulation, which finds the moments without making a circuit.
+
+    Attributes:
+        moments: Those of the weights that it was given.
+        source: The circuit behind them, or what makes that when it is first needed.
+    """
+
+    moments: Moments
+    source: SimulatedCircuit | Callable[[], SimulatedCircuit]
+
+    @property
+    def shots(self) -> int:
+        """The shots of one parameter set."""
+        return self.moments.shots
+
+    @cached_property
+    def circuit(self) -> SimulatedCircuit:
+        """The circuit behind the moments, with its outcomes."""
+        return self.source() if callable(self.source) else self.source
+
+
+Data = Outcomes | StringMeans | Moments | Simulated

@@ -70,7 +70,7 @@ def read_string_means(
         facts["sampled"] = reports_errors or facts["shots"] is not None
         passes = len(facts["zne"]["noise_factors"]) if facts["zne"] else 1
         spent = (facts["shots"] or shots or 0) * passes * facts["sampled"]
-        results.append(StringMeans(spent, arrays, facts, job))
+        results.append(StringMeans(spent, request, arrays, facts, job))
     if len(probes) > 1 and probes[0] and np.allclose(probes, probes[0], rtol=1e-6, atol=0):
         for data in results:
             data.facts["shared_noise"] = True

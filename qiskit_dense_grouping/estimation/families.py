@@ -11,21 +11,24 @@ from numpy.typing import NDArray
 from ..algebra.bits import Floats, Indices, Words, parity
 from ..algebra.walsh import walsh_hadamard
 from .data import Outcomes
-from .tasks import Task
+from .group_reading import by_group
+from .runs import Reading
 
 
-def family_means(tasks: Sequence[Task]) -> Floats:
+def family_means(readings: Sequence[Reading]) -> Floats:
     """Return each string's mean, group after group. Every group is a whole family."""
-    groups = [task for _, task in sorted({task.group: task for task in tasks}.items())]
-    width = len(groups[0].measurement.masks).bit_length()
-    generators, masks = zip(*(_generators(t.measurement.masks, width) for t in groups), strict=True)
+    groups = by_group(readings)
+    weights = [group[0].weights for group in groups]
+    width = len(weights[0].terms).bit_length()
+    generators, masks = zip(*(_generators(one.terms.masks, width) for one in weights), strict=True)
     counts = np.zeros((len(groups), 1 << width))
-    for task in tasks:
-        assert isinstance(task.data, Outcomes)
-        (outcomes,), (seen,) = task.data.outcomes, task.data.counts
-        readings = parity(outcomes[:, None] & generators[task.group]) @ (1 << np.arange(width))
-        counts[task.group] += np.bincount(readings, seen, 1 << width)
-    return parity_means(counts, np.array(masks), np.concatenate([t.weights for t in groups]))
+    for number, group in enumerate(groups):
+        for run, _ in group:
+            assert isinstance(run.data, Outcomes)
+            (outcomes,), (seen,) = run.data.outcomes, run.data.counts
+            values = parity(outcomes[:, None] & generators[number]) @ (1 << np.arange(width))
+            counts[number] += np.bincount(values, seen, 1 << width)
+    return parity_means(counts, np.array(masks), np.concatenate([one.coeffs for one in weights]))
 
 
 def parity_means(counts: NDArray[Any], masks: NDArray[Any], signs: NDArray[Any]) -> Floats:

@@ -12,7 +12,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..algebra.bits import Floats, Words, unpack
-from .outcomes import BLOCK, string_signs, weight_table
+from .diagonal import BLOCK, Diagonal
 from .rare import UNSEEN, imagined_shots
 
 Corrected = tuple[Floats, dict[Hashable, Floats]]
@@ -22,7 +22,7 @@ _LEAST_CONTRAST = 0.05
 
 
 def correct_each_qubit(
-    masks: Words,
+    terms: Diagonal,
     coeffs: Floats,
     qubits: Sequence[int],
     outcomes: Words,
@@ -32,21 +32,36 @@ def correct_each_qubit(
     """Correct for independent errors; ``counts[q, prepared, read]`` calibrates the q-th qubit.
 
     With e0 and e1 the chances to misread 0 and 1, a reading z = 1 or -1 stands for
-    (z - e1 + e0) / (1 - e0 - e1), and a string for the product of that over its qubits.
+    g = (z - e1 + e0) / (1 - e0 - e1). A term is the product over its qubits of g for each Z, and
+    of (1 + g) / 2 or (1 - g) / 2 for each projector.
     """
     errors = counts[:, [0, 1], [1, 0]] / counts.sum(axis=2)
     contrast, tilt = contrasts(qubits, counts), errors[:, 1] - errors[:, 0]
+    correct = _corrected_strings if terms.projected is None else _corrected_projectors
+    values, slopes = correct(terms, coeffs, outcomes, frequencies, contrast, tilt)
+    return values, qubit_responses(slopes, qubits, counts)
+
+
+def _corrected_strings(
+    terms: Diagonal,
+    coeffs: Floats,
+    outcomes: Words,
+    frequencies: Floats,
+    contrast: Floats,
+    tilt: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the values, and their means' derivatives by e0 and e1. Logarithms make this quick."""
     log_zero, log_one = np.log((1 - tilt) / contrast), np.log((1 + tilt) / contrast)
-    uses = unpack(masks, len(qubits)).astype(np.float64)
+    uses = terms.acts_on().astype(np.float64)
     values = np.empty((len(coeffs), len(outcomes)))
-    means = np.zeros(len(masks))
+    means = np.zeros(len(terms))
     where_one = np.zeros(uses.shape)
-    step = max(1, BLOCK // len(masks))
+    step = max(1, BLOCK // len(terms))
     for start in range(0, len(outcomes), step):
         block = slice(start, start + step)
-        bits = unpack(outcomes[block], len(qubits))
+        bits = unpack(outcomes[block], terms.width)
         sizes = np.exp(uses @ np.where(bits, log_one, log_zero).T)
-        strings = string_signs(masks, outcomes[block]) * sizes
+        strings = terms.term_values(outcomes[block]) * sizes
         values[:, block] = coeffs @ strings
         means += strings @ frequencies[block]
         where_one += strings @ (frequencies[block, None] * bits)
@@ -54,8 +69,33 @@ def correct_each_qubit(
     by_log_zero = coeffs @ (uses * means[:, None]) - by_log_one
     by_contrast = (by_log_zero + by_log_one) / contrast
     by_tilt = by_log_one / (1 + tilt) - by_log_zero / (1 - tilt)
-    slopes = np.stack([by_contrast - by_tilt, by_contrast + by_tilt], axis=-1)
-    return values, qubit_responses(slopes, qubits, counts)
+    return values, np.stack([by_contrast - by_tilt, by_contrast + by_tilt], axis=-1)
+
+
+def _corrected_projectors(
+    terms: Diagonal,
+    coeffs: Floats,
+    outcomes: Words,
+    frequencies: Floats,
+    contrast: Floats,
+    tilt: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the same for terms whose factors may be zero, and so have no logarithm."""
+    has_z, projected, ones = (unpack(part, terms.width) for part in np.hsplit(terms.rows(), 3))
+    readings = (1 - 2.0 * unpack(outcomes, terms.width) - tilt) / contrast
+    values, slopes = np.zeros((len(coeffs), len(outcomes))), np.zeros((len(coeffs), terms.width, 2))
+    for term, acts_on in enumerate(has_z | projected):
+        rows, on = np.flatnonzero(coeffs[:, term]), np.flatnonzero(acts_on)
+        gains = np.where(projected[term, on], 0.5 - ones[term, on], 1.0)
+        factors = 0.5 * projected[term, on] + gains * readings[:, on]
+        padded = np.pad(factors, ((0, 0), (1, 1)), constant_values=1)
+        before, after = np.cumprod(padded, axis=1), np.cumprod(padded[:, ::-1], axis=1)[:, ::-1]
+        values[rows] += np.outer(coeffs[rows, term], before[:, -1])
+        by_reading = frequencies[:, None] * before[:, :-2] * after[:, 2:] * gains / contrast[on]
+        # The derivatives of g by e0 and e1 are (g + 1) / contrast and (g - 1) / contrast.
+        by_error = [(by_reading * (readings[:, on] + sign)).sum(axis=0) for sign in (1, -1)]
+        slopes[np.ix_(rows, on)] += coeffs[rows, term, None, None] * np.transpose(by_error)
+    return values, slopes
 
 
 def qubit_responses(
@@ -108,7 +148,7 @@ def contrasts(qubits: Sequence[int], counts: Floats) -> Floats:
 
 
 def correct_fully(
-    masks: Words,
+    terms: Diagonal,
     coeffs: Floats,
     qubits: Sequence[int],
     outcomes: Words,
@@ -126,7 +166,7 @@ def correct_fully(
             f"The readout of qubits {list(qubits)} confuses some states beyond correction. Lay "
             "the circuit out on other qubits, or calibrate with more shots."
         )
-    ideal = weight_table(masks, coeffs, len(qubits))
+    ideal = terms.table(coeffs)
     weights = np.linalg.solve(chances, ideal.T).T
     read = np.bincount(outcomes[:, 0].astype(np.intp), frequencies, len(chances))
     prepared = np.linalg.solve(chances.T, read)

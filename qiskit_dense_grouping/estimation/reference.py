@@ -21,7 +21,7 @@ from ..algebra.table import GroupedTable
 from ..circuits.measurements import unmeasured
 from ..circuits.states import light_cone, reduced
 from ..limits import MAX_STATE_QUBITS
-from .moments import state_moments
+from .state_moments import state_moments
 
 OWN_CIRCUIT = "circuit"
 """As ``reference_state``: each pub's own circuit, simulated without noise."""

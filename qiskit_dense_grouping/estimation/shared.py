@@ -6,14 +6,12 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from ..algebra.bits import Floats
+from ..algebra.bits import Floats, Indices
 from .data import TREX, Moments
 from .rare import UNSEEN
 from .shot_order import shared_variance
-from .tasks import Task
 
 
 def student_factor(freedom: Floats | int) -> Floats:
@@ -36,23 +34,22 @@ class SharedSums:
         self.ignorance, self.twirls = np.zeros((2, *shape))
         self.lost = 0
 
-    def add(self, task: Task, share: float, found: Moments) -> None:
-        """Add all that a task found, beside its mean and its own variance."""
-        self.methods.add(found.method)
-        place = (task.sets, task.observables)
+    def add(self, place: Any, share: float, moments: Moments) -> None:
+        """Add all that a run shows at these (sets, observables), beside its mean and variance."""
+        self.methods.add(moments.method)
         for sums, parts, power in (
-            (self.values, found.values, 1),
-            (self.variances, found.variances, 2),
+            (self.values, moments.values, 1),
+            (self.variances, moments.variances, 2),
         ):
             for name, part in parts.items():
                 total = sums.setdefault(name, np.zeros(self.shape + part.shape[2:]))
                 total[place] += share**power * part
-        self.add_responses(place, found.responses, share)
-        self.twirls[place] += share**2 * found.twirl_variance
-        if found.excess is not None:
-            excess, freedom, hurdle = found.excess
-            self.add_excess(place, share**2 * excess, share**2 * found.variance, freedom, hurdle)
-        for known, slots in zip(self.slots, found.slots or (), strict=False):
+        self.add_responses(place, moments.responses, share)
+        self.twirls[place] += share**2 * moments.twirl_variance
+        if moments.excess is not None:
+            excess, freedom, hurdle = moments.excess
+            self.add_excess(place, share**2 * excess, share**2 * moments.variance, freedom, hurdle)
+        for known, slots in zip(self.slots, moments.slots or (), strict=False):
             known.append((place, share * slots))
 
     def add_responses(
@@ -66,10 +63,10 @@ class SharedSums:
             known[(*place, slice(part.shape[2]))] += share * part
             self.responses[source] = known
 
-    def add_lost(self, task: Task, lost: NDArray[np.bool_]) -> None:
+    def add_lost(self, observables: Indices, lost_coeffs: Floats) -> None:
         """Add strings that cannot be recovered. Each counts as 0, and may be from -1 to 1."""
-        self.lost += int((lost & task.weights.any(axis=0)).sum())
-        self.ignorance[:, task.observables] += np.abs(task.weights) @ lost
+        self.lost += int(lost_coeffs.any(axis=0).sum())
+        self.ignorance[:, observables] += np.abs(lost_coeffs).sum(axis=1)
 
     def add_excess(
         self, place: Any, excess: Floats, within: Floats, freedom: Any, hurdle: float = 1
@@ -78,8 +75,8 @@ class SharedSums:
         self.excess[0][place] += excess
         # These are kept as roots, since the square of a variance can overflow.
         for row, variance in ((1, hurdle * within), (2, within + excess)):
-            own = variance * np.sqrt(2 / freedom)
-            self.excess[row][place] = np.hypot(self.excess[row][place], own)
+            deviation = variance * np.sqrt(2 / freedom)
+            self.excess[row][place] = np.hypot(self.excess[row][place], deviation)
 
     def widened(self, variance: Floats) -> Floats:
         """Return the variance of independent shots, with what the data show beyond it."""
@@ -108,6 +105,14 @@ class SharedSums:
                 total = trex if kind == TREX else seen
                 total += (response**2).sum(axis=-1)
         return seen, unseen, trex
+
+    def seen_responses(self) -> dict[Hashable, Floats]:
+        """Return the responses without the allowances for errors that were too rare to show."""
+        return {
+            source: response
+            for source, response in self.responses.items()
+            if not (isinstance(source, tuple) and source[0] == UNSEEN)
+        }
 
     def twirl_variance(self) -> Floats:
         """Return the variance that only more randomizations would lower, and not more shots."""

@@ -20,8 +20,8 @@ from qiskit.quantum_info import SparseObservable
 from ..algebra.bits import Floats, Words, unpack
 from .covariance import Request, group_variance, variance_from_readings
 from .data import TREX, Moments, StringMeans
+from .diagonal import Diagonal
 from .extrapolation import Place, cautious_errors, slopes_of
-from .outcomes import reach_of
 from .shared import student_factor
 
 _LINEAR = ("evs", "evs_noise_factors", "evs_extrapolated")
@@ -68,18 +68,15 @@ def result_arrays(data: Any, count: int) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def moments_of_strings(
-    data: StringMeans, request: Request, coeffs: Floats, qubits: Sequence[int]
-) -> Moments:
+def moments_of_strings(data: StringMeans, coeffs: Floats, qubits: Sequence[int]) -> Moments:
     """Return the moments of each row of coefficients, in each parameter set.
 
     Args:
         data: The estimator's results.
-        request: The strings that it was asked for.
-        coeffs: The weights of the request's first strings, one row for each observable.
+        coeffs: The weights of its request's first strings, one row for each observable.
         qubits: The measured qubits.
     """
-    arrays, facts = data.arrays, data.facts
+    request, arrays, facts = data.request, data.arrays, data.facts
     values = {name: _combined(coeffs, arrays[name]) for name in _LINEAR if name in arrays}
     mean = values.pop("evs")
     evs, stds = arrays["evs"], arrays["stds"]
@@ -107,10 +104,32 @@ def moments_of_strings(
             responses[TREX, data.job, qubits[column]] = moved
     steps = ["covariance", *(name for name in ("trex", "zne", "pec") if facts[name])]
     steps += ["bound"] * (len(request.core) < coeffs.shape[1] and data.readings is None)
-    reach = reach_of(request.strings[: coeffs.shape[1]], coeffs, len(qubits), mean)
+    reach = Diagonal(request.strings[: coeffs.shape[1]], len(qubits)).reach(coeffs, mean)
     shots, variance = facts["shots"] or data.shots, variances.pop("stds")
-    found = Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
-    return replace(found, twirl_variance=np.fmax(variance - by_shot, 0))
+    moments = Moments(shots, mean, variance, reach, "+".join(steps), values, variances, responses)
+    return replace(moments, twirl_variance=np.fmax(variance - by_shot, 0))
+
+
+def covariance_of_strings(data: StringMeans, coeffs: Floats, qubits: Sequence[int]) -> Floats:
+    """Return the covariance of the rows' values in each parameter set, without shared noise.
+
+    It is a quarter of Var(A + B) - Var(A - B), and NaN where only a bound on those is known.
+    """
+    moments = moments_of_strings(data, coeffs, qubits)
+    covariance = moments.variance[:, None] * np.eye(len(coeffs))
+    # Scaled alike, a small observable's part is not lost in rounding beside a large one's.
+    sizes = np.maximum(np.abs(coeffs).max(axis=1), 1e-300)
+    scaled = coeffs / sizes[:, None]
+    is_bound = np.zeros(len(coeffs), dtype=np.bool_)
+    if moments.method.endswith("bound"):
+        is_bound |= np.delete(coeffs, data.request.core, axis=1).any(axis=1)
+    for row in range(1, len(coeffs)):
+        both = np.vstack([scaled[:row] + scaled[row], scaled[:row] - scaled[row]])
+        of_sums, of_differences = np.hsplit(moments_of_strings(data, both, qubits).variance, 2)
+        entries = (of_sums - of_differences) / 4 * sizes[:row] * sizes[row]
+        entries[:, is_bound[:row] | is_bound[row]] = np.nan
+        covariance[:, row, :row] = covariance[:, :row, row] = entries
+    return np.asarray(covariance)
 
 
 def _with_added_noise(

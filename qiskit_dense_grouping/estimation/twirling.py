@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..synthesis.gates import Gate, Rotation
+from ..synthesis.gates import Gate, Rotation, inverse
 
 Twirl = tuple[int, ...]
 """A Pauli from 0 to 15 for each two-qubit gate, then 0 or 1 for each measured qubit's flip."""
@@ -20,7 +20,6 @@ BLOCK = 16
 """So many copies have each Pauli once at each gate: coherent errors cancel to first order."""
 
 _LETTERS = ("", "x", "z", "y")
-_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
 
 
 def draw_twirls(
@@ -69,6 +68,5 @@ def mirrored(rotation: Rotation) -> Rotation:
 
     On the zero state, this shrinks each Z string by the square of what the rotation alone does.
     """
-    inverse = tuple((_INVERSES.get(name, name), qubits) for name, qubits in reversed(rotation))
     used = tuple(sorted({qubit for _, qubits in rotation for qubit in qubits}))
-    return (*inverse, ("barrier", used), *rotation)
+    return (*inverse(rotation), ("barrier", used), *rotation)

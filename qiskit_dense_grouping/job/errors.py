@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING
+from typing import Any
 
 from qiskit.providers import JobError, JobTimeoutError
 
-from ..estimation.tasks import HISTOGRAM, MIRROR, PILOT, PROBE, READOUT
-from ..rounds.record import JobRecord, Submission
-
-if TYPE_CHECKING:
-    from .dense_job import DenseJob
+from ..estimation.runs import HISTOGRAM, MIRROR, PILOT, PROBE, READOUT
+from ..record.ledger import Ledger, Submission
 
 _WHAT = {
     READOUT: "calibration states",
@@ -83,28 +80,30 @@ class GarbledResultError(_Plain):
 
 
 class IncompleteJobError(_Plain):
-    """Some inner jobs failed, or could not be submitted. ``job`` holds all that has finished."""
+    """Some inner jobs failed, or were not submitted. ``job`` holds all that has finished."""
 
-    def __init__(self, job: DenseJob, record: JobRecord) -> None:
-        failed = [s for s in record.submissions if s.error is not None and not s.collected]
-        lines = [_describe(submission, record) for submission in failed[:10]]
+    def __init__(self, job: Any, ledger: Ledger) -> None:
+        failed = [s for s in ledger.submissions if s.error is not None and not s.collected]
+        lines = [_describe(submission, ledger) for submission in failed[:10]]
         if len(failed) > len(lines):
             lines.append(f"{len(failed) - len(lines)} more inner jobs are missing too.")
-        resume = "estimator.resume(job)" if record.pubs else "DenseEstimator(sampler).resume(job)"
+        resume = "estimator.resume(job)" if ledger.pubs else "DenseEstimator(sampler).resume(job)"
+        if not failed:
+            lines.append("This job was saved in its pilot round, whose shots make no estimate.")
         lines.append(
-            f"Finished results are kept in this error's .job: {resume} runs only what is missing"
-            f"{', and job.save(path) keeps the rest for later' * record.has_main_round}."
+            f"Finished results are kept in this error's .job: {resume} runs only what is missing, "
+            "and job.save(path) keeps the rest for later."
         )
         super().__init__("\n".join(lines))
         self.job = job
 
 
-def _describe(submission: Submission, record: JobRecord) -> str:
+def _describe(submission: Submission, ledger: Ledger) -> str:
     groups: dict[str, set[int]] = defaultdict(set)
     for task in submission.tasks:
-        what = _WHAT.get(task.role, "groups")
-        pub = f"pub {record.batches[task.batch].pub}, " if record.pubs else ""
-        groups[pub + what].add(task.group)
+        what = _WHAT.get(task.purpose, "groups")
+        pub = f"pub {ledger.batches[task.batch].pub}, " if ledger.pubs else ""
+        groups[pub + what].add(task.weights.group)
     held = "; ".join(f"{name} {_ranges(sorted(numbers))}" for name, numbers in groups.items())
     held = held if len(held) <= 400 else held[:400] + " and more"
     cause = f"{type(submission.error).__name__}: {submission.error}"

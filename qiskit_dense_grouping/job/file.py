@@ -14,44 +14,33 @@ from typing import Any
 
 from qiskit import qpy
 
-from ..circuits.parameters import values_for
-from ..estimation.calibration import Calibration
-from ..estimation.covariance import Request
-from ..estimation.data import Moments, Outcomes, StringMeans
-from ..estimation.tasks import Measurement, Task
+from ..estimation.calibration import calibration_key
 from ..plan.batch import Batch
-from ..primitives.adapter import Adapter
 from ..primitives.simulation import SimulationAdapter
 from ..primitives.wrapped import ADAPTERS
-from ..rounds.record import JobRecord, PubRecord, Submission
-from . import version1
+from ..record.ledger import Ledger, PubOutline, Submission
+from ..rounds.schedule import Schedule
+from . import version1, version2
 from .encoding import decode, encode
+from .objects import Flattener, Restorer
 
 FORMAT = "qiskit-dense-grouping job"
-VERSION = 2
+VERSION = 3
 
 # The file's fields are named here, so that a change to a class cannot change the format unseen.
-_PUB = ("shape", "metadata", "precision")
-_BATCH = ("pub", "values", "offsets", "places", "strategy", "num_groups", "noise", "stds")
-_MEASUREMENT = ("rotation", "qubits", "masks")
-_REQUEST = ("strings", "core", "probe", "randomizations")
-_CALIBRATION = ("full", "readout", "mirrors", "probes")
-_TASK = (
-    *("batch", "group", "role", "start", "stop", "shots", "precision", "share", "attempt"),
-    *("round", "twirl", "replicate", "corrects_readout", "corrects_rotation", "independent"),
-    *("other_bits", "overhead", "preparation", "expected"),
+_LEDGER = ("kind", "device", "final", "notes", "seed", "mitigation", "state_strings")
+_PUB = ("shape", "metadata", "precision", "sets", "num_qubits", "moved_qubits")
+_BATCH = (
+    *("pub", "values", "offsets", "places", "strategy", "num_groups", "observable_keys", "scales"),
+    *("corrects_readout", "noise", "stds"),
 )
-_DATA: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "outcomes": (Outcomes, ("shots", "outcomes", "counts", "order", "randomizations")),
-    "means": (
-        StringMeans,
-        ("shots", "arrays", "facts", "job", "readings", "num_readings", "moves"),
-    ),
-    "moments": (Moments, ("shots", "mean", "variance", "reach", "method")),
-}
+_SUBMISSION = ("tasks", "job_id", "data", "lost")
+_SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "tailored")
+
+Plain = dict[str, Any]
 
 
-def write(path: str | os.PathLike[str], job_id: str, record: JobRecord) -> None:
+def write(path: str | os.PathLike[str], job_id: str, content: Plain) -> None:
     """Write a job's file, so that the path holds either its old content or all of the new."""
 
     def as_text(value: Any) -> str:
@@ -62,7 +51,7 @@ def write(path: str | os.PathLike[str], job_id: str, record: JobRecord) -> None:
         )
         return f"<{type(value).__name__}>"
 
-    body = encode({"id": job_id, **described(record)}, as_text)
+    body = encode({"id": job_id, **content}, as_text)
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "job": body}
     destination = Path(os.path.realpath(path))
     if not destination.parent.is_dir():
@@ -78,8 +67,8 @@ def write(path: str | os.PathLike[str], job_id: str, record: JobRecord) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[str, JobRecord]:
-    """Return the job's name and its record."""
+def read(path: str | os.PathLike[str]) -> tuple[str, Ledger, list[Schedule]]:
+    """Return the job's name, its ledger and its schedules."""
     way_out = "Use another copy, or save the job again from the process that ran it."
     try:
         document = json.loads(Path(path).read_bytes())
@@ -95,28 +84,13 @@ def read(path: str | os.PathLike[str]) -> tuple[str, JobRecord]:
             f"{path} has format version {version}, which is newer than this release reads "
             f"({VERSION}). Upgrade qiskit-dense-grouping."
         )
-    if version not in (1, VERSION) or document.get("sha256") != _checksum(document.get("job")):
+    if version not in (1, 2, VERSION) or document.get("sha256") != _checksum(document.get("job")):
         raise ValueError(f"{path} is damaged: its checksum or version is wrong. {way_out}")
     try:
         body = decode(document["job"])
-        return body["id"], restored(body, version)
+        return body["id"], *restored(body, version)
     except (LookupError, TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"{path} is damaged: {error!r}. {way_out}") from None
-
-
-def restore_circuits(record: JobRecord, adapter: Adapter) -> None:
-    """Make the unfinished batches' circuits ready to run again; a loaded job reads them now."""
-    for number in _unfinished(record):
-        batch = record.batches[number]
-        if batch.circuit is None:
-            if number not in record.stored_circuits:
-                raise ValueError(
-                    f"The file lacks the circuit of pub {batch.pub}. Run that pub again."
-                )
-            (batch.circuit,) = qpy.load(io.BytesIO(record.stored_circuits[number]))
-        names = [parameter.name for parameter in batch.circuit.parameters]
-        batch.circuit = adapter.made_safe(batch.circuit)
-        batch.values = values_for(batch.circuit, names, batch.values)
 
 
 def _checksum(body: Any) -> str:
@@ -129,131 +103,84 @@ def _fields(value: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(value, name) for name in names}
 
 
-def _unfinished(record: JobRecord) -> list[int]:
-    return sorted({task.batch for s in record.submissions for task in s.tasks if task.data is None})
+def described(ledger: Ledger, schedules: list[Schedule]) -> Plain:
+    """Return a job as arrays and plain values, with its schedules while it needs them."""
+    # The simulation takes its groups from the plans, and not from its tasks.
+    needs_plans = not ledger.final or (ledger.kind == SimulationAdapter.kind and ledger.missing)
+    earlier = ledger.earlier
+    if ledger.final:
+        corrected = (task for task in ledger.tasks if task.weights.corrects_rotation)
+        keys = {calibration_key(task.setting, task.weights.terms.masks) for task in corrected}
+        earlier = earlier.of_rotations(keys)
+    objects = Flattener()
+    content = objects.flat(
+        {
+            "batches": [_fields(batch, _BATCH) for batch in ledger.batches],
+            "circuits": _circuits(ledger),
+            "submissions": [_fields(submission, _SUBMISSION) for submission in ledger.submissions],
+            "calibration": earlier,
+            "plans": [batch.plans if needs_plans else [] for batch in ledger.batches],
+            "schedules": [_fields(one, _SCHEDULE) for one in schedules] if needs_plans else [],
+        }
+    )
+    pubs = [_fields(pub, _PUB) for pub in ledger.pubs]
+    return {**_fields(ledger, _LEDGER), "pubs": pubs, **content, "objects": objects.table}
 
 
-def described(record: JobRecord) -> dict[str, Any]:
-    """Return a record as arrays and plain values."""
-    if not record.final and not record.has_main_round:
-        raise ValueError(
-            "This job stopped in its pilot round, whose shots make no estimate. Call "
-            "estimator.resume(job) first, or run the pubs again."
-        )
-    if record.kind == SimulationAdapter.kind and _unfinished(record):
-        raise ValueError(
-            "This simulation did not finish, so there is nothing to save. Run it again."
-        )
-    # The twirled copies and repeats of a circuit share their measurement, weights and request.
-    shared: dict[tuple[int, ...], tuple[int, Task]] = {}
-    for task in record.tasks:
-        shared.setdefault(_circuit_of(task), (len(shared), task))
-    notes = list(record.notes)
-    if not record.final:
-        notes.append("This job was saved before it had met its target_error; see stds.")
-    used = {task.measurement.key for task in record.tasks if task.corrects_rotation}
-    return {
-        "kind": record.kind,
-        "device": record.device,
-        "mitigation": record.mitigation,
-        "state_strings": record.state_strings,
-        "pubs": [_fields(pub, _PUB) for pub in record.pubs],
-        "batches": [_fields(batch, _BATCH) for batch in record.batches],
-        "circuits": _circuits(record),
-        "measurements": [
-            {
-                **_fields(task.measurement, _MEASUREMENT),
-                **_fields(task, ("observables", "weights")),
-                "request": task.request and _fields(task.request, _REQUEST),
-            }
-            for _, task in shared.values()
-        ],
-        "submissions": [
-            {
-                "job_id": submission.job_id,
-                "lost": submission.lost,
-                "tasks": [
-                    {
-                        **_fields(task, _TASK),
-                        "measurement": shared[_circuit_of(task)][0],
-                        "data": task.data and _data_fields(task.data),
-                    }
-                    for task in submission.tasks
-                ],
-            }
-            for submission in record.submissions
-        ],
-        "calibration": _fields(record.earlier.of_rotations(used), _CALIBRATION),
-        "notes": notes,
-    }
-
-
-def _circuit_of(task: Task) -> tuple[int, ...]:
-    return id(task.measurement), id(task.weights), id(task.request)
-
-
-def _data_fields(data: Any) -> dict[str, Any]:
-    name = next(name for name, (kind, _) in _DATA.items() if isinstance(data, kind))
-    return {"type": name, **_fields(data, _DATA[name][1])}
-
-
-def _circuits(record: JobRecord) -> dict[int, bytes]:
-    circuits = dict(record.stored_circuits)
-    for number in _unfinished(record):
-        batch, stream = record.batches[number], io.BytesIO()
-        if batch.circuit is None:
+def _circuits(ledger: Ledger) -> dict[int, bytes]:
+    """Return each batch's circuit as QPY, where it can be written."""
+    circuits, by_id = dict(ledger.stored_circuits), dict[int, bytes]()
+    for number, batch in enumerate(ledger.batches):
+        if batch.circuit is None or not batch.num_groups:
             continue
-        try:
-            qpy.dump(batch.circuit, stream)
-        except Exception as error:
-            warnings.warn(
-                f"The circuit of pub {batch.pub} cannot be saved ({error}). The file will give the "
-                "result, but cannot run a failed job again.",
-                stacklevel=5,
-            )
-        else:
-            circuits[number] = stream.getvalue()
+        if id(batch.circuit) not in by_id:
+            by_id[id(batch.circuit)] = _as_qpy(batch)
+        if content := by_id[id(batch.circuit)]:
+            circuits[number] = content
     return circuits
 
 
-def restored(body: dict[str, Any], version: int = VERSION) -> JobRecord:
+def _as_qpy(batch: Batch) -> bytes:
+    stream = io.BytesIO()
+    try:
+        qpy.dump(batch.circuit, stream)
+    except Exception as error:
+        warnings.warn(
+            f"The circuit of pub {batch.pub} cannot be saved ({error}). The file will give the "
+            "result and the counts, but cannot show that circuit or run it again.",
+            stacklevel=6,
+        )
+        return b""
+    return stream.getvalue()
+
+
+def restored(body: Plain, version: int = VERSION) -> tuple[Ledger, list[Schedule]]:
     """Undo :func:`described`, or what an earlier release had in its place."""
     if body["kind"] not in ADAPTERS:
         raise ValueError(f"unknown kind {body['kind']!r}")
+    schedules: list[Schedule] = []
     if version == 1:
-        return version1.with_saved_errors(restored(version1.upgraded(body)))
-    circuits = [
-        {
-            "measurement": Measurement(*(one[name] for name in _MEASUREMENT)),
-            "observables": one["observables"],
-            "weights": one["weights"],
-            "request": one["request"] and Request(**one["request"]),
-        }
-        for one in body["measurements"]
-    ]
-    submissions = []
-    for entry in body["submissions"]:
-        tasks = []
-        for task in entry["tasks"]:
-            data = task["data"]
-            if data is not None:
-                kind, names = _DATA[data["type"]]
-                data = kind(**{name: data[name] for name in names if name in data})
-            tasks.append(Task(**{**task, **circuits[task["measurement"]], "data": data}))
-        error = None if entry["job_id"] else RuntimeError("Submission had stopped before it.")
-        submissions.append(
-            Submission(tasks, entry["job_id"], error=error, lost=entry.get("lost", False))
+        ledger = version1.with_saved_errors(version2.ledger_of(version1.upgraded(body)))
+    elif version == 2:
+        ledger = version2.ledger_of(body)
+    else:
+        restore = Restorer(body["objects"]).restored
+        batches = [
+            Batch(circuit=None, **restore(batch), plans=restore(plans))
+            for batch, plans in zip(body["batches"], body["plans"], strict=True)
+        ]
+        schedules = [
+            Schedule(batch=batches[one["number"]], **one) for one in restore(body["schedules"])
+        ]
+        ledger = Ledger(
+            pubs=[PubOutline(**pub) for pub in body["pubs"]],
+            batches=batches,
+            earlier=restore(body["calibration"]),
+            submissions=[Submission(**one) for one in restore(body["submissions"])],
+            stored_circuits=restore(body["circuits"]),
+            **{name: body[name] for name in _LEDGER},
         )
-    return JobRecord(
-        body["kind"],
-        [PubRecord(**pub) for pub in body["pubs"]],
-        [Batch(circuit=None, **batch) for batch in body["batches"]],
-        body["device"],
-        Calibration(**body["calibration"]),
-        submissions,
-        final=True,
-        notes=body["notes"],
-        stored_circuits=body["circuits"],
-        mitigation=body.get("mitigation"),
-        state_strings=body.get("state_strings"),
-    )
+    for submission in ledger.submissions:
+        if submission.job_id is None:
+            submission.error = RuntimeError("Submission had stopped before it.")
+    return ledger, schedules

@@ -21,7 +21,7 @@ from ..primitives.futures import FutureJob, in_thread
 from ..primitives.looking import comes_from
 from ..primitives.wrapped import ADAPTERS
 from ..progress import report, track
-from ..rounds.record import JobRecord, Submission
+from ..record.ledger import Ledger, Submission
 from .errors import (
     DeletedJobError,
     EmptyResultError,
@@ -36,17 +36,17 @@ ENDED = (JobStatus.DONE, *FAILED)
 
 
 def submit(
-    tasks: list[Task], record: JobRecord, adapter: Adapter, replacing: Sequence[Submission] = ()
+    tasks: list[Task], ledger: Ledger, adapter: Adapter, replacing: Sequence[Submission] = ()
 ) -> BaseException | None:
-    """Enter tasks in the record and submit them. Stop at the first failure, and return it.
+    """Enter tasks in the ledger and submit them. Stop at the first failure, and return it.
 
     The failure may be a ``KeyboardInterrupt``. Submissions in ``replacing`` give up their tasks.
     """
-    batches = record.batches
+    batches = ledger.batches
     pieces = [piece for task in tasks for piece in adapter.pieces(task, batches[task.batch])]
     submissions = [Submission(job) for job in adapter.jobs(pieces, batches)]
     try:
-        record.submissions = [*record.submissions, *submissions]
+        ledger.submissions = [*ledger.submissions, *submissions]
         for submission in replacing:
             submission.tasks = []
         for submission in _tracked(submissions, "Submitting jobs"):
@@ -279,13 +279,13 @@ def _read(submission: Submission, kind: str, service: Any) -> None:
                     raise GarbledResultError
                 submission.error, submission.result = None, result
             data = ADAPTERS[kind].extract(submission.result, submission.tasks, submission.job_id)
+            if len(data) != len(submission.tasks):
+                raise ValueError(f"{len(data)} results came for {len(submission.tasks)} circuits.")
         except Exception as error:
             hidden = _is_deleted(error) and not isinstance(error, DeletedJobError)
             submission.error = DeletedJobError() if hidden else error
             raise
-        for task, found in zip(submission.tasks, data, strict=True):
-            task.data = found
-        submission.error = None
+        submission.data, submission.error = data, None
 
 
 def _is_ibm(submission: Submission) -> bool:

@@ -1,27 +1,30 @@
-"""Whether a job may be finished on another primitive than the one that started it."""
+"""Finishing a job on another primitive than the one that started it."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from ..circuits.parameters import values_for
 from ..estimation.data import StringMeans
 from ..primitives.adapter import Adapter
 from ..primitives.looking import device_name
-from ..rounds.record import JobRecord
+from ..record.ledger import Ledger
+from ..rounds.schedule import Schedule
 
 
-def check_resumable(record: JobRecord, adapter: Adapter) -> None:
+def check_resumable(ledger: Ledger, adapter: Adapter) -> None:
     """Refuse an adapter whose shots cannot be combined with a job's, and warn of a doubtful one."""
-    if adapter.kind != record.kind:
+    if adapter.kind != ledger.kind:
         raise ValueError(
-            f"This job ran on the kind of primitive {record.kind!r}, and this estimator wraps "
+            f"This job ran on the kind of primitive {ledger.kind!r}, and this estimator wraps "
             f"the kind {adapter.kind!r}. Resume it with the kind that it started on."
         )
-    before, now = record.mitigation, adapter.traits.mitigation
+    before, now = ledger.mitigation, adapter.traits.mitigation
     if before is None:
-        before = _shown_by_results(record)
+        before = _shown_by_results(ledger)
         now = {name: now.get(name, False) for name in before}
     pairs = {name: (before.get(name, False), now.get(name, False)) for name in {*before, *now}}
     changes = [
@@ -36,21 +39,34 @@ def check_resumable(record: JobRecord, adapter: Adapter) -> None:
             f"primitive's: {'; '.join(changes)}. Resume it with the options that it started with."
         )
     device = device_name(adapter.primitive)
-    if device != record.device:
-        moved = f"This job ran on {record.device} and is being resumed on {device}"
-        if record.is_calibrated:
+    if device != ledger.device:
+        moved = f"This job ran on {ledger.device} and is being resumed on {device}"
+        if ledger.is_calibrated:
             raise ValueError(
                 f"{moved}, where its calibration does not hold. Resume it on the first."
             )
         warnings.warn(f"{moved}, so its result will mix the noise of both.", stacklevel=4)
 
 
-def _shown_by_results(record: JobRecord) -> Mapping[str, Any]:
+def fit_to(adapter: Adapter, ledger: Ledger, schedules: list[Schedule]) -> None:
+    """Make the batches that have more to run ready for an adapter."""
+    numbers = {task.batch for task in ledger.missing}
+    for schedule in () if ledger.final else schedules:
+        numbers.add(schedule.number)
+        schedule.budget = replace(schedule.budget, rule=adapter.traits.rule)
+    for number in sorted(numbers):
+        batch, circuit = ledger.batches[number], ledger.circuit(number)
+        batch.circuit = adapter.made_safe(circuit)
+        batch.values = values_for(batch.circuit, [p.name for p in circuit.parameters], batch.values)
+
+
+def _shown_by_results(ledger: Ledger) -> Mapping[str, Any]:
     """Return the options that a job's results show, for a file of version 1, which names none."""
-    found = next((task.data for task in record.tasks if isinstance(task.data, StringMeans)), None)
-    if found is None:
+    data = (one for submission in ledger.submissions for one in submission.data or ())
+    means = next((one for one in data if isinstance(one, StringMeans)), None)
+    if means is None:
         return {}
-    facts, names = found.facts, {"trex": "measure", "zne": "zne", "pec": "pec"}
+    facts, names = means.facts, {"trex": "measure", "zne": "zne", "pec": "pec"}
     options = {f"resilience.{name}_mitigation": bool(facts[key]) for key, name in names.items()}
     if facts["zne"]:
         return {**options, "resilience.zne.noise_factors": facts["zne"]["noise_factors"]}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,12 @@ import numpy as np
 from ..algebra.bits import Floats
 from ..estimation.calibration import Calibration
 from ..estimation.data import Outcomes
-from ..estimation.estimate import task_moments
-from ..estimation.outcomes import outcome_values
+from ..estimation.group_reading import GroupReading, read_groups
 from ..estimation.rare import UNSEEN
+from ..estimation.runs import MAIN, Reading, Run
 from ..estimation.shot_order import slot_sums
-from ..estimation.tasks import MAIN, Task
 from ..primitives.sampler import outcomes_of
-from ..rounds.record import JobRecord, counted
+from ..record.ledger import Ledger
 
 # Version 1 compared shots in this many slots, and had a floor for groups with fewer shots.
 _SLOTS, _FEW_SHOTS = 2048, 32
@@ -71,50 +70,49 @@ def _data(kind: str, task: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def with_saved_errors(record: JobRecord) -> JobRecord:
+def with_saved_errors(ledger: Ledger) -> Ledger:
     """Give each finished batch the errors that release 0.1.0 found, so that no result changes."""
-    if any(task.calibrates and task.data is None for task in record.tasks):
-        return record
-    calibration = record.calibration()
-    for number, tasks in record.tasks_by_batch().items():
-        batch = record.batches[number]
-        if all(task.data is not None for task in tasks):
-            batch.stds = _errors(
-                counted(tasks), (len(batch.values), len(batch.offsets)), calibration
-            )
-    return record
+    missing, results = ledger.missing, ledger.results
+    if any(task.calibrates for task in missing):
+        return ledger
+    for number in {task.batch for task in ledger.tasks} - {task.batch for task in missing}:
+        batch = ledger.batches[number]
+        shape = (len(batch.values), len(batch.offsets))
+        batch.stds = _errors(results.counted(number), shape, results.calibration)
+    return ledger
 
 
-def _errors(tasks: list[Task], shape: tuple[int, int], calibration: Calibration) -> Floats:
-    totals = Counter[int]()
-    for task in tasks:
-        totals[task.group] += (task.shots or 1) * (task.start == 0)
+def _errors(readings: list[Reading], shape: tuple[int, int], calibration: Calibration) -> Floats:
     variance = np.zeros(shape)
     responses: dict[Any, Floats] = {}
     slots: dict[Any, Floats] = defaultdict(lambda: np.zeros((*shape, _SLOTS)))
-    for task in tasks:
-        share, place = task.share / totals[task.group], (task.sets, task.observables)
-        found = task_moments(replace(task, independent=True), calibration)
-        own = counts = found.variance
-        if isinstance(task.data, Outcomes) and task.data.order and task.data.shots > 1:
-            forward, backward = _slots(task, task.data, found.mean, calibration)
-            for name, sums in (
-                ("forward", forward),
-                ("backward", backward),
-                (found.shots, forward),
-            ):
-                slots[name][(*place, slice(sums.shape[2]))] += share * sums
-            own, counts = np.zeros_like(own), (forward**2).sum(axis=2)
-        if task.shots and totals[task.group] < _FEW_SHOTS:
-            own = own + np.maximum(
-                0, (task.weights**2).sum(axis=1) * share / task.shots**2 - counts
-            )
-        variance[place] += share**2 * own
-        for source, part in found.responses.items():
-            if not (isinstance(source, tuple) and source[0] == UNSEEN):
-                responses.setdefault(source, np.zeros((*shape, part.shape[2])))[place] += (
-                    share * part
-                )
+    # A share of version 1 is the shots that were asked for.
+    asked = {run: weights.share for run, weights in readings}
+    for group in read_groups(readings, calibration):
+        for run, share in group.runs:
+            place, data = (run.sets, group.observables), run.data
+            is_ordered = isinstance(data, Outcomes) and bool(data.order) and data.shots > 1
+            plain = replace(data, independent=True) if isinstance(data, Outcomes) else data
+            moments = group.moments(replace(run, data=plain))
+            unshared = shown = moments.variance
+            if is_ordered:
+                forward, backward = _slots(group, run, moments.mean)
+                for name, sums in (
+                    ("forward", forward),
+                    ("backward", backward),
+                    (data.shots, forward),
+                ):
+                    slots[name][(*place, slice(sums.shape[2]))] += share * sums
+                unshared, shown = np.zeros_like(unshared), (forward**2).sum(axis=2)
+            # Where no number of shots was asked for, the share is 1.
+            if (asked[run] > 1 or data.shots == 1) and round(asked[run] / share) < _FEW_SHOTS:
+                floor = (group.coeffs**2).sum(axis=1) * share / asked[run] ** 2
+                unshared = unshared + np.maximum(0, floor - shown)
+            variance[place] += share**2 * unshared
+            for source, part in moments.responses.items():
+                if not (isinstance(source, tuple) and source[0] == UNSEEN):
+                    total = responses.setdefault(source, np.zeros((*shape, part.shape[2])))
+                    total[place] += share * part
     variance += sum((part**2).sum(axis=2) for part in responses.values())
     if squares := {name: (sums**2).sum(axis=2) for name, sums in slots.items()}:
         both = squares.pop("forward") + squares.pop("backward")
@@ -122,18 +120,12 @@ def _errors(tasks: list[Task], shape: tuple[int, int], calibration: Calibration)
     return np.sqrt(variance)
 
 
-def _slots(task: Task, data: Outcomes, means: Floats, calibration: Calibration) -> Floats:
-    rows, one = [], task.measurement
+def _slots(group: GroupReading, run: Run, means: Floats) -> Floats:
+    rows, data = [], run.data
+    assert isinstance(data, Outcomes) and data.order
     for outcomes, counts, order, mean in zip(
-        data.outcomes, data.counts, data.order or (), means, strict=True
+        data.outcomes, data.counts, data.order, means, strict=True
     ):
-        if task.corrects_readout:
-            values = calibration.correct_outcomes(one, task.weights, outcomes, counts / data.shots)[
-                0
-            ]
-        else:
-            values = outcome_values(one.masks, task.weights, len(one.qubits), outcomes)
-        rows.append(
-            [slot_sums(values - mean[:, None], way, _SLOTS) for way in (order, order[::-1])]
-        )
+        deviations = group.values(run, outcomes, counts / data.shots)[0] - mean[:, None]
+        rows.append([slot_sums(deviations, way, _SLOTS) for way in (order, order[::-1])])
     return np.array(rows).swapaxes(0, 1)

@@ -28,7 +28,7 @@ from ..grouping.strategy import BuiltInStrategy, GroupingContext, NotApplicableE
 from ..grouping.x_pattern import x_pattern
 from .budget import Budget
 from .making import group_table, make_plan
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 from .prediction import forecast, shot_variance
 from .prior import Prior
 
@@ -49,7 +49,7 @@ _NOISE_RULES, _CAPS = 2, (2, 4)
 
 def leading_plans(
     table: TermTable, context: GroupingContext, budget: Budget, count: int = 1
-) -> list[MeasurementPlan]:
+) -> list[Plan]:
     """Return up to ``count`` different plans to race, the cheapest first."""
     most = context.max_circuits or math.inf
     queue: list[tuple[float, int, GroupedTable | None]] = [
@@ -57,7 +57,7 @@ def leading_plans(
         for strategy, bound in _bounds(table, context, budget).items()
     ]
     heapq.heapify(queue)
-    found: list[tuple[float, int, MeasurementPlan]] = []
+    found: list[tuple[float, int, Plan]] = []
     refusals = []
     while queue:
         bound, number, grouped = heapq.heappop(queue)
@@ -80,7 +80,7 @@ def leading_plans(
                 continue
             if len(grouped) > most and strategy not in (dense, blocks):
                 continue
-            bound = shot_variance(MeasurementPlan(strategy.name, grouped, context), budget)
+            bound = shot_variance(Plan(strategy.name, grouped, context), budget)
             heapq.heappush(queue, (bound / _EQUAL**0.5, number, grouped))
             continue
         if context.short_rotations and strategy in (dense, blocks):
@@ -104,7 +104,7 @@ def leading_plans(
     )
     best = tied[0][2]
     if len(tied) > 1 and best.strategy != qubit_wise.name and context.synthesis != "direct":
-        best = min((plan for _, _, plan in tied), key=lambda plan: plan.num_two_qubit_gates)
+        best = min((plan for _, _, plan in tied), key=lambda plan: plan.gate_counts.sum())
     rest = [entry for entry in found if entry[2] is not best]
     rest.sort(key=lambda e: e[2].strategy != x_pattern.name or e[0] > _OUTSIDER * found[0][0])
     return [best, *(plan for _, _, plan in rest)][:count]
@@ -114,11 +114,11 @@ def _with_fewer_gates(
     table: TermTable,
     context: GroupingContext,
     budget: Budget,
-    found: list[tuple[float, int, MeasurementPlan]],
-) -> tuple[float, int, MeasurementPlan] | None:
+    found: list[tuple[float, int, Plan]],
+) -> tuple[float, int, Plan] | None:
     """Return a plan between whole rotations and none, if the gates' noise makes that the best."""
     free = context.max_two_qubit_gates is None and context.synthesis == "auto"
-    if not (free and budget.overall and context.connectivity.noisy):
+    if not (free and budget.is_overall and context.connectivity.noisy):
         return None
     noiseless = min(shot_variance(plan, budget) for _, _, plan in found)
     if len(table.terms) > _MANY_TERMS or found[0][0] <= _NOISE_RULES * noiseless:
@@ -134,7 +134,7 @@ def _with_fewer_gates(
 
 
 def too_many_circuits(
-    table: TermTable, context: GroupingContext, plan: MeasurementPlan | None = None
+    table: TermTable, context: GroupingContext, plan: Plan | None = None
 ) -> ValueError:
     """Return the error for a ``max_circuits`` that a named strategy's plan, or all, exceed."""
     plans = [] if plan is None else [plan]
@@ -169,7 +169,7 @@ def _bounds(
         # With fewer terms than families, a fixed partition leaves nearly every term on its own.
         skipped = (dense, real)
     bounds = dict.fromkeys((strategy for strategy in candidates if strategy not in skipped), 0.0)
-    if budget.allocation == "uniform":
+    if budget.is_uniform:
         unit = float((terms.coeffs**2).sum())
         bounds = dict.fromkeys(bounds, unit * fewest_commuting_groups(terms))
         bounds[qubit_wise] = unit * fewest_qubit_wise_groups(terms)
@@ -184,7 +184,7 @@ def _full_weight_cost(terms: Terms) -> float:
     return float(np.abs(terms.coeffs[full]).sum() ** 2)
 
 
-def _same_groups(one: MeasurementPlan, other: MeasurementPlan) -> bool:
+def _same_groups(one: Plan, other: Plan) -> bool:
     if one.num_circuits != other.num_circuits:
         return False
     leaders = []

@@ -7,35 +7,29 @@ from dataclasses import dataclass, field
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices
-from .budget import Budget
-from .measurement_plan import MeasurementPlan
-from .prior import Prior
-from .tailoring import Tailor
+from .plan import Plan
 
 
 @dataclass(eq=False)
 class Batch:
-    """Parameter sets of one pub that have the same observables, and so share a plan.
-
-    The fields from ``plans`` on are not saved, so a loaded job plans no further rounds.
+    """Parameter sets of one pub that have the same observables, and so share their circuits.
 
     Attributes:
         pub: The pub's number.
-        circuit: What the primitive is given in front of each rotation.
+        circuit: What the primitive is given in front of each rotation. A loaded job has ``None``
+            here until it needs the circuit.
         values: One row for each parameter set, in that circuit's order.
         offsets: Each observable's multiple of the identity.
         places: Rows (element of the pub's flattened result, parameter set, observable).
         strategy: The strategy in use.
         num_groups: How many groups that strategy made.
+        observable_keys: A digest of each observable; none in the files of earlier releases.
+        scales: What each observable, its offset included, has been multiplied by, so that one
+            ``target_error`` serves for all.
+        corrects_readout: Whether ``readout_mitigation`` was asked for.
         noise: For an exact estimator with a precision, what is added to each final value.
         stds: For a finished batch from a file of version 1, the errors that it was saved with.
-        plans: Those that may measure it, the predicted best first; none for constants.
-        key: A digest of the observables and of all that shaped the plans.
-        budget: Its budget.
-        prior: What earlier calls have shown about its state.
-        corrects_readout: Whether ``readout_mitigation`` was asked for.
-        tailor: What makes its tailored plans, if it may have any.
-        tailored: The plan that was tailored to this call's pilot, once there is one.
+        plans: Every plan that its tasks may come from. More are added, and none is taken out.
     """
 
     pub: int
@@ -44,18 +38,16 @@ class Batch:
     offsets: Floats
     places: Indices
     strategy: str
-    num_groups: int
+    num_groups: int = 0
+    observable_keys: tuple[str, ...] = ()
+    scales: Floats | float = 1.0
+    corrects_readout: bool = False
     noise: Floats | None = None
     stds: Floats | None = None
-    plans: list[MeasurementPlan] = field(default_factory=list)
-    key: str = ""
-    budget: Budget = field(default_factory=Budget)
-    prior: Prior | None = None
-    corrects_readout: bool = False
-    tailor: Tailor | None = None
-    tailored: Prior | None = None
+    plans: list[Plan] = field(default_factory=list)
 
-    @property
-    def allowed(self) -> int:
-        """The most shots for one parameter set."""
-        return self.budget.allowed(self.plans[0].num_circuits)
+    def number_of(self, plan: Plan) -> int:
+        """Return a plan's number, which it gets now if it is new."""
+        if plan not in self.plans:
+            self.plans.append(plan)
+        return self.plans.index(plan)

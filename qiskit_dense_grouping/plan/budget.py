@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from ..algebra.bits import Floats
 from ..estimation.allocation import check_allocation
 from ..estimation.levels import ShotRule
 from ..limits import MAX_SHOTS
@@ -50,9 +53,16 @@ def shots_for(precision: float) -> int:
     return max(1, math.ceil(1 / precision**2))
 
 
-def precision_for(shots: int) -> float:
-    """Return a precision that gives exactly these shots, whichever way its square rounds."""
-    return float((shots - 0.5) ** -0.5)
+def checked_targets(value: Any) -> Floats:
+    """Return a ``target_error`` as an array of any shape, or say what is wrong with it."""
+    is_array = isinstance(value, list | tuple | np.ndarray)
+    given = np.array(value, dtype=object) if is_array else np.array([value], dtype=object)[..., 0]
+    if not given.size:
+        raise ValueError("target_error is empty. Give a number, or one for each observable.")
+    targets = np.array([checked_precision(one, "target_error") for one in given.flat])
+    if targets.min() < 1e-150:
+        raise ValueError(f"target_error={targets.min()} cannot be reached with shots.")
+    return targets.reshape(given.shape)
 
 
 @dataclass(frozen=True)
@@ -62,11 +72,12 @@ class Budget:
     Attributes:
         precision: The precision that was asked for. ``None`` leaves the primitive's in force.
         total_shots: Shots for one parameter set, over all circuits and rounds.
-        target_error: The standard error wanted.
+        target_error: The standard error wanted; of several, the smallest.
         max_shots: Where ``target_error`` gives up.
         allocation: How shots are split.
         shots: What the precision in force gives each circuit, where that is known.
         rule: The shot counts that the primitive takes.
+        targets: A ``target_error`` that was given as an array, until a batch has its own.
     """
 
     precision: float | None = None
@@ -76,6 +87,7 @@ class Budget:
     allocation: str = "uniform"
     shots: int | None = None
     rule: ShotRule = field(default_factory=ShotRule)
+    targets: Floats | None = field(default=None, compare=False)
 
     @classmethod
     def checked(
@@ -95,37 +107,63 @@ class Budget:
         given = [f"{name}={value}" for name, value in options.items() if value is not None]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each set the budget. Give only one of them.")
-        default = "uniform"
+        default, targets = "uniform", None
         if default_precision is not None:
             default_precision = checked_precision(default_precision, "default_precision")
         if total_shots is not None:
             total_shots, default = checked_shots(total_shots, "total_shots"), "weighted"
         if target_error is not None:
-            target_error, default = checked_precision(target_error, "target_error"), "adaptive"
-            if target_error < 1e-150:
-                raise ValueError(f"target_error={target_error} cannot be reached with shots.")
+            errors, default = checked_targets(target_error), "adaptive"
+            target_error, targets = float(errors.min()), errors if errors.ndim else None
         allocation = default if allocation is None else allocation
         check_allocation(allocation)
         max_shots = checked_shots(max_shots, "max_shots")
-        return cls(default_precision, total_shots, target_error, max_shots, allocation)
+        return cls(
+            default_precision, total_shots, target_error, max_shots, allocation, targets=targets
+        )
 
     @property
-    def overall(self) -> str | None:
-        """The option that bounds a whole estimate's shots or error, if one does."""
-        if self.total_shots is not None:
-            return f"total_shots={self.total_shots}"
-        return None if self.target_error is None else f"target_error={self.target_error}"
+    def has_target(self) -> bool:
+        """Whether shots are taken until an error is reached."""
+        return self.target_error is not None
 
     @property
-    def needs_shots(self) -> str | None:
-        """The option that has no meaning unless we choose each circuit's shots, if there is one."""
-        uneven = None if self.allocation == "uniform" else f"allocation={self.allocation!r}"
-        return self.overall or uneven
+    def is_overall(self) -> bool:
+        """Whether it bounds a whole estimate's shots or error, and not each circuit's."""
+        return self.total_shots is not None or self.has_target
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all circuits get equal shots."""
+        return self.allocation == "uniform"
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the split follows the variances that shots have shown."""
+        return self.allocation == "adaptive"
+
+    @property
+    def controls_shots(self) -> bool:
+        """Whether it has no meaning unless we choose each circuit's shots."""
+        return self.is_overall or not self.is_uniform
 
     @property
     def learns(self) -> bool:
         """Whether shots are planned from earlier shots."""
-        return self.allocation == "adaptive" or self.target_error is not None
+        return self.is_adaptive or self.has_target
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether each observable's variance counts relative to its size, whatever its units."""
+        return not (self.has_target or self.is_uniform)
+
+    def describe(self) -> str:
+        """Return the option by which it controls the shots, for a message."""
+        if self.total_shots is not None:
+            return f"total_shots={self.total_shots}"
+        if self.has_target:
+            return f"target_error={self.target_error if self.targets is None else '[...]'}"
+        return f"allocation={self.allocation!r}"
 
     def precision_of(self, precision: float | None, default: float | None) -> float | None:
         """Return the precision in force for a pub; under an overall budget, a nominal one."""
@@ -136,11 +174,20 @@ class Budget:
 
     def for_pub(self, precision: float | None, shots: int | None, rule: ShotRule) -> Budget:
         """Return the budget of a pub that has this precision of its own, on some primitive."""
-        asked = self.precision if precision is None or self.overall else precision
+        asked = self.precision if precision is None or self.is_overall else precision
         return replace(self, precision=asked, shots=shots, rule=rule)
 
     def allowed(self, num_circuits: int) -> int:
         """Return the most shots for one parameter set and one of the primitive's passes."""
-        if self.overall:
+        if self.is_overall:
             return (self.total_shots or self.max_shots) // self.rule.passes
         return max(self.shots or DEFAULT_SHOTS, self.rule.least) * num_circuits
+
+    def shots_for_target(self, variance: float) -> float:
+        """Return the shots that bring an estimate to the target, if one shot has this variance."""
+        assert self.target_error is not None
+        return variance / self.target_error**2
+
+    def expected_shots(self, num_circuits: int, variance: float) -> float:
+        """Return the shots that a plan will take, if one shot has this variance."""
+        return self.shots_for_target(variance) if self.has_target else self.allowed(num_circuits)

@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .measurement_plan import MeasurementPlan
+from ..algebra.bits import Floats
+from .group import MeasurementGroup
 
 
-def summary(plan: MeasurementPlan) -> list[tuple[str, str]]:
+def summary(
+    strategy: str, num_qubits: int, groups: Sequence[MeasurementGroup], offset: Any
+) -> list[tuple[str, str]]:
     """Return the rows that sum a plan up."""
-    longest = max((group.num_two_qubit_gates for group in plan.groups), default=0)
+    gates = [group.num_two_qubit_gates for group in groups]
     return [
-        ("strategy", plan.strategy),
-        ("qubits", str(plan.num_qubits)),
-        ("terms", str(sum(group.num_terms for group in plan.groups))),
-        ("circuits", str(len(plan.groups))),
-        ("two-qubit gates", f"{plan.num_two_qubit_gates} (at most {longest} a circuit)"),
-        ("offset", f"{plan.offset:.6g}"),
+        ("strategy", strategy),
+        ("qubits", str(num_qubits)),
+        ("terms", str(sum(group.num_terms for group in groups))),
+        ("circuits", str(len(groups))),
+        ("two-qubit gates", f"{sum(gates)} (at most {max(gates, default=0)} a circuit)"),
+        ("observables", str(len(offset))) if np.ndim(offset) else ("offset", f"{offset:.6g}"),
     ]
 
 
-def html_summary(plan: MeasurementPlan) -> str:
-    """Return the summary as a notebook shows it."""
-    rows = "".join(
+def html_table(rows: list[tuple[str, str]]) -> str:
+    """Return a summary as a notebook shows it."""
+    cells = "".join(
         f'<tr><th style="text-align:left">{name}</th>'
         f'<td style="text-align:left">{escape(value)}</td></tr>'
-        for name, value in summary(plan)
+        for name, value in rows
     )
-    return f"<table><caption>MeasurementPlan</caption>{rows}</table>"
+    return f"<table><caption>MeasurementPlan</caption>{cells}</table>"
 
 
 def new_figure(**options: Any) -> Any:
@@ -48,13 +51,13 @@ def new_figure(**options: Any) -> Any:
     return figure
 
 
-def draw(plan: MeasurementPlan) -> Any:
+def draw(strategy: str, groups: Sequence[MeasurementGroup], shot_fractions: Floats) -> Any:
     """Return a figure with one panel each for the groups' terms, gates and shots."""
     figure = new_figure(figsize=(7, 5))
     panels = {
-        "terms": [group.num_terms for group in plan.groups],
-        "two-qubit gates": [group.num_two_qubit_gates for group in plan.groups],
-        "shots (%)": list(100 * plan.shot_fractions),
+        "terms": [group.num_terms for group in groups],
+        "two-qubit gates": [group.num_two_qubit_gates for group in groups],
+        "shots (%)": list(100 * shot_fractions),
     }
     axes = figure.subplots(len(panels), sharex=True)
     for index, (axis, (label, heights)) in enumerate(zip(axes, panels.items(), strict=True)):
@@ -67,7 +70,6 @@ def draw(plan: MeasurementPlan) -> Any:
         axis.locator_params(axis="y" if index < 2 else "x", integer=True)
     axes[-1].set_xlabel("group")
     figure.align_ylabels()
-    figure.suptitle(
-        f"{plan.strategy}: {len(plan.groups)} circuits, {plan.num_two_qubit_gates} two-qubit gates"
-    )
+    gates = sum(group.num_two_qubit_gates for group in groups)
+    figure.suptitle(f"{strategy}: {len(groups)} circuits, {gates} two-qubit gates")
     return figure

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
 
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
 from ..cache import digest
 from ..estimation.covariance import Request, request_for
-from ..estimation.outcomes import weight_table
+from ..estimation.diagonal import weight_table
 from ..limits import MAX_STATE_QUBITS
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize, to_circuit
 
@@ -22,18 +23,20 @@ class MeasurementGroup:
     """Commuting terms, and the rotation that turns them into Z strings.
 
     Each property gives a new object, so changing one leaves the plan as it was. ``gates`` is the
-    rotation as plain (name, qubits) pairs.
+    rotation as plain (name, qubits) pairs. In the plan of a list of observables, ``operator`` and
+    ``diagonal`` are lists, and ``weights()`` has a row for each.
     """
 
     _terms: Terms
     _qubits: tuple[int, ...]
     _num_qubits: int
     gates: Rotation
+    _rows: Floats | None = None
 
     @property
-    def operator(self) -> SparsePauliOp:
+    def operator(self) -> Any:
         """The terms, as wide as the planned operator."""
-        return self._terms.to_operator(self._qubits, self._num_qubits)
+        return self._operators(self._terms, self._qubits, self._rows)
 
     @property
     def rotation(self) -> QuantumCircuit:
@@ -41,10 +44,9 @@ class MeasurementGroup:
         return to_circuit(self.gates, self._num_qubits)
 
     @property
-    def diagonal(self) -> SparsePauliOp:
+    def diagonal(self) -> Any:
         """U ``operator`` U-dagger, term for term: Z strings only."""
-        terms, measured = self._diagonal
-        return terms.to_operator(measured, self._num_qubits)
+        return self._operators(*self._diagonal, self._diagonal_rows)
 
     @property
     def measured_qubits(self) -> tuple[int, ...]:
@@ -72,7 +74,26 @@ class MeasurementGroup:
                 f"This group measures {len(measured)} qubits, and a table of weights is limited to "
                 f"{MAX_STATE_QUBITS}. Evaluate group.diagonal on the outcomes that occur instead."
             )
-        return weight_table(terms.z, terms.coeffs, len(measured))
+        coeffs = terms.coeffs if self._diagonal_rows is None else self._diagonal_rows
+        return weight_table(terms.z, coeffs, len(measured))
+
+    def _operators(self, terms: Terms, qubits: tuple[int, ...], rows: Floats | None) -> Any:
+        if rows is None:
+            return terms.to_operator(qubits, self._num_qubits)
+        # An observable without a term here keeps the first, with the coefficient 0.
+        return [
+            replace(terms, coeffs=row)[np.flatnonzero(row) if row.any() else slice(1)].to_operator(
+                qubits, self._num_qubits
+            )
+            for row in rows
+        ]
+
+    @cached_property
+    def _diagonal_rows(self) -> Floats | None:
+        if self._rows is None:
+            return None
+        ones = replace(self._terms, coeffs=np.ones(len(self._terms)))
+        return self._rows * diagonalize(ones, self._qubits, self.gates)[0].coeffs
 
     @cached_property
     def _diagonal(self) -> tuple[Terms, tuple[int, ...]]:
@@ -88,7 +109,8 @@ class MeasurementGroup:
     def key(self) -> str:
         """A digest of the content, by which a tagged circuit names its group."""
         terms = self._terms
-        return digest(terms.x, terms.z, terms.coeffs, self._qubits, self._num_qubits, self.gates)
+        coeffs = terms.coeffs if self._rows is None else self._rows
+        return digest(terms.x, terms.z, coeffs, self._qubits, self._num_qubits, self.gates)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeasurementGroup) and self.key == other.key

@@ -6,13 +6,11 @@ from dataclasses import replace
 
 from ..synthesis.brickwork import cheapest_to_learn
 from .budget import Budget
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 from .prediction import shot_variance
 
 
-def with_few_layers(
-    plan: MeasurementPlan, budget: Budget, max_layers: int | None
-) -> MeasurementPlan:
+def with_few_layers(plan: Plan, budget: Budget, max_layers: int | None) -> Plan:
     """Return the plan with its rotations in whole layers, if that costs less under PEC or PEA.
 
     The choice does not depend on the number of parameter sets, so layers that were learned for one
@@ -21,9 +19,8 @@ def with_few_layers(
     context = plan.context
     if context.synthesis != "auto" or plan.tailoring is not None or not plan.gate_counts.any():
         return plan
-    shots: float = budget.allowed(plan.num_circuits)
-    if budget.target_error is not None:
-        shots = min(shots, shot_variance(plan, budget) / budget.target_error**2)
+    count = plan.num_circuits
+    shots = min(budget.allowed(count), budget.expected_shots(count, shot_variance(plan, budget)))
     rotations = cheapest_to_learn(
         [plan.grouped[group] for group in range(plan.num_circuits)],
         plan.grouped.table.qubits,

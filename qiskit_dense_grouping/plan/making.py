@@ -14,7 +14,7 @@ from ..progress import track
 from ..synthesis.capping import split_under_cap
 from ..synthesis.gates import Rotation, count_two_qubit_gates
 from ..synthesis.rotation import synthesize
-from .measurement_plan import GATE_FREE, MeasurementPlan
+from .plan import GATE_FREE, Plan
 
 
 def group_table(
@@ -40,10 +40,10 @@ def _sources(strings: Terms, terms: Terms) -> Indices:
     return np.where(numbers < len(strings), numbers, -1)
 
 
-def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> MeasurementPlan:
+def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> Plan:
     """Return the plan for some groups, split where their rotations exceed the cap."""
     if context.max_two_qubit_gates is None or name in GATE_FREE:
-        return MeasurementPlan(name, grouped, context)
+        return Plan(name, grouped, context)
     place = (grouped.table.qubits, context.connectivity)
     pieces: list[tuple[Indices, Rotation]] = []
     for group in track(range(len(grouped)), "Fitting groups under the cap"):
@@ -56,9 +56,7 @@ def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> Mea
     order = np.concatenate([index for index, _ in pieces])
     bounds = np.append(0, np.cumsum([len(index) for index, _ in pieces]))
     capped = GroupedTable(grouped.table, grouped.terms[order], bounds, grouped.source[order])
-    return MeasurementPlan(
-        name, capped, context, fixed_rotations=tuple(gates for _, gates in pieces)
-    )
+    return Plan(name, capped, context, fixed_rotations=tuple(gates for _, gates in pieces))
 
 
 def _pooled(

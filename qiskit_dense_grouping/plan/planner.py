@@ -8,12 +8,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-from qiskit.transpiler import Target
-
-from ..algebra.observables import read_observable
-from ..algebra.table import GroupedTable, TermTable
-from ..estimation.allocation import check_allocation
+from ..algebra.table import TermTable
 from ..estimation.reference import Reference, checked_reference
 from ..grouping.discovery import find_strategy
 from ..grouping.strategy import GroupingContext, Strategy
@@ -24,7 +19,7 @@ from .auto import CANDIDATES, auto, leading_plans, too_many_circuits
 from .budget import Budget
 from .devices import Device
 from .making import group_table, make_plan
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 from .tailoring import Tailor, with_tailored
 
 SYNTHESES = ("auto", "rotations")
@@ -138,7 +133,7 @@ class Planner:
         budget: Budget,
         count: int = 1,
         supports: Mapping[int, Sequence[int]] | None = None,
-    ) -> list[MeasurementPlan]:
+    ) -> list[Plan]:
         """Return the plan for a table, or under ``auto`` up to ``count`` leading ones."""
         return self.choices(table, budget, count, supports, awaits_pilot=False)[0]
 
@@ -150,7 +145,7 @@ class Planner:
         supports: Mapping[int, Sequence[int]] | None = None,
         earlier: Tailoring | None = None,
         awaits_pilot: bool = True,
-    ) -> tuple[list[MeasurementPlan], Tailor | None]:
+    ) -> tuple[list[Plan], Tailor | None]:
         """Return the same, and what can tailor another plan to a pilot, where that is an option.
 
         A tailored plan keeps the ``earlier`` circuits, unless new ones pay.
@@ -179,50 +174,3 @@ class Planner:
                 stacklevel=4,
             )
         return [plan], tailor
-
-
-def plan_measurements(
-    operator: Any,
-    strategy: str | Strategy = "auto",
-    *,
-    target: Target | None = None,
-    coupling_map: Any = None,
-    synthesis: str = "auto",
-    max_two_qubit_gates: int | None = None,
-    allocation: str = "uniform",
-    reference_state: Any = None,
-    max_circuits: int | None = None,
-) -> MeasurementPlan:
-    """Return groups, rotations and a split of shots for an operator. No circuit is run.
-
-    Args:
-        operator: Any one observable that an estimator takes.
-        strategy: A name from :func:`available_strategies`, or a callable.
-        target: A device whose coupling map the rotations keep to, and whose error rates count.
-        coupling_map: A ``CouplingMap`` or a list of directed pairs, in place of a target.
-        synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
-        max_two_qubit_gates: Groups are split until each rotation has at most this many.
-        allocation: ``"uniform"`` or ``"weighted"``. ``"adaptive"`` needs shots to learn from, so
-            its plan is the weighted one that it starts from.
-        reference_state: A ``Statevector``, ``DensityMatrix``, circuit, bit string or mapping from
-            bit strings to counts, close to the state to be measured. It steers a weighted split,
-            the circuits of ``"tailored"``, and with them the choice of ``"auto"``.
-        max_circuits: The most groups that the plan may have.
-    """
-    check_allocation(allocation)
-    device = Device.of(target, coupling_map)
-    planner = Planner.checked(
-        strategy, device, synthesis, max_two_qubit_gates, reference_state, max_circuits
-    )
-    observable = read_observable(operator)
-    table = TermTable.of([observable])
-    if not len(table.terms):
-        nothing = GroupedTable(table, table.terms, np.zeros(1, np.intp), np.zeros(0, np.intp))
-        return MeasurementPlan(
-            planner.idle_name, nothing, GroupingContext.plain(0), observable.offset
-        )
-    (plan,) = planner.plans(table, Budget(allocation=allocation))
-    check_circuits(plan.num_circuits)
-    return replace(
-        plan, offset=observable.offset, allocation=allocation, fixed_rotations=plan.rotations
-    )

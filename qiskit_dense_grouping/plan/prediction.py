@@ -17,7 +17,7 @@ from ..algebra.bits import Floats
 from ..estimation.allocation import variance_of_one_shot
 from ..estimation.calibration import LEAST_FACTOR
 from .budget import Budget
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 from .prior import Prior
 
 LEAST_READOUT_SHOTS = 32
@@ -77,10 +77,10 @@ class Forecast:
         return float(rotations + max(2 * LEAST_READOUT_SHOTS, self.readout * main))
 
 
-def shot_variance(plan: MeasurementPlan, budget: Budget) -> float:
+def shot_variance(plan: Plan, budget: Budget) -> float:
     """Return V without noise: a cost that the plan cannot get below, found without rotations."""
     norms = plan.grouped.parts.squared_norms
-    if budget.allocation == "uniform":
+    if budget.is_uniform:
         return plan.num_circuits * float(norms.sum())
     source = "norms" if plan.context.reference is None else "reference"
     return _variance(Prior(plan, norms, plan.expected[1][None], source), budget, 1.0)
@@ -122,7 +122,7 @@ def mirror_copies(num_mirrors: int) -> int:
 def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:
     grouped = prior.plan.grouped
     variances = prior.variances.mean(axis=0)
-    if budget.allocation == "uniform" and prior.source == "reference":
+    if budget.is_uniform and prior.source == "reference":
         # With equal shots only the number of circuits counts, so no reference state is asked.
         variances = grouped.parts.squared_norms
     weighted = grouped.sum_by_group(prior.importance(budget)[grouped.parts.observable] * variances)
@@ -143,12 +143,6 @@ def _bias(prior: Prior, budget: Budget, lost: Floats, worst: bool = False) -> fl
     return math.sqrt(prior.importance(budget) @ squares)
 
 
-def _shots(plan: MeasurementPlan, budget: Budget, variance: float) -> float:
-    if budget.target_error is not None:
-        return variance / budget.target_error**2
-    return budget.allowed(plan.num_circuits)
-
-
 def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
     plan, none = prior.plan, np.zeros(prior.plan.num_circuits)
     context, kept, undone = plan.context, plan.gate_factors, plan.readout_factors
@@ -162,7 +156,7 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
     bias = _bias(prior, budget, 1 - kept, worst=True) if (kept < 1).any() else 0.0
     if bias:
         caution = _UNDERSTATED if context.rotation_mitigation else 1
-        cost += _shots(plan, budget, variance) * (caution * bias) ** 2
+        cost += budget.expected_shots(plan.num_circuits, variance) * (caution * bias) ** 2
         if budget.target_error is not None and context.rotation_mitigation:
             # No number of shots makes up for a bias as large as the target.
             cost /= max(1 - min(caution * bias / budget.target_error, 1) ** 4, 1e-3)
@@ -171,7 +165,7 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
 
 def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     mirrored = _calibrated(prior, budget, probed=False)
-    shots = _shots(prior.plan, budget, mirrored.variance)
+    shots = budget.expected_shots(prior.plan.num_circuits, mirrored.variance)
     if shots * (_UNDERSTATED * mirrored.bias) ** 2 <= (1 - _PROBES_PAY) * mirrored.cost:
         return mirrored
     if shots < _SHOTS_A_BASIS * sum(map(len, prior.plan.probe_bases.values())):
@@ -187,7 +181,7 @@ def _enough_shots(mean: Floats) -> Floats:
     )
 
 
-def _stated_factors(plan: MeasurementPlan) -> tuple[Floats, Floats, float]:
+def _stated_factors(plan: Plan) -> tuple[Floats, Floats, float]:
     """Return the gates' and the readout's factors, and the sum of the qubits' readout errors."""
     graph, qubits = plan.context.connectivity, plan.grouped.table.qubits
     gates = plan.gate_factors
@@ -229,14 +223,16 @@ def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
     groups = grouped.parts.group
     # Probes need no calibration of the readout.
     lost = np.maximum(1 - read[groups], plan.readout_losses) * ~(probed & entangling)[groups]
-    undone = _bias(prior, budget, lost, worst=budget.target_error is None)
+    undone = _bias(prior, budget, lost, worst=not budget.has_target)
     readout = undone / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
     rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
 
     allowed = budget.allowed(plan.num_circuits)
-    shared = budget.needs_shots and budget.target_error is None
-    main = _shots(plan, budget, variance * (1 + overhead)) / (1 + min(overhead, 1) if shared else 1)
+    shared = budget.controls_shots and not budget.has_target
+    main = budget.expected_shots(plan.num_circuits, variance * (1 + overhead)) / (
+        1 + min(overhead, 1) if shared else 1
+    )
     residual = _PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL
     bias = residual * _bias(prior, budget, 1 - gates[groups])
     found = Forecast(math.inf, True, variance, bias, rotations, least, readout, probed)

@@ -10,7 +10,7 @@ from ..algebra.bits import Floats
 from ..estimation.allocation import shot_fractions
 from ..grouping.tailored.pilot import Pilot
 from .budget import Budget
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 
 # With no state to go by, an observable's value is taken to be this many times the 2-norm of its
 # coefficients. That is so in the ground state of a random operator, and VQE ends in such a state.
@@ -40,7 +40,7 @@ class Prior:
         pilot: The shots in the Z basis that circuits were last tailored to.
     """
 
-    plan: MeasurementPlan
+    plan: Plan
     means: Floats
     variances: Floats
     source: str
@@ -53,17 +53,16 @@ class Prior:
     pilot: Pilot | None = None
 
     @classmethod
-    def of(cls, plan: MeasurementPlan) -> Prior:
+    def of(cls, plan: Plan) -> Prior:
         """Return what is known before any shot: from the reference state, or the coefficients."""
         parts, optimum = plan.grouped.parts, _optimum(plan)
         if plan.tailoring is not None:
-            place = (parts.group, parts.observable)
-            values, own = plan.tailoring.means[place], plan.tailoring.variances[place]
+            values, own = plan.tailored_moments
             # A histogram misses the value of strings with X, whose size their variances show.
             spread = np.sqrt(np.bincount(parts.observable, own))[parts.observable]
             doubt = _AT_AN_OPTIMUM * own / np.maximum(spread, 1e-300)
             own = own * plan.factors[parts.group] ** 2
-            return cls(plan, values, own[None], "reference", 0.0, doubt).doubted()
+            return cls(plan, values, own[None], "reference", 0.0, doubt).with_bias_floor()
         if plan.context.reference is None:
             return cls(plan, optimum, parts.squared_norms[None], "norms")
         means, variances = plan.expected
@@ -72,10 +71,10 @@ class Prior:
         kept = plan.factors[parts.group]
         variances = kept * variances + (1 - kept) * (parts.squared_norms + kept * means**2)
         doubt = _REFERENCE_DOUBT * optimum
-        return cls(plan, means, variances[None], "reference", 0.0, doubt).doubted()
+        return cls(plan, means, variances[None], "reference", 0.0, doubt).with_bias_floor()
 
-    def doubted(self) -> Prior:
-        """Return this prior with at least the value of an optimum, as far as bias goes.
+    def with_bias_floor(self) -> Prior:
+        """Raise the expected value to that of a ground state, so that no bias is underrated.
 
         A small value would predict no bias, and switch mitigation off. But it may be another
         state's, or a sum of large strings that cancel and that noise treats unequally.
@@ -98,7 +97,7 @@ class Prior:
         """
         entries = self.plan.grouped.table.entries
         norms = np.ones(1) if entries is None else np.bincount(entries[1], entries[2] ** 2)
-        if budget.target_error is not None or budget.allocation == "uniform" or not norms.any():
+        if not (budget.is_relative and norms.any()):
             return np.ones(len(norms))
         return np.asarray(1 / np.maximum(norms / norms.max(), 1e-200))
 
@@ -107,9 +106,9 @@ class Prior:
     ) -> Floats:
         """Return each group's share of the shots, which leaves none starved out of ``total``."""
         grouped, count = self.plan.grouped, self.plan.num_circuits
-        if budget.allocation == "uniform":
+        if budget.is_uniform:
             return np.full(count, 1 / count)
-        if budget.allocation != "adaptive" and self.source == "shots":
+        if not budget.is_adaptive and self.source == "shots":
             return Prior.of(self.plan).fractions(budget, total, importance)
         importance = self.importance(budget) if importance is None else importance
         weights = importance[grouped.parts.observable]
@@ -121,7 +120,7 @@ class Prior:
         return shot_fractions(norms, variances, total, spans)
 
 
-def _optimum(plan: MeasurementPlan) -> Floats:
+def _optimum(plan: Plan) -> Floats:
     """Return each part's share of the value that its observable is taken to have at an optimum."""
     parts = plan.grouped.parts
     sizes = np.sqrt(np.bincount(parts.observable, parts.squared_norms))[parts.observable]

@@ -8,16 +8,14 @@ commuting set of its strings, so probes take more circuits and shots.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.bits import Floats, unpack
+from ..algebra.bits import unpack
 from ..algebra.terms import Terms
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext
-from ..synthesis.gates import Rotation, diagonalize
+from ..synthesis.gates import Rotation
 
 # The gates that take 0 to the eigenstate of I, X, Z and Y with the eigenvalue 1.
 _TURNS = ((), ("h",), (), ("h", "s"))
@@ -39,23 +37,11 @@ def probe_bases(terms: Terms) -> NDArray[np.uint8]:
 
 
 def draw_probes(
-    terms: Terms,
-    qubits: tuple[int, ...],
-    rotation: Rotation,
-    bases: NDArray[np.uint8],
-    rng: np.random.Generator,
-) -> list[tuple[Rotation, Floats]]:
-    """Return the gates that prepare a random eigenstate of each basis.
-
-    With them comes what each of the rotation's Z strings is without noise: 1 or -1, or 0 for one
-    that the probe says nothing about.
-    """
-    letters = _letters(terms)
-    signs = diagonalize(replace(terms, coeffs=np.ones(len(terms))), qubits, rotation)[0].coeffs
+    qubits: tuple[int, ...], bases: NDArray[np.uint8], rng: np.random.Generator
+) -> list[Rotation]:
+    """Return the gates that prepare a random eigenstate of each basis, on these qubits."""
     flips = rng.integers(2, size=bases.shape) * (bases > 0)
-    covered = ((letters == 0) | (letters == bases[:, None])).all(axis=2)
-    expected = covered * signs * (1 - 2 * (flips @ (letters > 0).T % 2))
-    preparations = [
+    return [
         tuple(
             (name, (qubit,))
             for qubit, letter, flip in zip(qubits, basis, flipped, strict=True)
@@ -63,4 +49,3 @@ def draw_probes(
         )
         for basis, flipped in zip(bases.tolist(), flips.tolist(), strict=True)
     ]
-    return list(zip(preparations, expected, strict=True))

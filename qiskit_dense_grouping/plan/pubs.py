@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Iterator
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +25,8 @@ from ..circuits.tags import TAG, original_qubits, without_final_measurements
 from .budget import checked_precision
 
 _FORM = "(circuit, observables[, parameter values[, precision]])"
+# From this many pubs on, joining them is worth a warning.
+_MANY_PUBS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,8 @@ class Pub:
         layout: Where a transpiled circuit's original qubits end.
         observables: The distinct ones.
         values: One row for each parameter set.
-        pairs: For each element of the result, flattened: its parameter set and its observable.
+        set_numbers: Each parameter set's row, in the shape that the sets were given in.
+        observable_numbers: Each observable's place among the distinct ones, in the same way.
     """
 
     circuit: QuantumCircuit
@@ -44,8 +49,32 @@ class Pub:
     observables: list[Observable]
     values: Floats
     precision: float | None
-    shape: tuple[int, ...]
-    pairs: tuple[Indices, Indices]
+    set_numbers: Indices
+    observable_numbers: Indices
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of its result."""
+        return np.broadcast_shapes(self.set_numbers.shape, self.observable_numbers.shape)
+
+    @property
+    def support(self) -> list[int]:
+        """The qubits that any observable acts on."""
+        return sorted({qubit for one in self.observables for qubit in one.support})
+
+    def tightest_targets(self, targets: Floats) -> Floats:
+        """Return the error that is wanted of each distinct observable, from an array of them."""
+        numbers = self.observable_numbers
+        try:
+            wanted = np.broadcast_to(targets, numbers.shape)
+        except ValueError:
+            raise ValueError(
+                f"target_error has the shape {targets.shape}, which does not broadcast to that of "
+                f"a pub's observables, {numbers.shape}. Give one number, or one for each."
+            ) from None
+        tightest = np.full(len(self.observables), np.inf)
+        np.minimum.at(tightest, numbers, wanted)
+        return tightest
 
     def fingerprint(self) -> str:
         """Return a digest that tells pubs apart well enough to seed them, in any process."""
@@ -57,7 +86,7 @@ class Pub:
         With them come those observables, and rows (element of the result, set, observable) that
         count sets and observables within the batch.
         """
-        sets, observables = self.pairs
+        sets, observables = paired(self.set_numbers, self.observable_numbers)
         if not len(sets):
             return
         # Broadcasting gives every set equally many elements.
@@ -67,9 +96,9 @@ class Pub:
             members.setdefault(np.unique(row).tobytes(), []).append(index)
         for chosen in members.values():
             places = elements[chosen]
-            own, columns = np.unique(observables[places].reshape(-1), return_inverse=True)
+            distinct, columns = np.unique(observables[places].reshape(-1), return_inverse=True)
             rows = np.repeat(np.arange(len(chosen)), places.shape[1])
-            yield np.array(chosen), own, np.stack([places.reshape(-1), rows, columns])
+            yield np.array(chosen), distinct, np.stack([places.reshape(-1), rows, columns])
 
 
 def read_pubs(pubs: Iterable[Any], precision: float | None) -> list[Pub]:
@@ -101,40 +130,85 @@ def _read_pub(pub: Any, precision: float | None, seen: dict[int, tuple[Any, Obse
             f"Circuit {circuit.name!r} was tagged by a plan. Give DenseEstimator the original "
             "circuit, and run plan.pubs(...) on an ordinary estimator."
         )
-    array = _object_array(given)
-    numbers: dict[str, int] = {}
-    observables: list[Observable] = []
-    numbering = np.empty(array.size, dtype=np.intp)
-    for index, item in enumerate(array.flat):
-        # Gradients pass one operator in many pubs. Keeping it alive keeps its id its own.
-        if id(item) not in seen:
-            seen[id(item)] = (item, read_observable(item))
-        observable = seen[id(item)][1]
-        _check_width(observable, circuit)
-        numbering[index] = numbers.setdefault(observable.key, len(numbers))
-        if numbering[index] == len(observables):
-            observables.append(observable)
+    observables, observable_numbers = read_observables(given, circuit.num_qubits, seen)
     values = parameter_array([parameter.name for parameter in circuit.parameters], values)
-    sets = np.arange(int(np.prod(values.shape[:-1]))).reshape(values.shape[:-1])
-    try:
-        pairs = np.broadcast_arrays(sets, numbering.reshape(array.shape))
-    except ValueError:
-        raise ValueError(
-            f"Observables of shape {array.shape} and parameter sets of shape {sets.shape} do not "
-            "broadcast. For every pairing, give the observables as a column: [[a], [b], ...]."
-        ) from None
-    own = without_final_measurements(circuit, stacklevel=5)
-    own.metadata = {}
+    set_numbers = np.arange(int(np.prod(values.shape[:-1]))).reshape(values.shape[:-1])
+    paired(set_numbers, observable_numbers)
+    private = without_final_measurements(circuit, stacklevel=5)
+    private.metadata = {}
     return Pub(
-        own,
+        private,
         _copied(circuit.metadata),
         original_qubits(circuit),
         observables,
-        values.reshape(sets.size, values.shape[-1]),
+        values.reshape(set_numbers.size, values.shape[-1]),
         precision if own_precision is None else checked_precision(own_precision, "precision"),
-        pairs[0].shape,
-        (pairs[0].reshape(-1), pairs[1].reshape(-1)),
+        set_numbers,
+        observable_numbers,
     )
+
+
+def read_observables(
+    given: Any, num_qubits: int | None, seen: dict[int, tuple[Any, Observable]]
+) -> tuple[list[Observable], Indices]:
+    """Return the distinct observables of an array, and each one's number in the array's shape.
+
+    Args:
+        given: What a pub has as its observables.
+        num_qubits: How wide they must be, if that is known.
+        seen: Those that have been read already, by their ids. New ones are entered.
+    """
+    array = _object_array(given)
+    known: dict[str, int] = {}
+    observables: list[Observable] = []
+    numbers = np.empty(array.size, dtype=np.intp)
+    for index, item in enumerate(array.flat):
+        # Gradients pass one operator in many pubs. Keeping it alive keeps its id its own.
+        if id(item) not in seen:
+            seen[id(item)] = (item, read_observable(item, keep_projectors=True))
+        observable = seen[id(item)][1]
+        num_qubits = observable.num_qubits if num_qubits is None else num_qubits
+        _check_width(observable, num_qubits)
+        numbers[index] = known.setdefault(observable.key, len(known))
+        if numbers[index] == len(observables):
+            observables.append(observable)
+    return observables, numbers.reshape(array.shape)
+
+
+def paired(sets: Indices, observables: Indices) -> tuple[Indices, Indices]:
+    """Return the parameter set and the observable of each element of a result, flattened."""
+    try:
+        pairs = np.broadcast_arrays(sets, observables)
+    except ValueError:
+        raise ValueError(
+            f"Observables of shape {observables.shape} and parameter sets of shape {sets.shape} do "
+            "not broadcast. For every pairing, give the observables as a column: [[a], [b], ...]."
+        ) from None
+    return pairs[0].reshape(-1), pairs[1].reshape(-1)
+
+
+def warn_of_separate_pubs(pubs: Sequence[Pub]) -> None:
+    """Warn once if many pubs differ only in their observables, and so could share their shots."""
+    if len(pubs) < _MANY_PUBS:
+        return
+    by_values = defaultdict(list)
+    for pub in pubs:
+        if pub.support:
+            by_values[digest(pub.values), len(pub.circuit.data)].append(pub)
+    observables: dict[Any, set[tuple[str, ...]]] = defaultdict(set)
+    # Only now are circuits compared, which takes longer.
+    for key, alike in by_values.items():
+        keys = [tuple(one.key for one in pub.observables) for pub in alike]
+        if len(set(keys)) >= _MANY_PUBS:
+            for pub, own_keys in zip(alike, keys, strict=True):
+                observables[key, fingerprint(pub.circuit)].add(own_keys)
+    if (count := max(map(len, observables.values()), default=0)) >= _MANY_PUBS:
+        warnings.warn(
+            f"{count} pubs of this call differ only in their observables, and each gets shots of "
+            "its own. Join them in one pub, run([(circuit, [a, b, ...], values)]), and they will "
+            "share circuits and shots. With several parameter sets, write [[a], [b], ...].",
+            stacklevel=4,
+        )
 
 
 def _copied(metadata: dict[Any, Any]) -> dict[Any, Any]:
@@ -144,11 +218,11 @@ def _copied(metadata: dict[Any, Any]) -> dict[Any, Any]:
         return dict(metadata)
 
 
-def _check_width(observable: Observable, circuit: QuantumCircuit) -> None:
-    if observable.num_qubits != circuit.num_qubits:
+def _check_width(observable: Observable, num_qubits: int) -> None:
+    if observable.num_qubits != num_qubits:
         raise ValueError(
             f"The observable has {observable.num_qubits} qubits and the circuit has "
-            f"{circuit.num_qubits}. If the circuit was transpiled, pass "
+            f"{num_qubits}. If the circuit was transpiled, pass "
             "observable.apply_layout(circuit.layout)."
         )
 

@@ -17,9 +17,10 @@ from ..grouping.tailored.search import evaluated, followed, reweighted, started,
 from ..grouping.tailored.strategy import NAME
 from ..grouping.tailored.strings import Strings
 from .budget import Budget
-from .measurement_plan import MeasurementPlan
+from .plan import Plan
 from .prediction import forecast
 from .prior import Prior
+from .projectors import ProjectorPlan, ProjectorTable, with_projectors
 
 # ``auto`` takes a tailored plan if it is predicted to cost less than this share of the next.
 _MARGIN = 0.9
@@ -41,12 +42,14 @@ class Tailor:
         context: The device and the options.
         budget: The budget.
         alone: Whether the user named this strategy, so that no other competes.
+        projectors: Terms that are no strings and are added to each plan, with their context.
     """
 
     strings: Strings
     context: GroupingContext
     budget: Budget
     alone: bool
+    projectors: tuple[ProjectorTable, GroupingContext] | None = None
 
     @classmethod
     def named(cls, table: TermTable, context: GroupingContext, budget: Budget) -> Tailor:
@@ -59,11 +62,11 @@ class Tailor:
         return cls(Strings.of(table), context, budget, alone=True)
 
     @classmethod
-    def beside(cls, leader: MeasurementPlan, budget: Budget) -> Tailor | None:
+    def beside(cls, leader: Plan, budget: Budget) -> Tailor | None:
         """Return a tailor that may beat the plan that leads under ``auto``, if there is one."""
         table, context, count = leader.grouped.table, leader.context, leader.num_circuits
         if (
-            budget.allocation == "uniform"
+            budget.is_uniform
             or (context.reference is None and not (budget.learns and context.gate_bias))
             or count <= _FEW_CIRCUITS
             or budget.allowed(count) < count * max(_FEW_SHOTS, 2 * budget.rule.least)
@@ -95,7 +98,7 @@ class Tailor:
         """Whether the reference is each pub's own circuit."""
         return is_own_circuit(self.context.reference_state)
 
-    def first(self, earlier: Tailoring | None = None, awaits_pilot: bool = True) -> MeasurementPlan:
+    def first(self, earlier: Tailoring | None = None, awaits_pilot: bool = True) -> Plan:
         """Return the plan before any shot. One that a pilot will replace gets no search."""
         reference = self.context.reference
         if reference is None and self.pilots and awaits_pilot:
@@ -106,7 +109,7 @@ class Tailor:
 
     def plan(
         self, covariance: Covariance, earlier: Tailoring | None = None, shots: int | None = None
-    ) -> MeasurementPlan:
+    ) -> Plan:
         """Return the plan for a state, with the ``earlier`` circuits unless new ones pay."""
         problem = self._problem(covariance, earlier, shots)
         if self.listed is not None:
@@ -131,42 +134,38 @@ class Tailor:
     @cached_property
     def _base(self) -> Problem:
         budget, coeffs = self.budget, self.strings.coeffs
-        relative = budget.target_error is None and budget.allocation != "uniform"
         norms = np.hypot.reduce(coeffs, axis=0, initial=0.0)
         return Problem(
             self.strings,
             GatePrice.of(self.context),
             self.context.max_circuits,
-            budget.allowed(0) if budget.overall else None,
-            norms.max() / np.maximum(norms, 1e-100 * norms.max()) if relative else None,
-            equal_shots=budget.allocation == "uniform",
+            budget.allowed(0) if budget.is_overall else None,
+            norms.max() / np.maximum(norms, 1e-100 * norms.max()) if budget.is_relative else None,
+            equal_shots=budget.is_uniform,
             least_shots=budget.rule.least,
         )
 
     def _problem(
         self, covariance: Covariance, earlier: Tailoring | None, shots: int | None
     ) -> Problem:
-        error, base = self.budget.target_error, self._base
-        if error is not None:
+        budget, base = self.budget, self._base
+        if budget.has_target:
             # The search about halves the variance that it starts from.
             rough = self._start(covariance).variance / 2 if earlier is None else earlier.variance
-            shots = int(min(rough / error**2, shots or self.budget.allowed(0))) + 1
+            shots = int(min(budget.shots_for_target(rough), shots or budget.allowed(0))) + 1
         return replace(base, shots=shots or base.shots)
 
-    def plan_of(self, found: Tailoring) -> MeasurementPlan:
+    def plan_of(self, found: Tailoring) -> Plan:
         """Return tailored circuits as a plan."""
         price, grouped = found.problem.price, found.grouped
         rotations = None
         if not price.free:
             rotations = tuple(price.rotation(grouped[group]) for group in range(len(grouped)))
-        return MeasurementPlan(
-            NAME, grouped, self.context, fixed_rotations=rotations, tailoring=found
-        )
+        plan = Plan(NAME, grouped, self.context, fixed_rotations=rotations, tailoring=found)
+        return plan if self.projectors is None else with_projectors(plan, *self.projectors, NAME)
 
 
-def with_tailored(
-    plans: list[MeasurementPlan], plan: MeasurementPlan, budget: Budget
-) -> list[MeasurementPlan]:
+def with_tailored(plans: list[Plan], plan: Plan, budget: Budget) -> list[Plan]:
     """Put a tailored plan in front of ``auto``'s leading ones, if it wins in the reference."""
     if plan.num_circuits > (plan.context.max_circuits or np.inf):
         return plans
@@ -186,7 +185,8 @@ def beats(tailored: Prior, other: Prior, budget: Budget) -> bool:
     own, cost = (forecast(prior, budget).cost for prior in (tailored, other))
     plan, found = other.plan, tailored.plan.tailoring
     assert found is not None and tailored.pilot is not None
-    if _MARGIN * cost <= own < _MARGIN * _OVERSTATED * cost and plan.tailoring is None:
+    is_close = _MARGIN * cost <= own < _MARGIN * _OVERSTATED * cost
+    if is_close and plan.tailoring is None and not isinstance(plan, ProjectorPlan):
         problem = found.problem
         losses = np.zeros(plan.num_circuits)
         if plan.context.connectivity.noisy:

@@ -21,7 +21,6 @@ from ..estimation.data import Data
 from ..estimation.shot_order import SEED_DISTANCE
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
-from ..plan.budget import precision_for
 from ..plan.devices import Device
 from ..transpiler.native import Translator
 from ..transpiler.templates import Template, template_for
@@ -68,6 +67,11 @@ class Adapter(ABC):
         self.stacks = comes_from(primitive, "qiskit_ibm_runtime")
         self._shot_by_shot: dict[Batch, bool] = {}
 
+    @property
+    def reads_outcomes(self) -> bool:
+        """Whether measured bits can be had, on it or on the adapter that suits a plan."""
+        return self.traits.gives_outcomes or not self.traits.runs_circuits
+
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
         """Return the adapter that had best run these batches' plans."""
         return self
@@ -107,19 +111,18 @@ class Adapter(ABC):
         self, task: Task, start: QuantumCircuit, template: Template | None = None
     ) -> QuantumCircuit:
         """Return a batch's circuit, bound or not, followed by a task's gates or their template."""
-        width, qubits = start.num_qubits, task.measurement.qubits
+        width, qubits = start.num_qubits, task.setting.qubits
         if template is not None:
             tail = template.circuit
-        elif task.twirl:
+        elif task.setting.twirl:
             tail = self._tail(task, width)
         else:
-            key = (task.gates, width, self.device.key, self.traits.safe_gates)
+            key = (task.setting.gates, width, self.device.key, self.traits.safe_gates)
             tail = self.cache.fetch(key, lambda: self._tail(task, width), 20 + len(key[0]) + width)
         circuit = QuantumCircuit(width) if task.calibrates else start.copy()
         circuit.compose(tail, inplace=True, copy=False)
         if self.traits.gives_outcomes:
-            taken = [r.name for r in (*circuit.cregs, *circuit.qregs) if is_ours(r.name)]
-            clbits = ClassicalRegister(len(qubits), max(taken) + "_" if taken else REGISTER)
+            clbits = ClassicalRegister(len(qubits), outcome_register_name(circuit))
             circuit.add_register(clbits)
             wires, measure = circuit.qubits, Measure()
             for qubit, clbit in zip(qubits, clbits, strict=True):
@@ -130,7 +133,7 @@ class Adapter(ABC):
         wires = QuantumCircuit(width).qubits
         steps = [
             CircuitInstruction(operation, [wires[qubit] for qubit in qubits])
-            for operation, qubits in self._translator.translate(task.gates)
+            for operation, qubits in self._translator.translate(task.setting.gates)
         ]
         tail = self.made_safe(QuantumCircuit.from_instructions(steps, qubits=wires))
         if self.device.resonators and tail.num_nonlocal_gates():
@@ -148,13 +151,13 @@ class Adapter(ABC):
         name, width = "dense_angle", start.num_qubits
         while any(parameter.name.startswith(name) for parameter in start.parameters):
             name += "_"
-        rotations = tuple(task.gates for task in stack)
+        rotations = tuple(task.setting.gates for task in stack)
         key = (rotations, width, name, self.device.key, self.traits.safe_gates)
         if (template := self.cache.get(key)) is None:
             if (template := template_for(rotations, self._translator, width, name)) is None:
                 return None
             template = replace(template, circuit=self.made_safe(template.circuit))
-            if not stack[0].twirl:
+            if not stack[0].setting.twirl:
                 self.cache.put(key, template, width + len(template.circuit) + template.values.size)
         return template
 
@@ -226,9 +229,7 @@ class Adapter(ABC):
         if repeats == 1 or task.shots is None:
             return task
         shots = int(self.traits.rule.rounded_down(np.array([task.shots // repeats]))[0])
-        return replace(
-            task, shots=shots, precision=precision_for(shots), share=task.share / repeats
-        )
+        return task.piece(shots, repeats)
 
     def _load(self, task: Task, batch: Batch, joins: bool = False) -> tuple[Floats, Floats, Floats]:
         """Return a job's room, and what a task takes of it: once, and for each parameter set."""
@@ -256,6 +257,12 @@ class Adapter(ABC):
 def is_ours(name: str) -> bool:
     """Return whether a register is named like a group's. Of several, the longest name is."""
     return name.rstrip("_") == REGISTER
+
+
+def outcome_register_name(circuit: QuantumCircuit) -> str:
+    """Return the name of the register that a group is to be measured into."""
+    taken = [one.name for one in (*circuit.cregs, *circuit.qregs) if is_ours(one.name)]
+    return max(taken) + "_" if taken else REGISTER
 
 
 def values_of(task: Task, batches: Sequence[Batch]) -> Floats:

@@ -99,7 +99,7 @@ def _histogram(result: Any, number: int, task: Task) -> tuple[Words, Floats]:
     # Probabilities, which sum to 1, are no counts either.
     if not counts or sum(counts.values()) < min(task.shots or 1, 1.5):
         raise ValueError(f"The backend returned no counts of shots for circuit {number}.")
-    width = len(task.measurement.qubits)
+    width = len(task.setting.qubits)
 
     def own_bits(key: str) -> int:
         if key.startswith("0x"):

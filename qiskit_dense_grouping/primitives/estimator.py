@@ -23,11 +23,11 @@ from ..estimation.data import Data
 from ..estimation.estimator_results import read_string_means
 from ..estimation.levels import ShotRule
 from ..estimation.strings import z_observables
-from ..estimation.tasks import Task
+from ..estimation.tasks import Task, precision_for
 from ..estimation.wrapped_mitigation import twirled_shots
 from ..plan.batch import Batch
-from ..plan.budget import precision_for
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
+from ..plan.projectors import ProjectorPlan
 from ..transpiler.templates import Template
 from .adapter import Adapter, values_of
 from .backend import BackendAdapter
@@ -52,11 +52,16 @@ class EstimatorAdapter(Adapter):
         """Whether it is IBM Runtime's client-side estimator."""
         return self.stacks and is_client_side(self.primitive)
 
+    @property
+    def reads_outcomes(self) -> bool:
+        return is_replaceable(self.primitive, BackendEstimatorV2)
+
     def suited_to(self, batches: Sequence[Batch]) -> Adapter:
         plans = {id(plan): plan for batch in batches for plan in batch.plans}.values()
         if (
             self.traits.caution
             or other_backend(self.primitive)
+            or any(isinstance(plan, ProjectorPlan) for plan in plans)
             or any(_has_many_products(plan) or _has_many_copies(plan) for plan in plans)
         ):
             return self.on_its_backend()
@@ -84,9 +89,12 @@ class EstimatorAdapter(Adapter):
 
     def pieces(self, task: Task, batch: Batch) -> Iterator[Task]:
         if task.request is None:
-            weights = digest(np.abs(task.weights))
-            key = ("request", task.measurement.key, weights, self.traits.corrects_gates)
-            request = self.cache.fetch(key, partial(self._request, task), 8 * task.weights.shape[1])
+            terms = task.weights.terms
+            content = digest(terms.masks, terms.width, np.abs(task.weights.coeffs))
+            key = ("request", content, self.traits.corrects_gates)
+            request = self.cache.fetch(
+                key, partial(self._request, task), 8 * task.weights.coeffs.shape[1]
+            )
             task = replace(task, request=request)
         pieces = super().pieces(self._with_overhead(task, batch), batch)
         return (self._with_overhead(piece, batch) for piece in pieces)
@@ -104,7 +112,7 @@ class EstimatorAdapter(Adapter):
         pec = "resilience.pec_mitigation" in self.traits.mitigation
         if not (pec and limits and limits.sends_twirls and task.shots):
             return task
-        key = (batch, task.gates, task.shots)
+        key = (batch, task.setting.gates, task.shots)
         if key not in self._overheads:
             circuit = self.circuit(task, batch.circuit, self.template([task], batch.circuit))
             values = np.zeros(circuit.num_parameters)
@@ -118,13 +126,13 @@ class EstimatorAdapter(Adapter):
         return {}
 
     def _request(self, task: Task) -> Request:
-        masks, width = task.measurement.masks, len(task.measurement.qubits)
+        masks, width = task.weights.terms.masks, len(task.setting.qubits)
         if task.calibrates:
             return Request(masks, np.zeros(0, dtype=np.intp))
         # Single qubits show the size of a readout mitigation, which BackendEstimatorV2 never has.
         singles = not isinstance(self.primitive, BackendEstimatorV2)
         request = request_for(
-            masks, task.weights, width, singles=singles, has_shots=self._on_client
+            masks, task.weights.coeffs, width, singles=singles, has_shots=self._on_client
         )
         randomizations = self._on_client and self.traits.corrects_gates
         return replace(request, probe=self.traits.may_be_exact, randomizations=randomizations)
@@ -185,7 +193,7 @@ class EstimatorAdapter(Adapter):
     def _observables(
         self, strings: Words, task: Task, width: int, bases: str | None = None
     ) -> ObservablesArray:
-        place = (task.measurement.qubits, width, bases)
+        place = (task.setting.qubits, width, bases)
         make = partial(z_observables, strings, *place)
         return self.cache.fetch((digest(strings), place), make, len(strings))
 
@@ -202,14 +210,14 @@ class EstimatorAdapter(Adapter):
             default = task.shots and task.shots**-0.5
             asked.append((task.request, task.shots, task.precision or default))
             pubs.append(pub if row is None else _in_order_of(task.request, pub))
-        found = read_string_means(pubs, getattr(result, "metadata", {}), asked, job_id)
+        means = read_string_means(pubs, getattr(result, "metadata", {}), asked, job_id)
         if not isinstance(result, ResultWithShots):
-            return list(found)
+            return list(means)
         return [
             with_readings(data, result.executed, number, row or 0, task)
             if _needs_shots(task)
             else data
-            for task, data, (_, number, row) in zip(tasks, found, rows, strict=True)
+            for task, data, (_, number, row) in zip(tasks, means, rows, strict=True)
         ]
 
 
@@ -226,13 +234,13 @@ def _in_order_of(request: Request, row: PubResult) -> PubResult:
     return PubResult(DataBin(**fields, shape=fields["evs"].shape), row.metadata)
 
 
-def _has_many_products(plan: MeasurementPlan) -> bool:
+def _has_many_products(plan: Plan) -> bool:
     """Return whether a plan's covariances may take more strings than half of its own."""
     sizes, width = np.diff(plan.grouped.bounds), plan.grouped.terms.num_qubits
     products = np.minimum(sizes * (sizes - 1) / 2, 2.0 ** min(width, 60) - 1 - sizes)
     return bool(width > 6 and products.sum() > sizes.sum() / 2)
 
 
-def _has_many_copies(plan: MeasurementPlan) -> bool:
+def _has_many_copies(plan: Plan) -> bool:
     """Return whether a plan's many strings may be asked for again in each twirled copy."""
     return bool(plan.context.rotation_mitigation) and len(plan.grouped.terms) > _MANY_STRINGS

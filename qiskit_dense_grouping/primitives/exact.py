@@ -35,8 +35,13 @@ class ExactAdapter(Adapter):
         pubs = []
         for task in tasks:
             circuit = self.circuit(task, batches[task.batch].circuit)
-            width, weights = circuit.num_qubits, task.weights
-            key = ("diagonals", task.measurement.key, digest(weights), width)
+            width, weights = circuit.num_qubits, task.weights.coeffs
+            key = (
+                "diagonals",
+                digest(task.weights.terms.masks, weights),
+                task.setting.qubits,
+                width,
+            )
             diagonals = self.cache.fetch(key, partial(_diagonals, task, width), weights.size)
             bindings = bindings_for(circuit, values_of(task, batches)[:, None])
             pubs.append(EstimatorPub(circuit, diagonals, bindings, 0.0, validate=False))
@@ -45,7 +50,10 @@ class ExactAdapter(Adapter):
     @staticmethod
     def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
         return [
-            exact_moments(result_arrays(pub.data, len(task.weights))["evs"] / _scales(task.weights))
+            exact_moments(
+                result_arrays(pub.data, len(task.weights.coeffs))["evs"]
+                / _scales(task.weights.coeffs)
+            )
             for task, pub in zip(tasks, result, strict=True)
         ]
 
@@ -64,9 +72,9 @@ def _scales(coeffs: Floats) -> Floats:
 
 
 def _diagonals(task: Task, num_qubits: int) -> ObservablesArray:
-    masks, qubits = task.measurement.masks, task.measurement.qubits
-    array = np.empty(len(task.weights), dtype=object)
-    for row, coeffs in enumerate(task.weights * _scales(task.weights)[:, None]):
+    masks, qubits = task.weights.terms.masks, task.setting.qubits
+    array = np.empty(len(task.weights.coeffs), dtype=object)
+    for row, coeffs in enumerate(task.weights.coeffs * _scales(task.weights.coeffs)[:, None]):
         terms = Terms(np.zeros_like(masks), masks, coeffs, len(qubits))[coeffs != 0]
         array[row] = SparseObservable.from_sparse_pauli_op(terms.to_operator(qubits, num_qubits))
     return ObservablesArray(array, num_qubits, copy=False, validate=False)

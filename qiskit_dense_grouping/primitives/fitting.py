@@ -17,8 +17,9 @@ from .adapter import Adapter
 from .looking import backend_of, innermost, is_gaussian, is_plain, option
 from .makers import other_backend, widened, without_unwritten_bits
 
-# Idle qubits are worth taking out of a state vector above this width, and none is larger than that.
-_WIDE = 16
+WIDE_STATE_VECTOR = 16
+"""Above this width, idle qubits are worth taking out of a state vector."""
+
 _MAX_VECTOR_QUBITS = 28
 
 
@@ -55,7 +56,7 @@ def fitted(
             if vector:
                 raise ValueError(f"{message} Its value would be wrong. {way_out}") from None
             warnings.warn(f"{message} Their noise is not in stds. {way_out}", stacklevel=5)
-        wide = circuit.num_qubits > _WIDE and not on_device
+        wide = circuit.num_qubits > WIDE_STATE_VECTOR and not on_device
         if vector and (wide or circuit.num_clbits):
             circuit, place = compacted(circuit, support if wide else range(circuit.num_qubits))
         if vector and circuit.num_qubits > _MAX_VECTOR_QUBITS + 4:

@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
 from ..algebra.bits import Floats
-from ..estimation.tasks import MIRROR, Task
+from ..estimation.tasks import Task
 from ..estimation.wrapped_mitigation import twirled_shots
 from ..plan.budget import DEFAULT_SHOTS
 from ..synthesis.gates import count_two_qubit_gates
@@ -118,10 +118,10 @@ class JobLimits:
 
 def _with_rotation(start: CircuitSize, task: Task) -> CircuitSize:
     """Return the size of a circuit once a task's gates, in a device's own, follow it."""
-    one = task.measurement
-    pairs = one.num_two_qubit_gates * (2 if task.role == MIRROR else 1)
-    pairs += count_two_qubit_gates(task.preparation)
-    qubits = len({qubit for _, on in one.rotation for qubit in on}.union(one.qubits))
+    setting = task.setting
+    pairs = setting.num_two_qubit_gates * (2 if setting.is_mirror else 1)
+    pairs += count_two_qubit_gates(setting.preparation)
+    qubits = len({qubit for _, on in setting.rotation for qubit in on}.union(setting.qubits))
     return start._replace(
         active=min(start.width, start.active + qubits),
         gates=start.gates + 11 * pairs + 6 * qubits,

@@ -60,7 +60,7 @@ def with_readings(data: StringMeans, executed: Any, pub: int, row: int, task: Ta
     The data come back as they are unless those shots reproduce what the estimator reported.
     """
     assert task.request is not None
-    masks, qubits = task.measurement.masks, task.measurement.qubits
+    masks, qubits = task.weights.terms.masks, task.setting.qubits
     zne = "evs_noise_factors" in data.arrays
     names = ("evs", "ensemble_standard_error")
     names = ("evs_noise_factors", "ensemble_stds_noise_factors") if zne else names

@@ -25,9 +25,9 @@ class SamplerAdapter(Adapter):
 
     def stack_key(self, task: Task) -> Hashable:
         # A template has more pulses than a plain rotation, but hardly more than a twirled one.
-        twirled = task.twirl or self.traits.twirls_gates or self.traits.twirls_readout
+        twirled = task.setting.twirl or self.traits.twirls_gates or self.traits.twirls_readout
         shared = super().stack_key(task) if twirled else None
-        return shared and (shared, task.measurement.qubits)
+        return shared and (shared, task.setting.qubits)
 
     def pubs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[SamplerPub]:
         pubs = []
@@ -70,7 +70,9 @@ def outcomes_of(octets: Any, independent: bool, randomizations: int | None = Non
     outcomes, counts, order = (list(part) for part in zip(*map(_tallied, octets), strict=True))
     order = [one.astype(np.min_scalar_type(one.max())) for one in order]
     telling = not independent or randomizations
-    return Outcomes(octets.shape[1], outcomes, counts, order if telling else None, randomizations)
+    return Outcomes(
+        octets.shape[1], outcomes, counts, order if telling else None, randomizations, independent
+    )
 
 
 def _tallied(octets: Any) -> tuple[Words, Floats, Indices]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextvars import copy_context
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -20,15 +21,16 @@ from ..circuits.evolution import with_converged_evolutions
 from ..circuits.parameters import values_for
 from ..circuits.states import LightCone, flattened, light_cone
 from ..estimation.calibration import Calibration
-from ..estimation.data import Data, Moments, Outcomes
-from ..estimation.estimate import task_moments
+from ..estimation.data import Data, Moments, Outcomes, Simulated, SimulatedCircuit
+from ..estimation.draws import circuit_behind, draw_shots
+from ..estimation.group_reading import GroupReading
 from ..estimation.levels import ShotRule
-from ..estimation.moments import sampled_moments
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..plan.devices import Device
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..progress import report
+from ..synthesis.gates import matrix_of
 from .adapter import Adapter
 from .backend import BackendAdapter
 from .futures import FutureJob, in_thread
@@ -44,10 +46,19 @@ _FEW_CROSSINGS = 7
 _CLIFFORD = frozenset("h s sdg sx sxdg x y z id cx cy cz ecr swap measure reset".split())  # noqa: SIM905
 
 
-def direct_cone(circuit: QuantumCircuit, plan: MeasurementPlan) -> LightCone | None:
+Advance = Callable[[int], None]
+"""Is told how many more circuits are done."""
+
+
+def direct_cone(circuit: QuantumCircuit, plan: Plan) -> LightCone | None:
     """Return what bears on a plan's qubits, if that prepares one state that is small enough."""
     cone = light_cone(circuit, plan.grouped.table.qubits)
     return cone if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS else None
+
+
+def _kind_of_work(task: Task) -> tuple[int, int, bool]:
+    """Return a task's batch, its plan, and whether it comes with a circuit."""
+    return task.batch, task.weights.plan, bool(task.setting.qubits)
 
 
 def _crossings(gates: Sequence[Sequence[int]]) -> int:
@@ -68,7 +79,7 @@ class SimulationAdapter(Adapter):
         stop = threading.Event()
 
         def work() -> list[Data]:
-            found: list[Data] = []
+            results: list[Data] = []
             total = sum(task.num_sets for task in tasks)
             done = 0
 
@@ -79,63 +90,61 @@ class SimulationAdapter(Adapter):
                 done += circuits
                 report("Simulating", done, total)
 
-            for _, run in groupby(tasks, lambda task: (task.batch, id(task.plan))):
-                own = list(run)
-                batch, plan = batches[own[0].batch], own[0].plan
-                if plan is None:
-                    found += [self._histogram(batch, task, advance) for task in own]
-                elif cone := direct_cone(batch.circuit, plan):
-                    found += self._from_state(plan, cone, batch, own, advance)
+            for (number, plan, has_circuit), run in groupby(tasks, _kind_of_work):
+                batch, alike = batches[number], list(run)
+                cone = direct_cone(batch.circuit, batch.plans[plan])
+                if cone is None:
+                    results += self._on_aer(batch.plans[plan], batch, alike, advance)
+                elif has_circuit:
+                    results += self._in_product_bases(
+                        batch.plans[plan], cone, batch, alike, advance
+                    )
                 else:
-                    found += self._on_aer(plan, batch, own, advance)
-            return found
+                    results += self._in_eigenbases(batch.plans[plan], cone, batch, alike, advance)
+            return results
 
         return FutureJob(in_thread(work, copy_context()), stop)
 
-    def _from_state(
-        self,
-        plan: MeasurementPlan,
-        cone: LightCone,
-        batch: Batch,
-        tasks: list[Task],
-        advance: Callable[[int], None],
+    def _in_eigenbases(
+        self, plan: Plan, cone: LightCone, batch: Batch, tasks: list[Task], advance: Advance
     ) -> list[Data]:
-        shots, groups = np.zeros(plan.num_circuits, dtype=np.int64), plan.grouped.parts.group
-        shots[[task.group for task in tasks]] = [task.shots or 1 for task in tasks]
+        grouped, groups = plan.grouped, [task.weights.group for task in tasks]
+        shots = np.zeros(plan.num_circuits, dtype=np.int64)
+        shots[groups] = [task.shots or 1 for task in tasks]
         states = map(cone.state, batch.values)
-        drawn = [sampled_moments(plan.grouped, state, shots, self.rng, advance) for state in states]
-        means, variances, reaches = np.stack(drawn, axis=1)
-        variances /= np.maximum(shots[groups] - 1, 1)
-        cuts = np.searchsorted(groups, np.arange(len(shots) + 1)).tolist()
-        parts = [slice(*cuts[task.group : task.group + 2]) for task in tasks]
-        return [
-            Moments(task.shots or 1, means[:, own], variances[:, own], reaches[:, own], "sample")
-            for task, own in zip(tasks, parts, strict=True)
-        ]
+        draws = [draw_shots(grouped, state, shots, self.rng, advance) for state in states]
+        moments = np.stack([(draw.means, draw.variances, draw.reaches) for draw in draws], axis=1)
+        moments[1] /= np.maximum(shots[grouped.parts.group] - 1, 1)
+        tallies = [draw.tallies for draw in draws]
+        cuts = np.searchsorted(grouped.parts.group, np.arange(len(shots) + 1)).tolist()
+        results: list[Data] = []
+        for task, group in zip(tasks, groups, strict=True):
+            mean, variance, reach = moments[:, :, cuts[group] : cuts[group + 1]]
+            of_group = Moments(task.shots or 1, mean, variance, reach, "sample")
+            results.append(Simulated(of_group, partial(circuit_behind, grouped, group, tallies)))
+        return results
 
-    def _histogram(self, batch: Batch, task: Task, advance: Callable[[int], None]) -> Outcomes:
-        """Return the outcomes of a pilot in the Z basis."""
-        shots, outcomes, counts = task.shots or 1, [], []
-        plan = batch.plans[0]
-        if cone := direct_cone(batch.circuit, plan):
-            columns = np.argsort(plan.grouped.table.qubits)
-            for state in map(cone.state, batch.values):
-                probabilities = (np.abs(state) ** 2).sum(axis=0)
-                drawn = self.rng.multinomial(shots, probabilities / probabilities.sum())
-                seen = np.flatnonzero(drawn)
-                outcomes.append(pack((seen[:, None] >> columns & 1).astype(np.bool_)))
-                counts.append(drawn[seen].astype(np.float64))
+    def _in_product_bases(
+        self, plan: Plan, cone: LightCone, batch: Batch, tasks: list[Task], advance: Advance
+    ) -> list[Data]:
+        """Return the outcomes of circuits that entangle nothing: a Z-basis pilot, or projectors."""
+        support = plan.grouped.table.qubits
+        results = [Outcomes(task.shots or 1, [], []) for task in tasks]
+        for state in map(cone.state, batch.values):
+            for task, result in zip(tasks, results, strict=True):
+                turned = state
+                for name, (qubit,) in task.setting.rotation:
+                    split = turned.reshape(-1, 2, 1 << support.index(qubit))
+                    turned = (matrix_of(name) @ split).reshape(state.shape)
+                probabilities = (np.abs(turned) ** 2).sum(axis=0)
+                drawn = self.rng.multinomial(result.shots, probabilities / probabilities.sum())
+                seen, columns = np.flatnonzero(drawn), list(map(support.index, task.setting.qubits))
+                result.outcomes.append(pack((seen[:, None] >> columns & 1).astype(np.bool_)))
+                result.counts.append(drawn[seen].astype(np.float64))
                 advance(1)
-            return Outcomes(shots, outcomes, counts)
-        adapter, own = self.stand_in(plan, batch)
-        for job in adapter.jobs(list(adapter.pieces(replace(task, batch=0), own)), [own]):
-            for data in adapter.extract(adapter.submit(job, [own]).result(), job, ""):
-                assert isinstance(data, Outcomes)
-                outcomes, counts = outcomes + data.outcomes, counts + data.counts
-        advance(task.num_sets)
-        return Outcomes(shots, outcomes, counts)
+        return list(results)
 
-    def stand_in(self, plan: MeasurementPlan, batch: Batch) -> tuple[BackendAdapter, Batch]:
+    def stand_in(self, plan: Plan, batch: Batch) -> tuple[BackendAdapter, Batch]:
         """Return an adapter on Aer for a batch without one state, and the batch in its gates."""
         from qiskit_aer import AerSimulator
 
@@ -144,36 +153,41 @@ class SimulationAdapter(Adapter):
         used = {q for _, qubits, _ in steps for q in qubits} | set(plan.grouped.table.qubits)
         is_mps = len(used) > _MAX_VECTOR_QUBITS
         if len(used) > MAX_DIRECT_QUBITS and not is_mps:
-            own_gates = [qubits for step, qubits, _ in steps if step.name != "barrier"]
+            user_gates = [qubits for step, qubits, _ in steps if step.name != "barrier"]
             rotations = ([qubits for _, qubits in gates] for gates in plan.rotations)
-            is_mps = all(_crossings(own_gates + gates) <= _FEW_CROSSINGS for gates in rotations)
+            is_mps = all(_crossings(user_gates + gates) <= _FEW_CROSSINGS for gates in rotations)
         method = "matrix_product_state" if is_mps else "automatic"
         clifford = all(operation.name in _CLIFFORD for operation, _, _ in steps)
         simulator = AerSimulator(method="stabilizer" if clifford else method)
         circuit = in_basis(exact, simulator.target.operation_names)
         names = [parameter.name for parameter in batch.circuit.parameters]
-        own = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
+        on_aer = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
         traits = Traits(ShotRule(levels=1), gives_outcomes=True)
-        return BackendAdapter(simulator, Device(), traits, self.rng), own
+        return BackendAdapter(simulator, Device(), traits, self.rng), on_aer
 
-    def _on_aer(
-        self, plan: MeasurementPlan, batch: Batch, tasks: list[Task], advance: Callable[[int], None]
-    ) -> list[Data]:
-        adapter, own = self.stand_in(plan, batch)
-        found: list[Data] = []
+    def _on_aer(self, plan: Plan, batch: Batch, tasks: list[Task], advance: Advance) -> list[Data]:
+        adapter, on_aer = self.stand_in(plan, batch)
+        results: list[Data] = []
         for task in tasks:
-            measurement, _, weights = plan.circuits[task.group]
-            whole = replace(task, batch=0, measurement=measurement, weights=weights)
-            rows = []
-            for job in adapter.jobs(list(adapter.pieces(whole, own)), [own]):
-                data = adapter.extract(adapter.submit(job, [own]).result(), job, "")
-                for piece, outcomes in zip(job, data, strict=True):
-                    moments = task_moments(replace(piece, data=outcomes), Calibration())
-                    rows.append([moments.mean, moments.variance, moments.reach])
-                    advance(piece.num_sets)
-            mean, variance, reach = np.concatenate(rows, axis=1)
-            found.append(Moments(task.shots or 1, mean, variance, reach, "sample"))
-        return found
+            whole = replace(task, batch=0)
+            if not task.setting.qubits:
+                setting, weights = plan.circuits[task.weights.group]
+                whole = replace(whole, setting=setting, weights=weights)
+            outcomes = Outcomes(task.shots or 1, [], [])
+            for job in adapter.jobs(list(adapter.pieces(whole, on_aer)), [on_aer]):
+                for data in adapter.extract(adapter.submit(job, [on_aer]).result(), job, ""):
+                    assert isinstance(data, Outcomes)
+                    outcomes.outcomes.extend(data.outcomes)
+                    outcomes.counts.extend(data.counts)
+                    advance(len(data.counts))
+            if task.setting.qubits:
+                results.append(outcomes)
+                continue
+            reading = whole.finished(outcomes)
+            moments = GroupReading([reading], Calibration()).moments(reading.run)
+            circuit = SimulatedCircuit(setting, weights.terms, weights.coeffs, outcomes)
+            results.append(Simulated(moments, circuit))
+        return results
 
     @staticmethod
     def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:

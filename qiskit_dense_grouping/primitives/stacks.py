@@ -33,25 +33,25 @@ _LETTERS = {(): "Z", ("h",): "X", ("sx",): "Y", ("sdg", "h"): "Y"}
 def template_key(task: Task) -> Hashable:
     """Return what tasks must have in common to share a template."""
     # Twirling leaves a skeleton as it is, and a mirror's follows from its rotation's.
-    gates = task.measurement.rotation
+    gates = task.setting.rotation
     idle = task.calibrates and tuple(sorted({q for _, qubits in gates for q in qubits}))
-    start = task.role if task.calibrates else None
+    start = task.purpose if task.calibrates else None
     return task.batch, start, task.start, task.stop, task.shots, skeleton_of(gates), idle
 
 
 def bases_of(task: Task) -> str | None:
     """Return the basis of each measured qubit, if changing to it is all that a task's gates do."""
     if (
-        task.twirl
+        task.setting.twirl
         or task.calibrates
-        or task.corrects_readout
-        or task.measurement.num_two_qubit_gates
+        or task.weights.corrects_readout
+        or task.setting.num_two_qubit_gates
     ):
         return None
     words: dict[int, tuple[str, ...]] = {}
-    for name, (qubit,) in task.gates:
+    for name, (qubit,) in task.setting.gates:
         words[qubit] = (*words.get(qubit, ()), name)
-    letters = [_LETTERS.get(words.get(qubit, ()), "?") for qubit in task.measurement.qubits]
+    letters = [_LETTERS.get(words.get(qubit, ()), "?") for qubit in task.setting.qubits]
     return None if "?" in letters else "".join(letters)
 
 

@@ -1,1 +1,1 @@
-"""The record of a job, and the step from it to the next round of circuits."""
+"""Each batch's schedule, and the step from a job's ledger to its next round of circuits."""

@@ -1,14 +1,17 @@
-"""From checked pubs to batches, each with plans that are made once and kept."""
+"""From checked pubs to batches and their schedules, with plans that are made once and kept."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit
 
-from ..algebra.bits import Floats
+from ..algebra.bits import Floats, Indices
+from ..algebra.observables import Observable
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
 from ..circuits.fingerprint import fingerprint
@@ -19,64 +22,201 @@ from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
 from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..plan.planner import Planner, check_circuits
+from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
 from ..plan.tailoring import Tailor
 from ..primitives.adapter import Adapter
 from ..primitives.fitting import fitted
 from ..primitives.layer_noise import count_layers
+from ..record.ledger import PubOutline
+from .schedule import Schedule
 
 RACE_SIZE = 4
 """How many of ``auto``'s leading plans an adaptive pilot tries."""
 
-Plans = BoundedCache[tuple[list[MeasurementPlan], Tailor | None]]
+
+class Choices(NamedTuple):
+    """The plans that may measure a batch, the predicted best first, and what tailors more."""
+
+    plans: list[Plan]
+    tailor: Tailor | None = None
+
+    @property
+    def size(self) -> int:
+        """Their weight in a cache: a group's objects are about a hundred packed terms."""
+        return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in self.plans)
 
 
-def make_batches(
-    pubs: list[Pub], planner: Planner, budget: Budget, adapter: Adapter, cache: Plans
-) -> list[Batch]:
-    """Return all batches of some pubs."""
-    batches: list[Batch] = []
-    check_circuits(sum(len(pub.values) for pub in pubs if any(o.qubits for o in pub.observables)))
-    circuits, repeats, traits = 0, 0, adapter.traits
-    for number, pub in enumerate(pubs):
+@dataclass(frozen=True, eq=False)
+class _FittedPub:
+    """A pub as one primitive runs it.
+
+    Attributes:
+        circuit: What the primitive is given.
+        values: The parameter sets, in that circuit's order.
+        moved_qubits: Where the pub's qubits are in it, unless they stayed where they were.
+        planner: What plans for this circuit.
+    """
+
+    pub: Pub
+    circuit: QuantumCircuit
+    values: Floats
+    moved_qubits: dict[int, int] | None
+    planner: Planner
+
+    def placed(self, qubits: Sequence[int]) -> tuple[int, ...]:
+        """Return where some of the pub's qubits run."""
+        moved = self.moved_qubits
+        return tuple(qubits if moved is None else (moved[qubit] for qubit in qubits))
+
+
+class BatchMaker:
+    """Makes the outlines, batches and schedules of one call's pubs."""
+
+    def __init__(
+        self, planner: Planner, budget: Budget, adapter: Adapter, cache: BoundedCache[Choices]
+    ) -> None:
+        self._planner, self._budget, self._adapter, self._cache = planner, budget, adapter, cache
+        self.outlines: list[PubOutline] = []
+        self.batches: list[Batch] = []
+        self.schedules: list[Schedule] = []
+        self._num_circuits = self._num_repeats = 0
+
+    def add(self, pub: Pub) -> None:
+        """Add a pub, or say why it cannot be run."""
+        adapter, budget, traits = self._adapter, self._budget, self._adapter.traits
         precision = budget.precision_of(pub.precision, traits.default_precision)
-        counted = adapter.samples and not budget.overall and (precision or not traits.may_be_exact)
-        own = budget.for_pub(
-            pub.precision, shots_for(precision or 0) if counted else None, traits.rule
+        sets_shots = (
+            adapter.samples and not budget.is_overall and (precision or not traits.may_be_exact)
         )
-        support = sorted({qubit for one in pub.observables for qubit in one.qubits})
-        circuit, place, values = pub.circuit, None, pub.values
-        if support:
-            circuit, place = fitted(circuit, support, adapter, planner.device.edges is not None)
-        own_planner = planner if traits.entangles_measured else _sparing(planner, circuit, support)
+        shots = shots_for(precision or 0) if sets_shots else None
+        budget = budget.for_pub(pub.precision, shots, traits.rule)
+        targets = None if budget.targets is None else pub.tightest_targets(budget.targets)
+        fitted_pub = self._fitted(pub)
+        places_of_sets = np.zeros((2, len(pub.values)), dtype=np.intp)
+        for sets, chosen, places in pub.batches():
+            places_of_sets[0, sets], places_of_sets[1, sets] = len(self.batches), range(len(sets))
+            observables = [pub.observables[index] for index in chosen]
+            batch = Batch(
+                len(self.outlines),
+                fitted_pub.circuit,
+                fitted_pub.values[sets],
+                np.array([observable.offset for observable in observables]),
+                places,
+                self._planner.idle_name,
+                observable_keys=tuple(observable.key for observable in observables),
+            )
+            self.batches.append(batch)
+            varies = np.array([bool(observable.support) for observable in observables])
+            if not varies.any():
+                continue
+            own_budget = budget
+            if targets is not None:
+                # In units of its own target, each observable has the same one.
+                target = float(targets[chosen][varies].min())
+                own_budget = replace(budget, target_error=target, targets=None)
+                batch.scales = np.where(varies, np.maximum(target / targets[chosen], 1e-100), 1.0)
+                observables = list(map(Observable.scaled, observables, batch.scales))
+            self._schedule(batch, fitted_pub, sets, observables, own_budget)
+        self.outlines.append(
+            PubOutline(
+                pub.shape,
+                pub.metadata,
+                precision,
+                places_of_sets[:, pub.set_numbers],
+                pub.circuit.num_qubits,
+                fitted_pub.moved_qubits,
+            )
+        )
+
+    def _fitted(self, pub: Pub) -> _FittedPub:
+        circuit, moved, values, planner = pub.circuit, None, pub.values, self._planner
+        if support := pub.support:
+            circuit, moved = fitted(
+                circuit, support, self._adapter, planner.device.edges is not None
+            )
+        if not self._adapter.traits.entangles_measured:
+            planner = _sparing_measured_qubits(planner, circuit, support)
         if circuit is not pub.circuit:
             values = values_for(circuit, [p.name for p in pub.circuit.parameters], values)
-        for sets, chosen, places in pub.batches():
-            observables = [pub.observables[index] for index in chosen]
-            offsets = np.array([observable.offset for observable in observables])
-            batch = Batch(number, circuit, values[sets], offsets, places, planner.idle_name, 0)
-            batches.append(batch)
-            if any(observable.qubits for observable in observables):
-                batch.budget = own
-                batch.key = _key(pub, chosen.tolist(), circuit.num_qubits, place, own_planner, own)
-                _plan(batch, pub, pub.values[sets], chosen.tolist(), place, own_planner, cache)
-                if traits.models_layers:
-                    _layer(batch, traits.max_layers, cache)
-                batch.strategy, batch.num_groups = (
-                    batch.plans[0].strategy,
-                    batch.plans[0].num_circuits,
-                )
-                circuits += len(sets) * batch.num_groups
-                check_circuits(circuits)
-                if traits.max_shots and own.target_error is None:
-                    repeats += len(sets) * batch.allowed // traits.max_shots
-                    _check_repeats(repeats, traits.max_shots)
-    return batches
+        return _FittedPub(pub, circuit, values, moved, planner)
+
+    def _schedule(
+        self,
+        batch: Batch,
+        pub: _FittedPub,
+        sets: Indices,
+        observables: list[Observable],
+        budget: Budget,
+    ) -> None:
+        """Give a batch its plans and its schedule."""
+        traits = self._adapter.traits
+        if not self._adapter.reads_outcomes:
+            observables = [one.expanded(self._why_no_projectors()) for one in observables]
+        key, choices = self._choices(pub, sets, observables, budget)
+        most = pub.planner.max_circuits
+        if most and choices.plans[0].num_circuits > most:
+            # Only projectors get here. Their strings may fit the circuits where they do not.
+            way_out = f"Raise max_circuits to {choices.plans[0].num_circuits} to read them whole."
+            observables = [one.expanded(way_out) for one in observables]
+            key, choices = self._choices(pub, sets, observables, budget)
+        if traits.models_layers:
+            key, choices = self._in_layers(key, choices, batch.circuit, budget)
+        batch.offsets = np.array([observable.offset for observable in observables])
+        leader, batch.plans = choices.plans[0], list(choices.plans)
+        batch.strategy, batch.num_groups = leader.strategy, leader.num_circuits
+        schedule = Schedule(
+            len(self.batches) - 1, batch, budget, choices.plans, key, choices.tailor
+        )
+        self.schedules.append(schedule)
+        self._num_circuits += len(sets) * batch.num_groups
+        check_circuits(self._num_circuits)
+        if traits.max_shots and not budget.has_target:
+            self._num_repeats += len(sets) * schedule.allowed_shots // traits.max_shots
+            _check_repeats(self._num_repeats, traits.max_shots)
+
+    def _why_no_projectors(self) -> str:
+        return (
+            f"{type(self._adapter.primitive).__name__} returns no outcomes to read them from. "
+            "Wrap a sampler or a backend, or nothing for the built-in simulation."
+        )
+
+    def _choices(
+        self, pub: _FittedPub, sets: Indices, observables: list[Observable], budget: Budget
+    ) -> tuple[str, Choices]:
+        """Return a batch's plans, from the cache if they are there, and their key."""
+        key = plain_key = _plans_key(pub, observables, budget)
+        values = pub.pub.values[sets]
+        if follows_circuit := is_own_circuit(pub.planner.reference_state):
+            key = digest(key, fingerprint(pub.pub.circuit), values)
+        choices = self._cache.get(key)
+        if choices is None:
+            choices = _plan(pub, values, observables, budget, self._cache.get(plain_key))
+        size = choices.size + (1 << choices.plans[0].grouped.terms.num_qubits) * follows_circuit
+        # Plans for a pub's own state are also kept under the plain key, for the next to start from.
+        for one in {plain_key: None, key: None}:
+            self._cache.put(one, choices, size)
+        return key, choices
+
+    def _in_layers(
+        self, key: str, choices: Choices, circuit: QuantumCircuit, budget: Budget
+    ) -> tuple[str, Choices]:
+        """Return the plans with the rotations that are cheapest to learn beside a circuit's own."""
+        most = self._adapter.traits.max_layers
+        room = None if most is None else most - count_layers(circuit)
+        key = digest(key, "layers", budget.shots, room)
+
+        def layered() -> Choices:
+            return choices._replace(plans=[with_few_layers(p, budget, room) for p in choices.plans])
+
+        return key, self._cache.fetch(key, layered, choices.size)
 
 
-def _sparing(planner: Planner, circuit: QuantumCircuit, support: list[int]) -> Planner:
+def _sparing_measured_qubits(
+    planner: Planner, circuit: QuantumCircuit, support: list[int]
+) -> Planner:
     """Return a planner whose rotations entangle no qubit that the circuit has measured."""
     steps = circuit.get_instructions("measure")
     measured = {circuit.find_bit(step.qubits[0]).index for step in steps}
@@ -89,22 +229,6 @@ def _sparing(planner: Planner, circuit: QuantumCircuit, support: list[int]) -> P
     return planner if spared else replace(planner, max_two_qubit_gates=0)
 
 
-def _layer(batch: Batch, max_layers: int | None, cache: Plans) -> None:
-    """Give a batch's plans the rotations that are cheapest to learn, beside its circuit's own."""
-    room = None if max_layers is None else max_layers - count_layers(batch.circuit)
-    batch.key = digest(batch.key, "layers", batch.budget.shots, room)
-    batch.plans, _ = cache.fetch(
-        batch.key,
-        lambda: ([with_few_layers(plan, batch.budget, room) for plan in batch.plans], None),
-        _weight(batch.plans),
-    )
-
-
-def _weight(plans: list[MeasurementPlan]) -> int:
-    """Return plans' size in the cache: a group's objects are about a hundred packed terms."""
-    return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in plans)
-
-
 def _check_repeats(count: int, max_shots: int) -> None:
     if count > MAX_CIRCUITS:
         raise ValueError(
@@ -113,63 +237,52 @@ def _check_repeats(count: int, max_shots: int) -> None:
         )
 
 
-def _key(
-    pub: Pub,
-    chosen: list[int],
-    width: int,
-    place: dict[int, int] | None,
-    planner: Planner,
-    budget: Budget,
-) -> str:
+def _plans_key(pub: _FittedPub, observables: list[Observable], budget: Budget) -> str:
     """Return a digest of all that shapes a batch's plans and may differ between calls."""
+    planner = pub.planner
     # Only equal shots on a noiseless device make the same plans at every precision.
-    noiseless = not planner.device.noisy and planner.rotation_mitigation is not True
-    shots = None if noiseless and budget.allocation == "uniform" else budget.shots
+    is_noiseless = not planner.device.noisy and planner.rotation_mitigation is not True
+    shots = None if is_noiseless and budget.is_uniform else budget.shots
     return digest(
-        [pub.observables[index].key for index in chosen],
-        (width, place, None if planner.reference_state is None else pub.layout, shots, budget.rule),
-        (planner.device.key, planner.max_two_qubit_gates),
-        (
-            planner.rotation_mitigation,
-            planner.readout_bias,
-            planner.gate_bias,
-            planner.shared_paths,
-        ),
+        [observable.key for observable in observables],
+        (pub.circuit.num_qubits, pub.moved_qubits),
+        None if planner.reference_state is None else pub.pub.layout,
+        (shots, budget.target_error, budget.rule),
+        (planner.device.key, planner.max_two_qubit_gates, planner.shared_paths),
+        (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
     )
 
 
 def _plan(
-    batch: Batch,
-    pub: Pub,
+    pub: _FittedPub,
     values: Floats,
-    chosen: list[int],
-    place: dict[int, int] | None,
-    planner: Planner,
-    cache: Plans,
-) -> None:
-    """Give a batch its plans, from the cache if they are there."""
-    # Plans for a pub's own state are also kept under the plain key, for the next to start from.
-    keys = [batch.key]
-    if own_state := is_own_circuit(planner.reference_state):
-        batch.key = digest(batch.key, fingerprint(pub.circuit), values)
-        keys.append(batch.key)
-    found = cache.get(batch.key)
-    if found is None:
-        table, budget = TermTable.of([pub.observables[index] for index in chosen]), batch.budget
-        supports = reference_supports(planner.reference_state, table, pub)
-        if own_state:
-            reference = Reference.of_circuit(pub.circuit, table.qubits, values)
+    observables: list[Observable],
+    budget: Budget,
+    last: Choices | None,
+) -> Choices:
+    """Return new plans for some observables; ``last`` are those for another state, if any."""
+    table, planner, width = TermTable.of(observables), pub.planner, pub.circuit.num_qubits
+    placed = replace(table, qubits=pub.placed(table.qubits), num_qubits=width)
+    plans, tailor, supports = list[Plan](), None, None
+    if len(table.terms):
+        supports = reference_supports(planner.reference_state, table, pub.pub)
+        if is_own_circuit(planner.reference_state):
+            reference = Reference.of_circuit(pub.pub.circuit, table.qubits, values)
             planner = replace(planner, reference=reference)
-        qubits = table.qubits if place is None else tuple(place[qubit] for qubit in table.qubits)
-        table = replace(table, qubits=qubits, num_qubits=batch.circuit.num_qubits)
-        count, last = RACE_SIZE if budget.allocation == "adaptive" else 1, cache.get(keys[0])
-        plans, tailor = planner.choices(
-            table, budget, count, supports, last[0][0].tailoring if last else None
-        )
-        if budget.overall:
+        count, earlier = RACE_SIZE if budget.is_adaptive else 1, last and last.plans[0].tailoring
+        plans, tailor = planner.choices(placed, budget, count, supports, earlier or None)
+        if budget.is_overall:
             plans = [p for p in plans if p.num_circuits * budget.rule.least <= budget.allowed(0)]
-        found = plans or planner.plans(table, Budget(total_shots=1), 1, supports), tailor
-    batch.plans, batch.tailor = found
-    weight = _weight(batch.plans) + (1 << batch.plans[0].grouped.terms.num_qubits) * own_state
-    for key in keys:
-        cache.put(key, found, weight)
+        # If none is affordable, the smallest plan names the least budget that would do.
+        plans = plans or planner.plans(placed, Budget(total_shots=1), 1, supports)
+    projectors = ProjectorTable.of(observables)
+    if projectors is None:
+        return Choices(plans, tailor)
+    projectors = replace(projectors, qubits=pub.placed(projectors.qubits))
+    without_reference = replace(planner, reference_state=None, reference=None)
+    context = without_reference.context(replace(placed, qubits=projectors.qubits))
+    of_strings: Sequence[Plan | None] = plans if plans else [None]
+    return Choices(
+        [with_projectors(plan, projectors, context, planner.idle_name) for plan in of_strings],
+        tailor and replace(tailor, projectors=(projectors, context)),
+    )

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from ..algebra.bits import Floats
+from ..estimation.diagonal import Diagonal
 from ..estimation.levels import Counts, ShotRule, fit_levels
-from ..estimation.tasks import MIRROR, Measurement, Task
+from ..estimation.setting import Setting
+from ..estimation.tasks import Task, precision_for
 from ..estimation.twirling import BLOCK, draw_twirls
-from ..plan.batch import Batch
-from ..plan.budget import precision_for
-from ..plan.measurement_plan import MeasurementPlan
+from ..estimation.weights import Weights
+from ..plan.plan import Plan
 from ..primitives.traits import Traits
+from .schedule import Schedule
 
 # The replicates of all groups together should be about this many more than the groups, so that the
 # variance between twirls is known well enough.
@@ -28,16 +29,23 @@ _FEW_COPIES = 256
 _MANY_GROUPS = 96
 
 
-def measured_qubits(plan: MeasurementPlan) -> tuple[int, ...]:
+def measured_qubits(plan: Plan) -> tuple[int, ...]:
     """Return all the qubits that a plan's circuits read."""
-    return tuple(sorted({qubit for one, _, _ in plan.circuits for qubit in one.qubits}))
+    return tuple(sorted({qubit for setting, _ in plan.circuits for qubit in setting.qubits}))
+
+
+def reading_all(
+    setting: Setting, weights: Weights, qubits: tuple[int, ...]
+) -> tuple[Setting, Weights]:
+    """Return a circuit that reads all of these qubits, which include its own."""
+    terms = weights.terms.widened(np.searchsorted(qubits, setting.qubits), len(qubits))
+    return replace(setting, qubits=qubits), replace(weights, terms=terms)
 
 
 def group_tasks(
-    number: int,
-    batch: Batch,
-    plan: MeasurementPlan,
-    role: str,
+    schedule: Schedule,
+    plan: Plan,
+    purpose: str,
     shots: Counts | None,
     traits: Traits,
     *,
@@ -47,64 +55,82 @@ def group_tasks(
 ) -> list[Task]:
     """Return one task for each group of a plan.
 
-    Without ``shots``, each gets the batch's precision. With ``read_all``, each reads every qubit
+    Without ``shots``, each gets the budget's precision. With ``read_all``, each reads every qubit
     that any of them does.
     """
-    if traits.runs_circuits:
-        circuits = plan.circuits
-        if read_all:
-            qubits = measured_qubits(plan)
-            circuits = [(one.on_qubits(qubits), *rest) for one, *rest in circuits]  # type: ignore[misc]
-    else:
-        parts, nothing = plan.grouped.parts, Measurement()
-        cuts = np.searchsorted(parts.group, np.arange(plan.num_circuits + 1)).tolist()
-        norms = np.sqrt(parts.squared_norms)[:, None]
-        circuits = [(nothing, parts.observable[a:b], norms[a:b]) for a, b in pairwise(cuts)]
-    runs = [(batch.budget.shots, batch.budget.precision)] * plan.num_circuits
+    batch, budget, count = schedule.batch, schedule.budget, plan.num_circuits
+    circuits = plan.circuits if traits.runs_circuits else _simulated_circuits(plan)
+    if read_all:
+        qubits = measured_qubits(plan)
+        circuits = [reading_all(*circuit, qubits) for circuit in circuits]
+    sizes = [(budget.shots, budget.precision)] * count
     if shots is not None:
-        runs = [(count, precision_for(count)) for count in shots.tolist()]
-    each, bits = np.broadcast_to(shares, len(runs)).tolist(), batch.circuit.num_clbits
+        sizes = [(number, precision_for(number)) for number in shots.tolist()]
+    plan_number, other_bits = batch.number_of(plan), batch.circuit.num_clbits
     return [
         Task(
-            *(number, group, role, 0, len(batch.values), *run, *circuit, share, attempt),
+            schedule.number,
+            purpose,
+            setting,
+            Weights(one.group, one.terms, one.observables, one.coeffs, share, plan_number, attempt),
+            *size,
+            stop=schedule.num_sets,
             independent=traits.independent,
-            other_bits=bits,
-            plan=plan,
+            other_bits=other_bits,
         )
-        for group, (run, circuit, share) in enumerate(zip(runs, circuits, each, strict=True))
+        for (setting, one), size, share in zip(
+            circuits, sizes, np.broadcast_to(shares, count).tolist(), strict=True
+        )
     ]
+
+
+def _simulated_circuits(plan: Plan) -> list[tuple[Setting, Weights]]:
+    """Return a plan's groups with no rotation and no terms, which the simulation does not need."""
+    parts, no_circuit, no_terms = plan.grouped.parts, Setting(), Diagonal()
+    cuts = np.searchsorted(parts.group, np.arange(plan.num_circuits + 1)).tolist()
+    norms = np.sqrt(parts.squared_norms)[:, None]
+    return [
+        plan.circuit(group)
+        if plan.reads_projectors(group)
+        else (no_circuit, Weights(group, no_terms, parts.observable[run], norms[run]))
+        for group, run in enumerate(map(slice, cuts, cuts[1:]))
+    ]
+
+
+def with_corrections(task: Task, *, readout: bool, rotation: bool = False) -> Task:
+    """Return a task whose weights have this noise divided out."""
+    weights = replace(task.weights, corrects_readout=readout, corrects_rotation=rotation)
+    return replace(task, weights=weights)
 
 
 def mitigated_tasks(
     tasks: list[Task], traits: Traits, rng: np.random.Generator, first_replicate: int = 0
 ) -> list[Task]:
     """Return a plan's tasks with their noise to be divided out, as twirled copies where need be."""
-    entangling = sum(task.measurement.num_two_qubit_gates > 0 for task in tasks)
-    found, rule = [], traits.rule
+    num_entangling = sum(task.setting.num_two_qubit_gates > 0 for task in tasks)
+    mitigated, rule = [], traits.rule
     for task in tasks:
-        gates = task.measurement.num_two_qubit_gates
-        task = replace(
-            task, corrects_rotation=gates > 0, corrects_readout=not traits.corrects_readout
-        )
+        entangles = task.setting.num_two_qubit_gates > 0
+        task = with_corrections(task, readout=not traits.corrects_readout, rotation=entangles)
         # Outcomes need no flips to have their readout errors undone.
-        read_well = traits.twirls_readout or (traits.gives_outcomes and not gates)
-        if read_well and (traits.twirls_gates or not gates):
-            found.append(task)
+        needs_flips = not (traits.twirls_readout or (traits.gives_outcomes and not entangles))
+        if not needs_flips and (traits.twirls_gates or not entangles):
+            mitigated.append(task)
             continue
-        replicates = 1 + (-(-_FREEDOM // entangling) if gates else _FREEDOM // len(tasks))
+        replicates = 1 + (-(-_FREEDOM // num_entangling) if entangles else _FREEDOM // len(tasks))
         size, shots = 2, task.shots or 0
-        if gates and shots >= BLOCK * replicates * _SHOTS_IN_BLOCKS:
+        if entangles and shots >= BLOCK * replicates * _SHOTS_IN_BLOCKS:
             size, replicates = BLOCK, max(replicates, min(8, shots // (BLOCK * _SHOTS_A_COPY)))
-        elif gates and entangling >= _MANY_GROUPS and shots < 6 * _SHOTS_A_COPY:
+        elif entangles and num_entangling >= _MANY_GROUPS and shots < 6 * _SHOTS_A_COPY:
             size, replicates = 1, 2
-        elif gates:
-            cheap = min(shots // (2 * _SHOTS_IN_BLOCKS), _FEW_COPIES // entangling)
+        elif entangles:
+            cheap = min(shots // (2 * _SHOTS_IN_BLOCKS), _FEW_COPIES // num_entangling)
             replicates = max(replicates, shots // (2 * _SHOTS_A_COPY), cheap // 2)
         # A number that divides the shots loses none of them.
         even = (n for n in range(replicates, 2 * replicates) if shots % (size * n * rule.step) == 0)
         copies = max(1, min(size * next(even, replicates), shots // rule.least // 2 * 2))
-        found += twirled_copies(task, copies, rng, size, first_replicate)
-    return found
+        mitigated += twirled_copies(task, copies, rng, size, first_replicate)
+    return mitigated
 
 
 def twirled_copies(
@@ -112,29 +138,26 @@ def twirled_copies(
 ) -> list[Task]:
     """Return copies that share a task's shots and weights equally, ``size`` to a replicate."""
     assert task.shots is not None
-    gates = task.measurement.num_two_qubit_gates * (2 if task.role == MIRROR else 1)
-    shots, share = task.shots // copies, task.share / copies
-    task = replace(task, shots=shots, precision=precision_for(shots), share=share)
+    setting, piece = task.setting, task.piece(task.shots // copies, copies)
+    gates = setting.num_two_qubit_gates * (2 if setting.is_mirror else 1)
     return [
-        replace(task, twirl=twirl, replicate=first_replicate + copy // size)
-        for copy, twirl in enumerate(
-            draw_twirls(rng, copies, size, gates, len(task.measurement.qubits))
+        replace(
+            piece, setting=replace(setting, twirl=twirl, replicate=first_replicate + copy // size)
         )
+        for copy, twirl in enumerate(draw_twirls(rng, copies, size, gates, len(setting.qubits)))
     ]
 
 
 def on_levels(splits: Sequence[list[Task]], rule: ShotRule) -> list[Task]:
     """Return the tasks on shot counts that a primitive takes, no list over its own total."""
     splits = [tasks for tasks in splits if tasks]
+    if not splits:
+        return []
     wanted = [np.array([task.shots for task in tasks]) for tasks in splits]
-    found, sets = [], max((task.num_sets for tasks in splits for task in tasks), default=1)
-    for tasks, (shots, repeats) in zip(
-        splits, fit_levels(wanted, rule, sets) if splits else (), strict=True
-    ):
+    fits = fit_levels(wanted, rule, max(task.num_sets for tasks in splits for task in tasks))
+    levelled = []
+    for tasks, (shots, repeats) in zip(splits, fits, strict=True):
         for task, count, times in zip(tasks, shots.tolist(), repeats.tolist(), strict=True):
-            if count == task.shots and times == 1:
-                found.append(task)
-                continue
-            run = {"shots": count, "precision": precision_for(count), "share": task.share / times}
-            found += [replace(task, **run) for _ in range(times)]
-    return found
+            is_unchanged = count == task.shots and times == 1
+            levelled += [task] if is_unchanged else [task.piece(count, times) for _ in range(times)]
+    return levelled

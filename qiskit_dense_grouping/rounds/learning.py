@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +12,14 @@ from ..algebra.bits import Floats
 from ..cache import BoundedCache
 from ..circuits.angles import structure_and_angles
 from ..estimation.calibration import Calibration
-from ..estimation.estimate import Estimate, estimate
-from ..estimation.tasks import PILOT, Task
+from ..estimation.estimate import BatchEstimate, estimate
+from ..estimation.runs import PILOT, Reading
 from ..plan.batch import Batch
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
 from ..plan.tailoring import beats
-from .record import JobRecord, counted
+from ..record.ledger import Results
+from .schedule import Schedule
 
 # A few shots can miss a rare outcome and show no variance at all. So the 2-norm counts as this many
 # shots, and what was known before as that many.
@@ -26,64 +28,65 @@ _NORM_SHOTS, _EARLIER_SHOTS = 2, 30
 _STATES_KEPT = 8
 
 
-def learned(task: Task, found: Estimate, earlier: Prior | None = None) -> Prior:
-    """Return what an estimate shows about its plan; ``task`` is any one of those behind it."""
-    plan = task.plan
-    assert plan is not None
+def learned(
+    batch: Batch, reading: Reading, shown: BatchEstimate, earlier: Prior | None = None
+) -> Prior:
+    """Return what an estimate shows about its plan; ``reading`` is any one of those behind it."""
+    run, weights = reading
+    plan = batch.plans[weights.plan]
     parts = plan.grouped.parts
     gates, read = (
         np.maximum(f, 0.05)[parts.group] for f in (plan.gate_factors, plan.readout_factors)
     )
-    undone = (gates if task.corrects_rotation else 1) * (read if task.corrects_readout else 1)
+    undone = (gates if weights.corrects_rotation else 1) * (read if weights.corrects_readout else 1)
     # A wrapped estimator's fit may fail and give no number, which must not steer anything.
-    raw = np.where(np.isfinite(found.variances), found.variances * undone**2, parts.squared_norms)
-    sums, shots = found.shots * raw + _NORM_SHOTS * parts.squared_norms, found.shots + _NORM_SHOTS
+    raw = np.where(np.isfinite(shown.variances), shown.variances * undone**2, parts.squared_norms)
+    sums, shots = shown.shots * raw + _NORM_SHOTS * parts.squared_norms, shown.shots + _NORM_SHOTS
     if plan.tailoring is not None:
         # Its variances lie far below its 2-norms, so rare outcomes take more shots to show.
         model = np.maximum(Prior.of(plan).variances, 1e-300)
-        extra = np.minimum(_NORM_SHOTS * parts.squared_norms / model, found.shots + _NORM_SHOTS)
-        sums, shots = found.shots * raw + extra * model, found.shots + extra
+        extra = np.minimum(_NORM_SHOTS * parts.squared_norms / model, shown.shots + _NORM_SHOTS)
+        sums, shots = shown.shots * raw + extra * model, shown.shots + extra
     if earlier is not None and earlier.plan is plan and earlier.source == "shots":
         sums, shots = sums + _EARLIER_SHOTS * earlier.variances.mean(axis=0), shots + _EARLIER_SHOTS
     variances, kept = sums / shots, gates * read
-    means = np.nan_to_num(found.means) * undone / kept
+    means = np.nan_to_num(shown.means) * undone / kept
     # Parameter sets whose values differ are biased differently, and that must not average out.
-    doubt = (variances / found.shots).mean(axis=0) / kept**2 + means.var(axis=0)
-    mitigated = task.corrects_rotation or bool(task.twirl)
-    return Prior(plan, means.mean(axis=0), variances, "shots", doubt, mitigated=mitigated).doubted()
+    doubt = (variances / shown.shots).mean(axis=0) / kept**2 + means.var(axis=0)
+    mitigated = weights.corrects_rotation or bool(run.setting.twirl)
+    prior = Prior(plan, means.mean(axis=0), variances, "shots", doubt, mitigated=mitigated)
+    return prior.with_bias_floor()
 
 
-def best_prior(batch: Batch, tasks: list[Task]) -> Prior:
+def best_prior(schedule: Schedule, results: Results) -> Prior:
     """Return the plan for a batch's main shots, the pilot's best if any, and what is known."""
+    batch, budget = schedule.batch, schedule.budget
     pilots = defaultdict(list)
-    for task in tasks:
-        if task.role == PILOT:
-            pilots[id(task.plan)].append(task)
+    for reading in results.by_batch[schedule.number]:
+        if reading.run.purpose == PILOT:
+            pilots[reading.weights.plan].append(reading)
     raced = [
-        learned(own[0], estimate(own, len(batch.values), batch.offsets, Calibration()))
-        for own in pilots.values()
+        learned(batch, pilot[0], estimate(pilot, schedule.num_sets, batch.offsets, Calibration()))
+        for pilot in pilots.values()
     ]
-    if batch.prior and batch.prior.mitigated:
+    if schedule.prior and schedule.prior.mitigated:
         raced = [replace(prior, mitigated=True) for prior in raced]
-    known = batch.prior or Prior.of(batch.plans[0])
-    best = min(raced, key=lambda prior: forecast(prior, batch.budget).cost, default=known)
-    if batch.tailored is None or (not raced and known.plan.tailoring is not None):
-        return batch.tailored or best
-    return batch.tailored if beats(batch.tailored, best, batch.budget) else best
+    known, tailored = schedule.leading_prior(), schedule.tailored
+    best = min(raced, key=lambda prior: forecast(prior, budget).cost, default=known)
+    if tailored is None or (not raced and known.plan.tailoring is not None):
+        return tailored or best
+    return tailored if beats(tailored, best, budget) else best
 
 
-def needs_a_race(prior: Prior) -> bool:
-    """Return whether to race the plans again, since the best one changes as a state moves on."""
-    return prior.calls in (8, 32) or prior.calls % 64 == 0
-
-
-def recall(memory: BoundedCache[list[Prior]], batch: Batch) -> Prior | None:
+def recall(memory: BoundedCache[list[Prior]], schedule: Schedule) -> Prior | None:
     """Return what is known of the most similar state that was measured for these observables.
 
     The further its angles are from the batch's, the less its variances are trusted.
     """
-    structure, angles = _position(batch)
-    known = [prior for prior in memory.get(batch.key) or () if prior.structure == structure]
+    if not schedule.budget.learns:
+        return None
+    structure, angles = _position(schedule.batch)
+    known = [prior for prior in memory.get(schedule.key) or () if prior.structure == structure]
     if not known:
         return None
     nearest = min(known, key=lambda prior: _distance(prior, angles))
@@ -94,23 +97,21 @@ def recall(memory: BoundedCache[list[Prior]], batch: Batch) -> Prior | None:
     return replace(nearest, variances=variances, pilot=pilot)
 
 
-def remember(memory: BoundedCache[list[Prior]], record: JobRecord) -> None:
+def remember(
+    memory: BoundedCache[list[Prior]], schedules: Sequence[Schedule], results: Results
+) -> None:
     """Keep what a finished job has shown, in place of what was known of nearly the same states."""
-    learners = [n for n, batch in enumerate(record.batches) if batch.plans and batch.budget.learns]
-    if not learners:
-        return
-    by_batch, calibration = record.tasks_by_batch(), record.calibration()
     new = defaultdict(list)
-    for number in learners:
-        batch, tasks = record.batches[number], by_batch[number]
-        main = max(counted(tasks), key=lambda task: task.corrects_rotation)
-        prior = learned(main, record.estimate(number, tasks, calibration), best_prior(batch, tasks))
+    for schedule in (schedule for schedule in schedules if schedule.budget.learns):
+        number, batch = schedule.number, schedule.batch
+        main = max(results.counted(number), key=lambda reading: reading.weights.corrects_rotation)
+        prior = learned(batch, main, results.estimate(number), best_prior(schedule, results))
         structure, angles = _position(batch)
-        calls = 1 + (batch.prior.calls if batch.prior else 0)
+        calls = 1 + (schedule.prior.calls if schedule.prior else 0)
         variances = prior.variances.mean(axis=0, keepdims=True)
         prior = replace(prior, variances=variances, calls=calls, structure=structure, angles=angles)
-        latest = batch.tailored or batch.prior
-        new[batch.key].append(replace(prior, pilot=latest.pilot if latest else None))
+        latest = schedule.tailored or schedule.prior
+        new[schedule.key].append(replace(prior, pilot=latest.pilot if latest else None))
     for key, priors in new.items():
         older = [
             old

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..algebra.bits import Floats
 from ..estimation.allocation import split_shots
 from ..estimation.levels import Counts
 from ..estimation.rare import unseen_variance
-from ..plan.batch import Batch
 from ..plan.budget import Budget
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..plan.prior import Prior
-from .learning import needs_a_race
+from .schedule import Schedule
 
 # The pilot's share of the shots, and the fewest and most that are worth giving one of its circuits.
 _PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
@@ -21,30 +22,35 @@ _PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
 _RACE_MOST = 100
 
 
-def pilot_shots(batch: Batch, left: int, taken: int = 0) -> tuple[list[MeasurementPlan], int]:
+def pilot_shots(schedule: Schedule, left: int, taken: int = 0) -> tuple[list[Plan], int]:
     """Return as many plans as the budget can try, or none, and the shots of each of their circuits.
 
     Pilot shots steer the later ones and have no weight in the estimate, which keeps it unbiased.
     A pilot in the Z basis has ``taken`` some of them.
     """
-    budget, prior, rule = batch.budget, batch.prior, batch.budget.rule
-    if not budget.learns or (prior and not (needs_a_race(prior) and len(batch.plans) > 1)):
+    budget, prior, tailor = schedule.budget, schedule.prior, schedule.tailor
+    if not budget.learns or (prior and not (schedule.is_race_due and len(schedule.candidates) > 1)):
         return [], 0
-    if taken and batch.tailor and batch.tailor.alone and not batch.tailor.knows_more_than_a_pilot:
+    if taken and tailor and tailor.alone and not tailor.knows_more_than_a_pilot:
         return [], 0
-    leader = prior or Prior.of(batch.plans[0])
-    if budget.target_error is not None:
-        left = int(min(left, needed_shots(leader, budget, budget.target_error**2).sum()))
-    left = max(0, left - int(taken / _PILOT_SHARE))
-    field = [leader.plan, *(plan for plan in batch.plans if plan is not leader.plan)]
-    least = rule.rounded_up(_PILOT_LEAST)
+    leader = schedule.leading_prior()
+    left = max(0, int(min(left, shots_to_target(leader, budget))) - int(taken / _PILOT_SHARE))
+    field = [leader.plan, *(plan for plan in schedule.candidates if plan is not leader.plan)]
+    least = budget.rule.rounded_up(_PILOT_LEAST)
     while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:
         field.pop()
-    brief = (taken or budget.target_error is not None) and len(field) > 1
-    most = max(least, _RACE_MOST if brief else _PILOT_MOST)
+    is_brief = (taken or budget.has_target) and len(field) > 1
+    most = max(least, _RACE_MOST if is_brief else _PILOT_MOST)
     shots = min(_PILOT_SHARE * left / sum(plan.num_circuits for plan in field), most)
-    shots = int(shots // rule.step * rule.step)
+    shots = int(shots // budget.rule.step * budget.rule.step)
     return ([], 0) if (shots < least or prior) and len(field) == 1 else (field, shots)
+
+
+def shots_to_target(prior: Prior, budget: Budget) -> float:
+    """Return the shots that are predicted to reach the target error; infinity without one."""
+    if budget.target_error is None:
+        return math.inf
+    return float(needed_shots(prior, budget, budget.target_error**2).sum())
 
 
 def variance_with(prior: Prior, shots: Floats | Counts, caution: float = 0) -> Floats:
@@ -53,11 +59,11 @@ def variance_with(prior: Prior, shots: Floats | Counts, caution: float = 0) -> F
     The allowance for outcomes that are too rare to show is counted ``caution`` times.
     """
     parts, variances = prior.plan.grouped.parts, prior.variances
-    own = shots[parts.group].astype(np.float64)
+    by_part = shots[parts.group].astype(np.float64)
     sums, most = np.zeros((2, parts.observable.max() + 1, len(variances)))
-    np.add.at(sums, parts.observable, (variances / own).T)
+    np.add.at(sums, parts.observable, (variances / by_part).T)
     if caution:
-        unseen = unseen_variance(variances, parts.squared_norms, prior.plan.spans, own)
+        unseen = unseen_variance(variances, parts.squared_norms, prior.plan.spans, by_part)
         np.maximum.at(most, parts.observable, unseen.T)
     return np.asarray((sums + caution * most).T)
 
@@ -86,10 +92,10 @@ def needed_shots(prior: Prior, budget: Budget, allowed: float) -> Floats:
     return np.asarray(np.maximum(shots, budget.rule.least) + (budget.rule.step - 1) / 2)
 
 
-def within(left: int, wanted: Floats, budget: Budget) -> Counts:
-    """Return whole shots as close to those wanted as ``left`` allows, none below the least."""
+def round_shots_to_budget(desired: Floats, *, remaining: int, budget: Budget) -> Counts:
+    """Return whole shots as close to those desired as the remaining ones allow, none too few."""
     rule = budget.rule
-    total = max(rule.least * len(wanted), min(round(wanted.sum()), left))
-    if budget.allocation == "uniform":
-        return rule.rounded_down(np.full(len(wanted), total // len(wanted)))
-    return split_shots(total, wanted / wanted.sum(), rule.least)
+    total = max(rule.least * len(desired), min(round(desired.sum()), remaining))
+    if budget.is_uniform:
+        return rule.rounded_down(np.full(len(desired), total // len(desired)))
+    return split_shots(total, desired / desired.sum(), rule.least)

@@ -1,44 +1,36 @@
-"""The step from a job's record to its next round. It runs nothing, and enters no task.
+"""The step from a job's ledger and schedules to its next round. It runs nothing.
 
 A call has up to three kinds of round: a pilot, the main round, and more shots for ``target_error``.
-All batches go through them together, so that they share jobs. The same record gives the same
-round; all that is left on it is a batch's tailored plan, which is too costly to make twice.
+All batches go through them together, so that they share jobs. The same ledger gives the same round;
+all that a step leaves on a schedule is its tailored plan, which is too costly to make twice.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..algebra.bits import Floats
-from ..estimation.calibration import LEAST_FACTOR
 from ..estimation.levels import Counts
-from ..estimation.tasks import MAIN, PILOT, Task
+from ..estimation.runs import MAIN, PILOT
+from ..estimation.tasks import Task
 from ..plan.budget import DEFAULT_SHOTS
-from ..plan.measurement_plan import MeasurementPlan
-from ..plan.prediction import Forecast, forecast
-from ..plan.prior import Prior
+from ..plan.prediction import forecast
 from ..primitives.traits import Traits
-from .calibrating import calibration_tasks
-from .drafting import group_tasks, mitigated_tasks, on_levels
-from .learning import best_prior, learned
-from .record import JobRecord, counted
-from .shots import needed_shots, pilot_shots, within
-from .tailoring import histogram_task, histogram_tasks, tailor_batches
-from .target_error import (
-    calibration_allowance,
-    first_share,
-    further_shots,
-    is_stalled,
-    raw_allowance,
-    shortfall,
-)
+from ..record.ledger import Ledger
+from .calibrating import Need, calibration_tasks
+from .checks import bias_warnings, check_affordable
+from .drafting import group_tasks, mitigated_tasks, on_levels, with_corrections
+from .learning import best_prior
+from .schedule import Schedule
+from .shots import needed_shots, pilot_shots, round_shots_to_budget
+from .tailoring import histogram_task, histogram_tasks, tailor_to_pilots
+from .target_error import Shortfall, first_share, raw_allowance, shortfall_warning
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12
-# The share of an observable's signal that ``rotation_mitigation="auto"`` may give up in silence.
-_MOST_LOST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,248 +42,213 @@ class Round:
     notes: list[str] = field(default_factory=list)
 
 
-def next_round(record: JobRecord, traits: Traits) -> Round:
-    """Return the next round, given that all tasks in the record have their data.
+def next_round(ledger: Ledger, schedules: Sequence[Schedule], traits: Traits) -> Round:
+    """Return the next round, given that all tasks in the ledger have their data.
 
     Raises:
         ValueError: If the budget is too small. That shows in the first round, before any shot.
     """
-    by_batch = record.tasks_by_batch()
-    rng = np.random.default_rng([record.seed, len(record.tasks)])
-    tailor_batches(record, traits)
-    priors = {n: best_prior(b, by_batch[n]) for n, b in enumerate(record.batches) if b.plans}
-    if not priors:
-        return Round([], True)
-    if record.has_main_round:
-        return _further_round(record, priors, traits, rng)
-    forecasts = {n: forecast(prior, record.batches[n].budget) for n, prior in priors.items()}
-    fewest = {n: (priors[n].plan, forecasts[n], 0.0) for n in priors}
-    room = _left(record, calibration_tasks(record, fewest, traits, rng))
-    # The batch that is furthest short comes first, so that the minimum it names serves for all.
-    spare = {n: room[n] - priors[n].plan.num_circuits * traits.rule.least for n in priors}
-    for number in sorted(priors, key=spare.__getitem__):
-        _check(record, number, priors[number].plan, forecasts[number], room[number])
-    if not record.submissions and (pilots := _pilots(record, room, traits)):
-        return Round(pilots, False)
-    return _main_round(record, priors, forecasts, traits, rng)
+    if not schedules:
+        return Round([], last=True)
+    tailor_to_pilots(schedules, ledger, traits)
+    step = _Step(ledger, schedules, traits)
+    following = step.further_round() if ledger.has_main_round else step.pilot_or_main_round()
+    if not step.number:
+        return following
+    return replace(following, tasks=[replace(task, round=step.number) for task in following.tasks])
 
 
-def every_task(record: JobRecord, traits: Traits) -> list[Task]:
+def every_task(schedules: Sequence[Schedule], traits: Traits) -> list[Task]:
     """Return one task for each group of each plan that might be run, and for each Z-basis pilot."""
     tasks = []
-    for number, batch in enumerate(record.batches):
-        plans = list(batch.plans)
-        if batch.tailor is not None and batch.tailor.listed is not None:
-            plans.append(batch.tailor.plan_of(batch.tailor.listed))
+    for schedule in schedules:
+        plans, tailor = list(schedule.candidates), schedule.tailor
+        if tailor is not None and tailor.listed is not None:
+            plans.append(tailor.plan_of(tailor.listed))
         for plan in plans:
-            tasks += group_tasks(number, batch, plan, MAIN, None, traits)
-        if batch.tailor is not None and batch.tailor.pilots:
-            tasks.append(histogram_task(number, batch, DEFAULT_SHOTS, traits))
+            tasks += group_tasks(schedule, plan, MAIN, None, traits)
+        if tailor is not None and tailor.pilots:
+            tasks.append(histogram_task(schedule, DEFAULT_SHOTS, traits))
     return tasks
 
 
-def _left(record: JobRecord, calibrations: list[list[Task]]) -> dict[int, int]:
-    """Return each batch's shots that are left, once it has paid its share of all calibrations."""
-    allowed = {number: batch.allowed for number, batch in enumerate(record.batches) if batch.plans}
-    left, shared = dict(allowed), 0
-    for task in [*record.tasks, *(task for tasks in calibrations for task in tasks)]:
-        if task.calibrates:
-            shared += task.shots or 0
-        elif task.start == 0:
-            left[task.batch] -= task.shots or 0
-    whole = sum(shots * len(record.batches[number].values) for number, shots in allowed.items())
-    return {number: left[number] + shared * allowed[number] // -whole for number in allowed}
+class _Step:
+    """The planning of one round.
 
+    Attributes:
+        number: How many rounds came before it.
+        priors: For each schedule, the plan that leads by now and what is expected of it.
+    """
 
-def _check(
-    record: JobRecord, number: int, plan: MeasurementPlan, predicted: Forecast, left: int
-) -> None:
-    batch = record.batches[number]
-    budget, rule = batch.budget, batch.budget.rule
-    if (
-        predicted.mitigated
-        and (kept := plan.gate_factors * plan.recovery_factors).min() < LEAST_FACTOR
-    ):
-        raise ValueError(
-            f"By the device's error rates, a circuit of strategy {plan.strategy!r} keeps "
-            f"{kept.min():.1%} of its signal, and rotation_mitigation needs {LEAST_FACTOR:.0%}. "
-            'Use strategy="auto", a lower max_two_qubit_gates or other qubits.'
-        )
-    least = plan.num_circuits * rule.least
-    if budget.needs_shots and left < least:
-        calibrating = batch.allowed - left
-        name = budget.overall if budget.target_error is None else f"max_shots={budget.max_shots}"
-        what = "the rotations' calibration" if predicted.mitigated else "the readout calibration"
-        fault, way_out = f"{name} is too small", "Raise it to at least that."
-        if name is None:
-            fault = f"The precision gives only {batch.allowed * rule.passes} shots in all"
-            way_out = "Ask for a smaller precision, or give total_shots."
-        raise ValueError(
-            f"{fault}: the minimum is {(least + calibrating) * rule.passes} shots, for "
-            f"{plan.num_circuits} circuits of {rule.least * rule.passes} shots each"
-            f"{f' and {what}' * (calibrating > 0)}. {way_out}"
-        )
+    def __init__(self, ledger: Ledger, schedules: Sequence[Schedule], traits: Traits) -> None:
+        self._results, self._earlier_tasks, self._traits = ledger.results, ledger.tasks, traits
+        self._rng = np.random.default_rng([ledger.seed, len(self._earlier_tasks)])
+        self.number = 1 + max((task.round for task in self._earlier_tasks), default=-1)
+        self.priors = {schedule: best_prior(schedule, self._results) for schedule in schedules}
 
+    def pilot_or_main_round(self) -> Round:
+        """Return the pilot if this is the first round and any batch wants one, or else the main."""
+        needs = [
+            Need(schedule, prior.plan, forecast(prior, schedule.budget))
+            for schedule, prior in self.priors.items()
+        ]
+        left = self._shots_left(self._calibrations(needs))
+        # The batch that is furthest short comes first, so that the minimum it names serves for all.
+        for need in sorted(needs, key=lambda n: left[n.schedule] - n.schedule.fewest_shots(n.plan)):
+            check_affordable(need, left[need.schedule])
+        if not self.number and (pilots := self._pilot_tasks(left)):
+            return Round(pilots, last=False)
+        return self._main_round(needs)
 
-def _pilots(record: JobRecord, left: dict[int, int], traits: Traits) -> list[Task]:
-    splits = []
-    for number, room in left.items():
-        batch = record.batches[number]
-        histogram = histogram_tasks(number, batch, room, traits)
-        splits.append(histogram)
-        plans, shots = pilot_shots(batch, room, sum(task.shots or 0 for task in histogram))
-        for plan in plans:
-            each = np.full(plan.num_circuits, shots)
-            splits.append(group_tasks(number, batch, plan, PILOT, each, traits))
-    return on_levels(splits, traits.rule)
+    def _pilot_tasks(self, left: dict[Schedule, int]) -> list[Task]:
+        splits = []
+        for schedule, remaining in left.items():
+            histogram = histogram_tasks(schedule, remaining, self._traits)
+            splits.append(histogram)
+            plans, shots = pilot_shots(schedule, remaining, sum(t.shots or 0 for t in histogram))
+            for plan in plans:
+                each = np.full(plan.num_circuits, shots)
+                splits.append(group_tasks(schedule, plan, PILOT, each, self._traits))
+        return on_levels(splits, self._traits.rule)
 
-
-def _main_round(
-    record: JobRecord,
-    priors: dict[int, Prior],
-    forecasts: dict[int, Forecast],
-    traits: Traits,
-    rng: np.random.Generator,
-) -> Round:
-    left, wanted, needs = _left(record, []), {}, {}
-    for number, prior in priors.items():
-        budget, predicted = record.batches[number].budget, forecasts[number]
-        main = left[number] / (1 + predicted.overhead if budget.needs_shots else 1)
-        if budget.target_error is not None:
-            wanted[number] = needed_shots(prior, budget, raw_allowance(prior, budget, predicted))
-            main = min(main, wanted[number].sum())
-        needs[number] = (prior.plan, predicted, main)
-    for scale in (1, 0.5, 0.1, 0):
-        scaled = {n: (plan, found, scale * main) for n, (plan, found, main) in needs.items()}
-        calibrations = calibration_tasks(record, scaled, traits, rng)
-        left = _left(record, calibrations)
-        if all(
-            left[n] >= prior.plan.num_circuits * traits.rule.least
-            for n, prior in priors.items()
-            if record.batches[n].budget.needs_shots
-        ):
-            break
-    splits: list[list[Task]] = []
-    plain: list[list[Task]] = []
-    for number, prior in priors.items():
-        budget, mitigated = record.batches[number].budget, forecasts[number].mitigated
-        shots, share = None, 1.0
-        if number in wanted:
-            share = first_share(wanted[number], left[number], budget, traits)
-            shots = within(left[number], share * wanted[number], budget)
-        elif budget.needs_shots:
-            shots = within(
-                left[number], left[number] * prior.fractions(budget, left[number]), budget
+    def _main_round(self, needs: list[Need]) -> Round:
+        left = self._shots_left()
+        # Under ``target_error``: the shots that would reach it.
+        for_target: dict[Schedule, Floats] = {}
+        for index, need in enumerate(needs):
+            schedule, budget, prior = (
+                need.schedule,
+                need.schedule.budget,
+                self.priors[need.schedule],
             )
-        elif mitigated:
-            shots = np.full(prior.plan.num_circuits, budget.shots or DEFAULT_SHOTS)
-        tasks = _main_tasks(record, number, prior.plan, shots, share, 0, mitigated, traits, rng)
-        (plain if shots is None else splits).append(tasks)
-    if not splits:
-        plain, calibrations = plain + calibrations, []
-    tasks = [task for own in plain for task in own] + _on_levels(splits, calibrations, traits)
-    unmitigated = {n: prior.plan for n, prior in priors.items() if not forecasts[n].mitigated}
-    return Round(tasks, not wanted, _bias_notes(record, unmitigated))
+            main = left[schedule] / (1 + need.forecast.overhead if budget.controls_shots else 1)
+            if budget.has_target:
+                allowed = raw_allowance(prior, budget, need.forecast)
+                for_target[schedule] = needed_shots(prior, budget, allowed)
+                main = min(main, for_target[schedule].sum())
+            needs[index] = replace(need, main_shots=main)
+        calibrations = self._affordable_calibrations(needs)
+        left = self._shots_left(calibrations)
 
+        with_our_shots: list[list[Task]] = []
+        with_precision: list[list[Task]] = []
+        for need in needs:
+            shots, share = self._main_shots(
+                need, left[need.schedule], for_target.get(need.schedule)
+            )
+            tasks = self._main_tasks(need, shots, shares=share)
+            (with_precision if shots is None else with_our_shots).append(tasks)
+        if not with_our_shots:
+            with_precision, calibrations = with_precision + calibrations, []
+        tasks = [task for split in with_precision for task in split]
+        tasks += self._on_levels(with_our_shots, calibrations)
+        return Round(tasks, last=not for_target, notes=bias_warnings(needs))
 
-def _bias_notes(record: JobRecord, plans: dict[int, MeasurementPlan]) -> list[str]:
-    """Return a warning for each pub that ``"auto"`` has to leave with a gross bias."""
-    worst: dict[int, float] = {}
-    for number, plan in plans.items():
-        if plan.context.rotation_mitigation:
-            parts, pub = plan.grouped.parts, record.batches[number].pub
-            read = 1 - plan.readout_losses * plan.context.readout_bias
-            kept = plan.gate_factors[parts.group] * read
-            lost = np.bincount(parts.observable, parts.squared_norms * (1 - kept))
-            whole = np.maximum(np.bincount(parts.observable, parts.squared_norms), 1e-300)
-            worst[pub] = max(worst.get(pub, 0.0), float((lost / whole).max()))
-    return [
-        f"By the device's error rates, pub {pub} loses about {lost:.0%} of its signal as it "
-        "is measured, and these shots cannot recover it. Its value is biased, and stds does not "
-        "show that. Use more shots, better qubits or shorter strings."
-        for pub, lost in worst.items()
-        if lost > _MOST_LOST
-    ]
+    def _affordable_calibrations(self, needs: list[Need]) -> list[list[Task]]:
+        """Return the best calibrations that leave every circuit its fewest shots."""
+        for scale in (1, 0.5, 0.1, 0):
+            scaled = [replace(need, main_shots=scale * need.main_shots) for need in needs]
+            calibrations = self._calibrations(scaled)
+            left = self._shots_left(calibrations)
+            if all(
+                left[need.schedule] >= need.schedule.fewest_shots(need.plan)
+                for need in needs
+                if need.schedule.budget.controls_shots
+            ):
+                break
+        return calibrations
 
+    def _main_shots(
+        self, need: Need, left: int, for_target: Floats | None
+    ) -> tuple[Counts | None, float]:
+        """Return each group's shots, or ``None`` for the precision's, and their weight."""
+        budget = need.schedule.budget
+        if for_target is not None:
+            share = first_share(for_target, left, budget, self._traits)
+            return round_shots_to_budget(share * for_target, remaining=left, budget=budget), share
+        if budget.controls_shots:
+            desired = left * self.priors[need.schedule].fractions(budget, left)
+            return round_shots_to_budget(desired, remaining=left, budget=budget), 1.0
+        if need.forecast.mitigated:
+            return np.full(need.plan.num_circuits, budget.shots or DEFAULT_SHOTS), 1.0
+        return None, 1.0
 
-def _main_tasks(
-    record: JobRecord,
-    number: int,
-    plan: MeasurementPlan,
-    shots: Counts | None,
-    shares: Floats | float,
-    attempt: int,
-    mitigated: bool,
-    traits: Traits,
-    rng: np.random.Generator,
-) -> list[Task]:
-    batch, full = record.batches[number], record.earlier.full
-    tasks = group_tasks(
-        number, batch, plan, MAIN, shots, traits, shares=shares, attempt=attempt, read_all=full
-    )
-    if mitigated:
-        return mitigated_tasks(tasks, traits, rng, first_replicate=len(record.tasks))
-    return [replace(t, corrects_readout=True) for t in tasks] if batch.corrects_readout else tasks
+    def further_round(self) -> Round:
+        """Return more shots for the batches that are short of their target, or say why not."""
+        checked = (Shortfall.of(*pair, self._results, self._traits) for pair in self.priors.items())
+        shortfalls = [shortfall for shortfall in checked if shortfall is not None]
+        main_round = min(task.round for task in self._earlier_tasks if task.purpose == MAIN)
+        is_out_of_rounds = self.number - main_round > _MAX_FURTHER_ROUNDS
+        tasks = [] if is_out_of_rounds else self._further_tasks(shortfalls)
+        missed = [shortfall for shortfall in shortfalls if shortfall.error_over_target > 1]
+        if tasks or not missed:
+            return Round(tasks, last=not tasks)
+        return Round([], last=True, notes=[shortfall_warning(missed, is_out_of_rounds)])
 
-
-def _on_levels(
-    splits: list[list[Task]], calibrations: list[list[Task]], traits: Traits
-) -> list[Task]:
-    # One count for all would cut the main circuits into pieces as small as a mirror's copies.
-    if traits.rule.levels == 1 and any(task.twirl for own in calibrations for task in own):
-        return on_levels(splits, traits.rule) + on_levels(calibrations, traits.rule)
-    return on_levels(splits + calibrations, traits.rule)
-
-
-def _further_round(
-    record: JobRecord, priors: dict[int, Prior], traits: Traits, rng: np.random.Generator
-) -> Round:
-    """Return more shots for the batches that are short of the target error, or say why not."""
-    by_batch, calibration = record.tasks_by_batch(), record.calibration()
-    budget = record.batches[next(iter(priors))].budget
-    assert budget.target_error is not None
-    short, needs, growth, stalled = {}, {}, 1.0, set()
-    for number, prior in priors.items():
-        found = record.estimate(number, by_batch[number], calibration)
-        if found.lost_strings:
-            # No shots bring them back, so the target is for the rest. They have their own warning.
-            rest = np.sqrt(np.maximum(found.fields["stds"] ** 2 - found.lost_variance, 0))
-            found = replace(found, fields={**found.fields, "stds": rest})
-        main = counted(by_batch[number])
-        given = sum(task.share for task in main if task.group == task.start == 0)
-        if given > 0.999 and found.fields["stds"].max() <= budget.target_error:
-            continue
-        mitigated = forecast(prior, budget).mitigated
-        pilot = None if prior is record.batches[number].prior else prior
-        prior = replace(learned(main[0], found, pilot), mitigated=mitigated)
-        predicted = replace(forecast(prior, budget), mitigated=mitigated)
-        short[number] = (prior, predicted, found, main)
-        if is_stalled(found, main, budget, traits):
-            stalled.add(number)
-        excess = found.calibration_variance.max() / calibration_allowance(budget, predicted)
-        if excess > 1:
-            needs[number], growth = (prior.plan, predicted, 0.0), max(growth, 1.25 * excess)
-    splits, calibrations = [], []
-    rounds = max(task.round for task in record.tasks)
-    if rounds < _MAX_FURTHER_ROUNDS:
-        left = _left(record, [])
-        while needs and growth > 1.1:
-            finer = calibration_tasks(record, needs, traits, rng, growth)
-            after = _left(record, finer)
-            if all(after[number] >= 2 / 3 * left[number] for number in left):
+    def _further_tasks(self, shortfalls: list[Shortfall]) -> list[Task]:
+        left, calibrations, splits = self._shots_left(), [], []
+        coarse = [shortfall for shortfall in shortfalls if shortfall.calibration_excess > 1]
+        growth = max((1.25 * shortfall.calibration_excess for shortfall in coarse), default=1.0)
+        # A finer calibration may take up to a third of the shots that are left.
+        while growth > 1.1:
+            finer = self._calibrations([shortfall.need for shortfall in coarse], growth)
+            after = self._shots_left(finer)
+            if all(after[schedule] >= 2 / 3 * left[schedule] for schedule in left):
                 calibrations, left = finer, after
                 break
             growth = 1 + (growth - 1) / 2
-        for number, (prior, predicted, found, main) in short.items():
-            if number in stalled:
-                continue
-            more = further_shots(prior, budget, predicted, found, main, left[number], traits)
-            if more is not None:
+        for shortfall in shortfalls:
+            if more := shortfall.further_shots(left[shortfall.need.schedule]):
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
-                how = (main[0].attempt + traits.seeded, predicted.mitigated, traits, rng)
-                splits.append(_main_tasks(record, number, prior.plan, more[0], more[1], *how))
-    tasks = [replace(task, round=rounds + 1) for task in _on_levels(splits, calibrations, traits)]
-    worst = max((found.fields["stds"].max() for _, _, found, _ in short.values()), default=0.0)
-    if tasks or worst <= budget.target_error:
-        return Round(tasks, last=not tasks)
-    return Round([], True, [shortfall(budget, worst, bool(stalled), rounds >= _MAX_FURTHER_ROUNDS)])
+                attempt = shortfall.readings[0].weights.attempt + self._traits.seeded
+                splits.append(
+                    self._main_tasks(shortfall.need, more[0], shares=more[1], attempt=attempt)
+                )
+        return self._on_levels(splits, calibrations)
+
+    def _calibrations(self, needs: list[Need], growth: float | None = None) -> list[list[Task]]:
+        return calibration_tasks(self._results.calibration, needs, self._traits, self._rng, growth)
+
+    def _shots_left(self, calibrations: Sequence[list[Task]] = ()) -> dict[Schedule, int]:
+        """Return the shots that each batch has left after its share of all calibrations."""
+        allowed = {schedule: schedule.allowed_shots for schedule in self.priors}
+        spent, shared = dict.fromkeys((schedule.number for schedule in allowed), 0), 0
+        for task in [*self._earlier_tasks, *(task for tasks in calibrations for task in tasks)]:
+            if task.calibrates:
+                shared += task.shots or 0
+            elif task.start == 0:
+                spent[task.batch] += task.shots or 0
+        whole = sum(shots * schedule.num_sets for schedule, shots in allowed.items())
+        return {
+            schedule: shots - spent[schedule.number] + shared * shots // -whole
+            for schedule, shots in allowed.items()
+        }
+
+    def _main_tasks(
+        self, need: Need, shots: Counts | None, *, shares: Floats | float, attempt: int = 0
+    ) -> list[Task]:
+        schedule, traits, read_all = need.schedule, self._traits, self._results.calibration.full
+        tasks = group_tasks(
+            schedule,
+            need.plan,
+            MAIN,
+            shots,
+            traits,
+            shares=shares,
+            attempt=attempt,
+            read_all=read_all,
+        )
+        if need.forecast.mitigated:
+            return mitigated_tasks(
+                tasks, traits, self._rng, first_replicate=len(self._earlier_tasks)
+            )
+        if schedule.batch.corrects_readout:
+            return [with_corrections(task, readout=True) for task in tasks]
+        return tasks
+
+    def _on_levels(self, splits: list[list[Task]], calibrations: list[list[Task]]) -> list[Task]:
+        rule = self._traits.rule
+        # One count for all would cut the main circuits into pieces as small as a mirror's copies.
+        if rule.levels == 1 and any(task.setting.twirl for split in calibrations for task in split):
+            return on_levels(splits, rule) + on_levels(calibrations, rule)
+        return on_levels(splits + calibrations, rule)

@@ -22,11 +22,22 @@ A ``barrier`` may stand among the gates; it does nothing to strings.
 Rotation = tuple[Gate, ...]
 
 _STANDARD = get_standard_gate_name_mapping()
+_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
 
 
 def count_two_qubit_gates(rotation: Iterable[Gate]) -> int:
     """Return the number of entangling gates."""
     return sum(name in ("cx", "cz") for name, _ in rotation)
+
+
+def inverse(rotation: Rotation) -> Rotation:
+    """Return the gates that undo these."""
+    return tuple((_INVERSES.get(name, name), qubits) for name, qubits in reversed(rotation))
+
+
+def matrix_of(name: str) -> NDArray[np.complex128]:
+    """Return a gate's matrix."""
+    return np.asarray(_STANDARD[name].to_matrix())
 
 
 def to_circuit(rotation: Iterable[Gate], num_qubits: int) -> QuantumCircuit:

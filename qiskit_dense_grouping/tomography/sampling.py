@@ -13,18 +13,19 @@ from ..algebra.walsh import walsh_hadamard
 from ..circuits.states import LightCone
 from ..estimation.families import parity_means
 from ..estimation.inversion import state_from_means
-from ..estimation.tasks import MAIN, Task
+from ..estimation.runs import MAIN
+from ..estimation.tasks import Task
 from ..job import DenseJob
 from ..plan.batch import Batch
-from ..plan.measurement_plan import MeasurementPlan
+from ..plan.plan import Plan
 from ..primitives.adapter import Adapter
 from ..primitives.looking import device_name
 from ..primitives.simulation import SimulationAdapter, direct_cone
-from ..rounds.record import JobRecord
+from ..record.ledger import Ledger
 
 
 def measure_state(
-    circuit: QuantumCircuit, plan: MeasurementPlan, strings: Words, adapter: Adapter, shots: int
+    circuit: QuantumCircuit, plan: Plan, strings: Words, adapter: Adapter, shots: int
 ) -> DensityMatrix:
     """Return the state that a plan's shots show. ``strings`` are as in :func:`state_from_means`."""
     places = np.zeros((3, 1), dtype=np.intp)
@@ -35,19 +36,14 @@ def measure_state(
         if cone := direct_cone(circuit, plan):
             return state_from_means(strings, _from_state(cone, plan, shots, adapter.rng))
         adapter, batch = adapter.stand_in(plan, batch)
-    traits, bits = adapter.traits, batch.circuit.num_clbits
-    tasks = [
-        Task(0, group, MAIN, 0, 1, shots, None, *one, other_bits=bits)
-        for group, one in enumerate(plan.circuits)
-    ]
-    record = JobRecord(adapter.kind, [], [batch], device_name(adapter.primitive), final=True)
-    record.mitigation, record.state_strings = traits.mitigation, strings
-    return DenseJob(record, adapter)._run_now(tasks)
+    bits = batch.circuit.num_clbits
+    tasks = [Task(0, MAIN, *circuit, shots, None, other_bits=bits) for circuit in plan.circuits]
+    ledger = Ledger(adapter.kind, [], [batch], device_name(adapter.primitive), final=True)
+    ledger.mitigation, ledger.state_strings = adapter.traits.mitigation, strings
+    return DenseJob(ledger, [], adapter)._run_now(tasks)
 
 
-def _from_state(
-    cone: LightCone, plan: MeasurementPlan, shots: int, rng: np.random.Generator
-) -> Floats:
+def _from_state(cone: LightCone, plan: Plan, shots: int, rng: np.random.Generator) -> Floats:
     """Draw outcomes from the reduced state, so that the qubits traced out are paid for once."""
     amplitudes, terms = cone.state(np.zeros(0)), plan.grouped.terms
     size = amplitudes.shape[1]

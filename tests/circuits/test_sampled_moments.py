@@ -5,7 +5,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp, random_clifford, rando
 from qiskit_dense_grouping.algebra.bits import pack
 from qiskit_dense_grouping.algebra.table import GroupedTable, TermTable
 from qiskit_dense_grouping.algebra.terms import Terms
-from qiskit_dense_grouping.estimation.moments import sampled_moments
+from qiskit_dense_grouping.estimation.draws import draw_shots
 
 
 def commuting(width, count, seed):
@@ -14,6 +14,11 @@ def commuting(width, count, seed):
     paulis = PauliList.from_symplectic(z, 0 * z).evolve(random_clifford(width, seed=seed))
     paulis.phase = 0
     return SparsePauliOp(paulis, rng.normal(size=count))
+
+
+def sampled_moments(*arguments):
+    draw = draw_shots(*arguments)
+    return draw.means, draw.variances, draw.reaches
 
 
 def table_of(groups):

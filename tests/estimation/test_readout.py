@@ -3,6 +3,7 @@ import functools
 import numpy as np
 import pytest
 
+from qiskit_dense_grouping.estimation.diagonal import Diagonal
 from qiskit_dense_grouping.estimation.readout import correct_each_qubit, correct_fully
 
 MASKS = np.array([[1], [3], [6], [7]], dtype=np.uint64)
@@ -19,11 +20,18 @@ READ = STATE @ JOINT / 1000
 )
 def test_the_value_is_restored_and_its_response_is_the_spread_over_calibrations(correct, counts):
     signs = [[(-1) ** (int(mask) & k).bit_count() for k in range(8)] for mask in MASKS[:, 0]]
-    values, responses = correct(MASKS, COEFFS, (0, 1, 2), OUTCOMES, READ, counts)
+    values, responses = correct(Diagonal(MASKS, 3), COEFFS, (0, 1, 2), OUTCOMES, READ, counts)
     assert values @ READ == pytest.approx(COEFFS @ signs @ STATE)
     rng = np.random.default_rng(1)
     redrawn = [
-        correct(MASKS, COEFFS, (0, 1, 2), OUTCOMES, READ, rng.multinomial(1000, counts / 1000))[0]
+        correct(
+            Diagonal(MASKS, 3),
+            COEFFS,
+            (0, 1, 2),
+            OUTCOMES,
+            READ,
+            rng.multinomial(1000, counts / 1000),
+        )[0]
         @ READ
         for _ in range(1500)
     ]

@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, StabilizerState
 
 from qiskit_dense_grouping import models, plan_measurements
+from qiskit_dense_grouping.estimation.setting import ideal_values
 from qiskit_dense_grouping.estimation.twirling import draw_twirls, mirrored, twirled
 from qiskit_dense_grouping.plan.probes import draw_probes
 
@@ -45,9 +46,12 @@ def test_probes_cover_every_string_with_the_right_signs():
     assert len(plan.probe_bases) > 4
     for number, bases in plan.probe_bases.items():
         group, rng = plan.groups[number], np.random.default_rng(number)
-        probes = draw_probes(plan.grouped[number], (0, 1, 2), group.gates, bases, rng)
-        assert np.any([expected for _, expected in probes], axis=0).all()
-        for gates, expected in probes:
+        masks, told = plan.circuits[number][0].masks, []
+        for gates in draw_probes((0, 1, 2), bases, rng):
             state = StabilizerState(circuit_of(gates + group.gates))
-            values = np.array([state.expectation_value(z) for z in group.diagonal.paulis])
-            assert (values == expected)[expected != 0].all()
+            values = [state.expectation_value(z) for z in group.diagonal.paulis]
+            assert (
+                ideal_values(gates + group.gates, group.measured_qubits, masks).tolist() == values
+            )
+            told.append(values)
+        assert np.any(told, axis=0).all()

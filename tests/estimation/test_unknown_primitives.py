@@ -220,7 +220,7 @@ def test_the_number_of_blocks_is_found_from_the_shots(blocks):
 
 
 def capped_estimator(cap, reports, extra_noise=0.0):
-    """Return an estimator that takes ``cap`` shots whatever it is asked for, and does not say so."""
+    """Return an estimator that takes ``cap`` shots whatever it is asked for, in silence."""
     rng = np.random.default_rng(cap)
 
     class Capped(BaseEstimatorV2):

@@ -139,7 +139,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda text: "\x80\x04pickle", "no saved DenseJob"),
         (lambda text: "[1, 2]", "no saved DenseJob"),
         (lambda text: text.replace('"shots":4096', '"shots":4097'), "checksum"),
-        (lambda text: json.dumps({**json.loads(text), "version": 3}), "version 3.*newer.*Upgrade"),
+        (lambda text: json.dumps({**json.loads(text), "version": 9}), "version 9.*newer.*Upgrade"),
         (lambda text: json.dumps({**json.loads(text), "version": "x"}), "damaged"),
     ],
 )

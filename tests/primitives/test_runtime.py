@@ -109,12 +109,14 @@ def test_an_uneven_split_is_four_jobs_and_nearly_ideal():
     job = DenseEstimator(sampler, strategy="qubit_wise", total_shots=30_000).run(pubs)
     assert len(job.inner_jobs) <= 4
     assert shots_in(calls) <= 60_000
-    tasks = job._record.tasks_by_batch()
+    readings = job.result() and job._ledger.results.by_batch
     for number, operator in enumerate(operators):
         # Without a reference state, a group's deviation is taken to be its 2-norm.
         groups = plan_measurements(operator, "qubit_wise").groups
         norms = np.array([np.linalg.norm(group.operator.coeffs) for group in groups])
-        shots = np.bincount(*zip(*((t.group, t.shots) for t in tasks[number]), strict=True))
+        shots = np.bincount(
+            *zip(*((w.group, run.shots) for run, w in readings[number]), strict=True)
+        )
         assert (norms**2 / shots).sum() < 1.1 * norms.sum() ** 2 / 30_000
     assert [result.metadata["total_shots"] <= 30_000 for result in job.result()] == [True, True]
 

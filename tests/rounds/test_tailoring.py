@@ -59,7 +59,11 @@ def true_cost(plan, state):
 
 
 def rotations_of(job):
-    return {task.measurement.key for task in job._record.tasks if task.role == "main"}
+    return {
+        (task.setting.rotation, task.weights.terms.masks.tobytes())
+        for task in job._ledger.tasks
+        if task.purpose == "main"
+    }
 
 
 @pytest.mark.parametrize("kind", support.KINDS)

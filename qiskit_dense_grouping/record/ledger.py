@@ -1,0 +1,199 @@
+"""All that a job has asked for and got back. It only grows, and a job's file holds it."""
+
+from __future__ import annotations
+
+import io
+import threading
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit import QuantumCircuit, qpy
+
+from ..algebra.bits import Indices, Words
+from ..estimation.calibration import Calibration
+from ..estimation.data import Data
+from ..estimation.estimate import BatchEstimate, estimate
+from ..estimation.runs import CALIBRATIONS, MAIN, Reading
+from ..estimation.tasks import Task
+from ..plan.batch import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class PubOutline:
+    """What a pub's result and record need beside its batches.
+
+    Attributes:
+        shape: That of its result.
+        metadata: Its circuit's.
+        precision: The one in force, or ``None`` if that is unknown.
+        sets: Each parameter set's batch and its row there, of shape (2, *parameter sets).
+        num_qubits: Its circuit's width; ``None`` in the files of earlier releases.
+        moved_qubits: Where its qubits are in the circuit that ran, if idle ones were taken out.
+    """
+
+    shape: tuple[int, ...]
+    metadata: dict[Any, Any]
+    precision: float | None
+    sets: Indices
+    num_qubits: int | None = None
+    moved_qubits: dict[int, int] | None = None
+
+
+@dataclass(eq=False)
+class Submission:
+    """One inner job: made or still to be made, or given up and left without tasks.
+
+    Attributes:
+        data: What each task gave, once it has come back.
+        lost: Whether no service will give its result: it has failed, or runs in this process.
+    """
+
+    tasks: list[Task]
+    job_id: str | None = None
+    data: list[Data] | None = None
+    lost: bool = False
+    job: Any = None
+    result: Any = None
+    error: BaseException | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def collected(self) -> bool:
+        """Whether its data have come back."""
+        return self.data is not None or not self.tasks
+
+    def readings(self) -> list[Reading]:
+        """Return its runs with their weights, or none if they have not come back."""
+        return list(map(Task.finished, self.tasks, self.data or ()))
+
+
+@dataclass(eq=False)
+class Ledger:
+    """A job's pubs, batches and submissions.
+
+    Attributes:
+        kind: The kind of adapter.
+        device: The name of the backend, where there is one.
+        earlier: The calibration from earlier calls.
+        final: Whether no further round will follow those submitted.
+        notes: Warnings for whoever reads the result.
+        seed: What its twirls are drawn from.
+        mitigation: The primitive's own mitigation options; ``None`` in a file that lacks them.
+        state_strings: For tomography, which has no pubs: each group's strings in turn, as (x, z).
+        stored_circuits: In a loaded job, each batch's circuit as QPY.
+    """
+
+    kind: str
+    pubs: list[PubOutline]
+    batches: list[Batch]
+    device: str | None = None
+    earlier: Calibration = field(default_factory=Calibration)
+    submissions: list[Submission] = field(default_factory=list)
+    final: bool = False
+    notes: list[str] = field(default_factory=list)
+    seed: int = 0
+    mitigation: Mapping[str, Any] | None = None
+    state_strings: Words | None = None
+    stored_circuits: dict[int, bytes] = field(default_factory=dict)
+    _cached: tuple[list[Submission], Results] | None = None
+
+    @property
+    def tasks(self) -> list[Task]:
+        """Every task that has been entered."""
+        return [task for submission in self.submissions for task in submission.tasks]
+
+    @property
+    def missing(self) -> list[Task]:
+        """The tasks whose data have not come back."""
+        return [task for one in self.submissions if not one.collected for task in one.tasks]
+
+    @property
+    def has_main_round(self) -> bool:
+        """Whether the tasks that make the estimate have been entered."""
+        return any(task.purpose == MAIN for task in self.tasks)
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether a calibration is applied to any of its tasks."""
+        weights = (task.weights for task in self.tasks)
+        return any(one.corrects_readout or one.corrects_rotation for one in weights)
+
+    @property
+    def results(self) -> Results:
+        """What has come back so far."""
+        collected = [one for one in self.submissions if one.data is not None]
+        cached = self._cached
+        if cached is None or cached[0] != collected:
+            self._cached = cached = (collected, Results(self.batches, collected, self.earlier))
+        return cached[1]
+
+    def announce(self, tasks: list[Task], notes: list[str]) -> None:
+        """Note a round's warnings, and the plans that its tasks have settled on."""
+        self.notes += notes
+        for task in tasks:
+            if task.purpose == MAIN:
+                batch = self.batches[task.batch]
+                plan = batch.plans[task.weights.plan]
+                batch.strategy, batch.num_groups = plan.strategy, plan.num_circuits
+
+    def circuit(self, number: int) -> QuantumCircuit:
+        """Return a batch's circuit. A loaded job reads it from its file's content only now."""
+        batch = self.batches[number]
+        if batch.circuit is None:
+            if number not in self.stored_circuits:
+                raise ValueError(
+                    f"The job's file lacks the circuit of pub {batch.pub}. Run that pub again."
+                )
+            (batch.circuit,) = qpy.load(io.BytesIO(self.stored_circuits[number]))
+        return batch.circuit
+
+
+class Results:
+    """The runs of some finished submissions, and the estimates that they give.
+
+    Attributes:
+        by_batch: Each batch's readings, in an order that does not depend on their jobs.
+        calibration: That of earlier calls, together with this job's own.
+    """
+
+    def __init__(
+        self, batches: list[Batch], submissions: list[Submission], earlier: Calibration
+    ) -> None:
+        self._batches = batches
+        self._estimates: dict[int, BatchEstimate] = {}
+        self.by_batch: dict[int, list[Reading]] = defaultdict(list)
+        calibrations = []
+        for submission in submissions:
+            for task, reading in zip(submission.tasks, submission.readings(), strict=True):
+                self.by_batch[task.batch].append(reading)
+                if reading.run.purpose in CALIBRATIONS:
+                    calibrations.append(reading)
+        for readings in self.by_batch.values():
+            readings.sort(key=lambda reading: (reading.weights.group, reading.run.start))
+        self.calibration = earlier.with_readings(calibrations)
+
+    def counted(self, number: int) -> list[Reading]:
+        """Return those of a batch's readings that make its estimate."""
+        main = [reading for reading in self.by_batch[number] if reading.run.purpose == MAIN]
+        last = max((weights.attempt for _, weights in main), default=0)
+        return [reading for reading in main if reading.weights.attempt == last]
+
+    def calibration_for(self, number: int) -> Calibration:
+        """Return the calibration that a batch is corrected by."""
+        # Nobody who did not ask for readout_mitigation loses a whole job to one dead qubit.
+        is_strict = self._batches[number].corrects_readout
+        return self.calibration if is_strict else self.calibration.tolerant
+
+    def estimate(self, number: int) -> BatchEstimate:
+        """Return the estimate of a batch's own observables, as they were scaled for planning."""
+        if number not in self._estimates:
+            batch, readings = self._batches[number], self.counted(number)
+            if len({weights.group for _, weights in readings}) != batch.num_groups:
+                raise ValueError("Some of this job's groups were never measured: it has no result.")
+            calibration = self.calibration_for(number)
+            self._estimates[number] = estimate(
+                readings, len(batch.values), batch.offsets, calibration
+            )
+        return self._estimates[number]

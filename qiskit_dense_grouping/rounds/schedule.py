@@ -1,0 +1,59 @@
+"""A batch's budget, and where its rounds stand. A job's file holds it, so a job can go on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..plan.batch import Batch
+from ..plan.budget import Budget
+from ..plan.plan import Plan
+from ..plan.prior import Prior
+from ..plan.tailoring import Tailor
+
+
+@dataclass(eq=False)
+class Schedule:
+    """All that the next round of a batch is planned from, beside the shots that it has had.
+
+    Attributes:
+        number: The batch's number in its job.
+        batch: The batch. One of constants alone has no schedule.
+        budget: How many shots it may spend.
+        candidates: The plans that may measure it, the predicted best first.
+        key: A digest of the observables and of all that shaped those plans.
+        tailor: What makes its tailored plans, if it may have any.
+        prior: What earlier calls have shown about its state.
+        tailored: The plan that was tailored to this call's pilot, once there is one.
+    """
+
+    number: int
+    batch: Batch
+    budget: Budget
+    candidates: list[Plan]
+    key: str
+    tailor: Tailor | None = None
+    prior: Prior | None = None
+    tailored: Prior | None = None
+
+    @property
+    def allowed_shots(self) -> int:
+        """The most shots for one parameter set."""
+        return self.budget.allowed(self.candidates[0].num_circuits)
+
+    @property
+    def num_sets(self) -> int:
+        """How many parameter sets the batch has."""
+        return len(self.batch.values)
+
+    @property
+    def is_race_due(self) -> bool:
+        """Whether its plans are to be raced: at first, and again as a loop's state moves on."""
+        return self.prior is None or self.prior.calls in (8, 32) or self.prior.calls % 64 == 0
+
+    def leading_prior(self) -> Prior:
+        """Return the plan that leads before this call's shots, with what is expected of it."""
+        return self.prior or Prior.of(self.candidates[0])
+
+    def fewest_shots(self, plan: Plan) -> int:
+        """Return the fewest shots with which every circuit of a plan can run."""
+        return plan.num_circuits * self.budget.rule.least
