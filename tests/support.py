@@ -179,12 +179,18 @@ def scores(results, truth):
 def assert_covers(results, truth, least=0.92):
     """Check the promise on error bars: 95% intervals cover, and four ``stds`` are rare.
 
-    A count fails where the promised rate would give one that bad less than once in 200 times.
+    A count fails where the promised rate would give one that bad less than once in 200 times, and
+    also unless intervals that cover 88% would give one that good less than once in 100 times.
+    Fewer than 400 independent runs cannot tell those from right ones, and are refused.
     """
     found = scores(results, truth)
-    for limit, rate in ((1.96, 1 - least), (4, 0.005)):
+    runs = len(found)
+    if runs < 400:
+        raise ValueError(f"{runs} runs cannot tell a coverage of 95% from 88%. Take at least 400.")
+    most = min(binom.ppf(0.995, runs, 1 - least), binom.ppf(0.01, runs, 0.12) - 1)
+    for limit, allowed in ((1.96, most), (4, binom.ppf(0.995, runs, 0.005))):
         misses = np.count_nonzero(~(found <= limit))
-        assert misses <= binom.ppf(0.995, len(found), rate), (limit, misses, len(found))
+        assert misses <= allowed, (limit, misses, runs)
 
 
 def spread_over_stds(results):

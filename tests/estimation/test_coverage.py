@@ -10,12 +10,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.primitives import DataBin, PubResult
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError
 from scipy.stats import binom
 
 from qiskit_dense_grouping import DenseEstimator, models
 from qiskit_dense_grouping.estimation.rare import unseen_variance
+from tests.sketches import noisy_pairs
 from tests.support import (
     ansatz_state,
     assert_close,
@@ -87,7 +86,7 @@ def test_every_primitive_covers_h2(kind):
     circuit = ground(H2)
     circuit.rz(0 * Parameter("t"), 0)
     estimator = dense_estimator(kind, total_shots=1000, reference_state="01")
-    results = estimator.run([(circuit, H2, np.zeros((120, 1)))]).result()
+    results = estimator.run([(circuit, H2, np.zeros((400, 1)))]).result()
     assert_covers(results, exact(ground(H2), H2))
 
 
@@ -98,8 +97,9 @@ def test_every_primitive_covers_h2(kind):
 @pytest.mark.parametrize("name", ["H2, Hartree-Fock reference", "rare beside common"])
 def test_budgets_that_learn_are_covered_and_unbiased(name, budget):
     circuit, operator, reference = HARD[name]
-    estimators = (DenseEstimator(reference_state=reference, seed=k, **budget) for k in range(160))
-    results = [one.run([(circuit, operator)]).result()[0] for one in estimators]
+    estimator = DenseEstimator(reference_state=reference, seed=1, **budget)
+    # Each pub has its own pilot and its own rounds, which the sets of a sweep would share.
+    results = estimator.run([(circuit, operator)] * 400).result()
     assert_covers(results, exact(circuit, operator))
     errors = np.array([result.data.evs for result in results]) - exact(circuit, operator)
     assert abs(errors.mean()) < 3.3 * errors.std() / len(errors) ** 0.5
@@ -117,11 +117,9 @@ def test_ordinary_states_are_not_padded(name, allocation):
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", [True, "full"])
 def test_readout_errors_too_rare_to_show_in_the_calibration(mode):
-    noise = NoiseModel()
-    noise.add_all_qubit_readout_error(ReadoutError([[0.975, 0.025], [0.02, 0.98]]))
-    backend, pub = AerSimulator(noise_model=noise), (QuantumCircuit(1), "Z")
+    sampler, pub = noisy_pairs(1, misread=(0.025, 0.02)), (QuantumCircuit(1), "Z")
     options = {"total_shots": 1000, "readout_mitigation": mode, "strategy": "qubit_wise"}
-    estimators = (DenseEstimator(backend, seed=seed, **options) for seed in range(150))
+    estimators = (DenseEstimator(sampler, seed=seed, **options) for seed in range(400))
     assert_covers([one.run([pub]).result()[0] for one in estimators], 1)
 
 
@@ -152,3 +150,19 @@ def test_the_helpers_can_fail():
     assert spread_over_stds([blind]) == pytest.approx(1, abs=0.01)
     with pytest.raises(AssertionError):
         assert_covers([blind], 0)
+
+
+@pytest.mark.parametrize("runs", [400, 600, 2000])
+def test_the_check_on_coverage_tells_88_percent_from_95(runs):
+    def passes(misses, runs):
+        evs = np.where(np.arange(runs) < misses, 2.5, 0)
+        try:
+            assert_covers([SimpleNamespace(data=SimpleNamespace(evs=evs, stds=np.ones(runs)))], 0)
+        except AssertionError:
+            return False
+        return True
+
+    assert passes(binom.ppf(0.995, runs, 0.05), runs)
+    assert not passes(binom.ppf(0.01, runs, 0.12), runs)
+    with pytest.raises(ValueError, match="at least 400"):
+        passes(0, 120)

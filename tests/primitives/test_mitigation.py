@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from qiskit_dense_grouping import DenseEstimator, DenseJob, models
-from tests.support import B, assert_close, assert_covers, bell, fake, seeded, spread_over_stds
+from tests.support import B, assert_close, bell, fake, scores, seeded, spread_over_stds
 
 ibm = pytest.importorskip("qiskit_ibm_runtime")
 pytestmark = pytest.mark.filterwarnings("ignore:No noise found for tag")
@@ -77,7 +77,7 @@ def test_pec_without_a_negative_randomization_does_not_look_precise():
     options = {"resilience": {"pec_mitigation": True, "measure_mitigation": False}}
     estimator = with_layer_noise(options, 1, pubs, rate=0.003, backend=AerSimulator())
     (result,) = estimator.run(pubs).result()
-    assert_covers([result], 3)
+    assert np.sqrt(np.mean(scores([result], 3) ** 2)) < 1.3
 
 
 def test_unique_layers_cover_the_rotations():

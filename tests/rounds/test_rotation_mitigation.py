@@ -19,11 +19,11 @@ from tests.support import (
     OtherSampler,
     ansatz_state,
     assert_close,
-    assert_covers,
     bell,
     circuits_in,
     record,
     runtime,
+    scores,
     shots_in,
     spread_over_stds,
 )
@@ -121,7 +121,7 @@ def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
     )
     results = [one.run([pub]).result()[0] for one in estimators]
     assert spread_over_stds(results) == pytest.approx(0.95, abs=0.2)
-    assert_covers(results, energy)
+    assert np.sqrt(np.mean(scores(results, energy) ** 2)) < 1.25
 
 
 def test_a_calibration_is_reused_saved_and_renewed(tmp_path):

@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from qiskit_dense_grouping import DenseEstimator, models
-from tests.support import assert_close, assert_covers, fake
+from tests.support import assert_close, fake, scores
 
 # Its value is 4 cos(t) after turned(4).
 MAGNETISATION = SparsePauliOp(["IIIZ", "IIZI", "IZII", "ZIII"])
@@ -86,7 +86,9 @@ def test_a_reference_with_a_value_of_zero_does_not_switch_mitigation_off(referen
         DenseEstimator(backend, total_shots=1500, reference_state=reference, seed=seed)
         for seed in range(12)
     )
-    assert_covers([one.run([pub]).result()[0] for one in estimators], 4 * np.cos(angles))
+    results = [one.run([pub]).result()[0] for one in estimators]
+    # Left as it is, the readout would put each of these some seven errors off.
+    assert np.sqrt(np.mean(scores(results, 4 * np.cos(angles)) ** 2)) < 1.7
 
 
 def test_a_calibration_is_renewed_when_readout_errors_change_and_keep_their_mean():
