@@ -69,7 +69,7 @@ class DenseEstimator(BaseEstimatorV2):
         reference_state: A state close to the measured one: a ``Statevector``, ``DensityMatrix``,
             circuit, bit string or mapping from bit strings to counts, or ``"circuit"`` for each
             pub's own. It steers any split but the uniform one, and the circuits of ``tailored``.
-            A bad one costs variance, and adds no bias.
+            A bad one costs variance, and under a fixed budget adds no bias.
         readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
             ``"full"`` all states of the measured qubits.
         rotation_mitigation: ``True`` twirls the rotations, and measures and divides out their noise

@@ -13,7 +13,7 @@ from ..limits import MAX_SHOTS
 from . import compare, estimate, families
 from .costs import SECONDS, TAILORED_SECONDS
 from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
-from .start import PROGRAM
+from .identity import PROGRAM
 
 _EXAMPLES = f"""examples:
   {PROGRAM} compare femtouniverse:4 --state ground

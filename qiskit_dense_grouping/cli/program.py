@@ -17,8 +17,8 @@ from qiskit.exceptions import QiskitError
 from ..job import IncompleteJobError
 from .arguments import make_parser
 from .console import Console
+from .identity import INTERRUPTED, PROGRAM
 from .plots import plot_file
-from .start import INTERRUPTED, PROGRAM
 
 FAILED, PIPE_CLOSED = 1, 141
 

@@ -6,8 +6,7 @@ import os
 import signal
 from collections.abc import Sequence
 
-PROGRAM = "dense-grouping"
-INTERRUPTED = 130
+from .identity import INTERRUPTED, PROGRAM
 
 
 def main(argv: Sequence[str] | None = None) -> int:

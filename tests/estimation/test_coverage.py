@@ -109,7 +109,7 @@ def test_budgets_that_learn_are_covered_and_unbiased(name, budget):
 @pytest.mark.parametrize("name", ORDINARY)
 def test_ordinary_states_are_not_padded(name, allocation):
     estimator = DenseEstimator(total_shots=1000, allocation=allocation, seed=1)
-    results = sweep(estimator, *ORDINARY[name], 1000)
+    results = sweep(estimator, *ORDINARY[name], 2000)
     assert spread_over_stds(results) == pytest.approx(1, abs=0.1)
     assert_covers(results, exact(*ORDINARY[name]), least=0.945)
 

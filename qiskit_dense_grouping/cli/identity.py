@@ -1,0 +1,4 @@
+"""What the command calls itself, and how it exits when it is interrupted."""
+
+PROGRAM = "dense-grouping"
+INTERRUPTED = 130
