@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
 from .errors import FormatError, listed, shown
-from .indexed_strings import AnyTerm
 from .keys import choose_key
 from .numerals import from_parts
 from .reading import Remark
+from .terms import Term
 
 # A name is matched in lower case, with single spaces between its words and without its unit.
 _COEFFICIENT = r"coef(?:fs?|s|ficients?)?"
@@ -53,7 +53,7 @@ class Columns:
     imag: int | None
     ignored: tuple[str, ...]
 
-    def term(self, row: Row) -> AnyTerm:
+    def term(self, row: Row) -> Term:
         """Return a row's term."""
         line, cells = row
         coeff = self._number(row, self.real)
@@ -64,8 +64,8 @@ class Columns:
             string, coeff = string[1:], -coeff if string[0] == "-" else coeff
         if self.qubits:
             qubits = [cells[at] for at in self.qubits]
-            return AnyTerm(sparse_string(string, qubits, line), coeff, line)
-        return AnyTerm(string_in(string, line), coeff, line)
+            return Term(sparse_string(string, qubits, line), coeff, line)
+        return Term(string_in(string, line), coeff, line)
 
     def _number(self, row: Row, place: int) -> complex:
         value = row.cells[place]

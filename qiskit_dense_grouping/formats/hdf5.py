@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 
 from .errors import FormatError
+from .matrices import damaged_sparse
 from .named_arrays import Stored, check_bytes, read_named
 from .reading import Reading
-from .sparse import damaged_sparse
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 

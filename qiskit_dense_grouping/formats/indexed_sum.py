@@ -15,14 +15,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .errors import FormatError, ends_in_sign, shown
-from .hermitian import check_count
-from .indexed_strings import AnyTerm, Factors, any_terms, factors_of, missing_indices, placed
+from .indexed_strings import Factors, factors_of, missing_indices, placed
 from .limits import MAX_PRODUCT_FACTORS
 from .lines import Line
 from .numerals import MAGNITUDE, UNSIGNED, parse_number
 from .one_operator import check_one_sum
 from .reading import Reading, Remark
 from .spellings import STRING
+from .terms import Term, check_count, summed_terms
 
 _TOKEN = re.compile(
     # The first two numbers are tequila's: a size with a phase, and an imaginary coefficient.
@@ -51,7 +51,7 @@ class _Product(NamedTuple):
 def read_indexed_sum(lines: list[Line], num_qubits: int | None) -> Reading:
     """Return the terms of respelled lines whose brackets pair up."""
     parser = _Parser(lines)
-    found = [AnyTerm(*product) for product in parser.sum()]
+    products = [Term(*product) for product in parser.sum()]
     has_signs = check_one_sum(lines, parser.joined_within_line)
     if len(lines) > 1 and not (has_signs or parser.has_numbers or lines[1].text[0] in "+-"):
         raise FormatError(
@@ -74,7 +74,7 @@ def read_indexed_sum(lines: list[Line], num_qubits: int | None) -> Reading:
                 )
             message = f"{shown(constant.text)} stands alone, and is taken as a constant term."
             remarks.append(Remark(f"{message} Write '* I' after it if it is one.", constant.line))
-    return any_terms(found, num_qubits).noting(*remarks)
+    return summed_terms(products, num_qubits).noting(*remarks)
 
 
 def _tokens(lines: list[Line]) -> Iterator[_Token]:
@@ -105,12 +105,12 @@ class _Parser:
 
     def sum(self) -> list[_Product]:
         """Return the terms up to a closing parenthesis or the end, multiplied out."""
-        found: list[_Product] = []
+        products: list[_Product] = []
         while True:
-            found += self._term()
-            check_count(len(found), self._last.line)
+            products += self._term()
+            check_count(len(products), self._last.line)
             if self._next.kind in ("close", "end"):
-                return found
+                return products
             if self._next.line == self._last.line and self._is_signed() and not self._depth:
                 self.joined_within_line = True
 

@@ -6,13 +6,14 @@ import re
 from dataclasses import replace
 
 from .errors import FormatError
-from .indexed_strings import factors_of, label_of, missing_indices, width_of
+from .indexed_strings import factors_of, missing_indices
 from .indexed_sum import read_indexed_sum
 from .lines import Line, check_brackets
 from .numerals import MAGNITUDE, join_fortran_pairs
 from .reading import Reading, Remark
 from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
 from .term_text import read_term_text
+from .terms import Term, labels_of
 
 _OBSERVABLE = re.compile(r"<SparseObservable with [0-9]+ terms? on ([0-9]+) qubits?: ")
 _PROJECTOR = re.compile(r"[( ][-+01rl]_[0-9]")
@@ -108,16 +109,11 @@ def _is_list(lines: list[Line]) -> bool:
 
 def _read_list(lines: list[Line], num_qubits: int | None) -> Reading:
     """Write each string as a label, and read the list like any other."""
-    strings = []
-    for number, text in lines:
-        for cell in _CELL.finditer(text):
-            if cell["label"]:
-                raise missing_indices(cell["label"], number)
-            strings.append((factors_of(cell[0], number), number))
-    if not strings:
+    cells = [(cell, number) for number, text in lines for cell in _CELL.finditer(text)]
+    if not cells:
         raise missing_indices(lines[0].text, lines[0].number)
-    width = width_of(strings, num_qubits)
-    labels = (label_of(factors, width) for factors, _ in strings)
+    terms = [Term(cell["label"] or factors_of(cell[0], line), 1, line) for cell, line in cells]
+    labels = labels_of(terms, num_qubits)
     labelled = [Line(number, _CELL.sub(lambda _: next(labels), text)) for number, text in lines]
     return replace(read_term_text([], labelled), form="indexed")
 

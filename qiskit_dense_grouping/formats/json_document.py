@@ -12,11 +12,11 @@ import numpy as np
 
 from .cells import coefficient_in, holds_number
 from .errors import FormatError, listed, repeated_key, shown
-from .hermitian import check_shape, matrix_terms
 from .indexed_text import read_indexed_text
 from .json_terms import SHAPES, LineFinder, is_operator, is_record, parallel_lists, read_terms
 from .keys import check_no_key, choose_key, others_remark
 from .lines import content_lines
+from .matrices import check_shape, matrix_terms
 from .one_operator import WAY_OUT
 from .reading import Reading, Remark
 from .titles import CONSTANT

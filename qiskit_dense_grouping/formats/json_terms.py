@@ -8,10 +8,9 @@ from typing import Any
 from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
 from .columns import Row, choose_columns, ignored_remarks, role_of
 from .errors import FormatError, shown
-from .hermitian import check_count
-from .indexed_strings import AnyTerm, any_terms
 from .numerals import is_number
 from .reading import Reading
+from .terms import Term, check_count, summed_terms
 
 SHAPES = (
     'Write {"XZ": 0.5}, [["XZ", 0.5]], [{"label": "XZ", "coeff": 0.5}] or '
@@ -84,7 +83,7 @@ def read_terms(node: Any, finder: LineFinder, num_qubits: int | None) -> Reading
         raise FormatError(f"{shown(node)} is not a list of terms. {SHAPES}", 1)
     check_count(len(node), None)
     ignored: dict[str, None] = {}
-    reading = any_terms(list(_terms(node, finder, ignored)), num_qubits)
+    reading = summed_terms(list(_terms(node, finder, ignored)), num_qubits)
     return reading.noting(*ignored_remarks(list(ignored)))
 
 
@@ -97,7 +96,7 @@ def read_lists(lists: dict[str, list[Any]], num_qubits: int | None = None) -> Re
     check_count(max(lengths.values()), None)
     rows = [Row(None, cells) for cells in zip(*lists.values(), strict=True)]
     columns = choose_columns(list(lists), rows, None, None)
-    reading = any_terms(list(map(columns.term, rows)), num_qubits)
+    reading = summed_terms(list(map(columns.term, rows)), num_qubits)
     return reading.noting(*ignored_remarks(columns.ignored))
 
 
@@ -144,7 +143,7 @@ def _is_pair_of_lists(node: list[Any]) -> bool:
     return False
 
 
-def _terms(entries: list[Any], finder: LineFinder, ignored: dict[str, None]) -> Iterator[AnyTerm]:
+def _terms(entries: list[Any], finder: LineFinder, ignored: dict[str, None]) -> Iterator[Term]:
     """Yield the entries' terms, and enter the names of the records' unused members."""
     records: dict[tuple[str, ...], list[Row]] = {}
     for entry in entries:
@@ -160,7 +159,7 @@ def _terms(entries: list[Any], finder: LineFinder, ignored: dict[str, None]) -> 
         yield columns.term(Row(finder.next(cells[columns.string]), cells))
 
 
-def _listed_term(entry: Any, position: int, finder: LineFinder) -> AnyTerm:
+def _listed_term(entry: Any, position: int, finder: LineFinder) -> Term:
     string: Any
     value: Any
     qubits: Any = None
@@ -182,5 +181,5 @@ def _listed_term(entry: Any, position: int, finder: LineFinder) -> AnyTerm:
             f"{shown(string)} has {shown(value)} where a coefficient belongs. {SHAPES}", line
         )
     if qubits is not None:
-        return AnyTerm(sparse_string(string, [qubits], line), coeff, line)
-    return AnyTerm(string_in(string, line), coeff, line)
+        return Term(sparse_string(string, [qubits], line), coeff, line)
+    return Term(string_in(string, line), coeff, line)

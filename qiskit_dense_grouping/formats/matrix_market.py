@@ -8,11 +8,10 @@ import warnings
 
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, shown
-from .hermitian import check_shape, matrix_terms
 from .lines import Line, content_lines
+from .matrices import check_shape, matrix_terms, sparse_terms
 from .numerals import UNSIGNED
 from .reading import Reading
-from .sparse import sparse_terms
 
 _START = re.compile(r"(?im)^[ \t]*%%? ?MatrixMarket\b.*")
 _BANNER = re.compile(

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error
-from .hermitian import first_mismatch, matrix_terms
 from .lines import Line, check_brackets, fields
+from .matrices import first_mismatch, matrix_terms
 from .numerals import ACCOUNTING, UNSIGNED, is_number, join_fortran_pairs, parse_number
 from .one_operator import WAY_OUT
 from .reading import Reading

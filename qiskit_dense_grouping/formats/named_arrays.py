@@ -11,12 +11,12 @@ import numpy as np
 from .columns import role_of
 from .decoding import decode
 from .errors import FormatError, listed, shown
-from .hermitian import check_count, check_shape, matrix_terms
 from .json_terms import read_lists
 from .keys import choose_key, others_remark
 from .limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES
+from .matrices import check_shape, matrix_terms, sparse_terms
 from .reading import Reading
-from .sparse import sparse_terms
+from .terms import check_count
 from .text import read_text
 
 

@@ -12,7 +12,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from .errors import FormatError, shown
-from .hermitian import check_shape, matrix_terms
+from .matrices import check_shape, matrix_terms
 from .named_arrays import check_bytes
 from .reading import Reading
 

@@ -9,13 +9,12 @@ from zipfile import ZipFile
 from numpy.typing import NDArray
 
 from .errors import FormatError, shown
-from .hermitian import check_shape
 from .keys import check_no_key
 from .limits import MAX_ARRAY_BYTES
+from .matrices import check_shape, damaged_sparse, sparse_terms
 from .named_arrays import Stored, check_bytes, read_named
 from .npy import read_entries, read_header
 from .reading import Reading
-from .sparse import damaged_sparse, sparse_terms
 
 _KINDS = {**dict.fromkeys("biufc", "numbers"), **dict.fromkeys("SU", "text"), "O": "a pickle"}
 _SPARSE_PARTS = ("data", "indices", "indptr", "offsets", "row", "col", "coords")

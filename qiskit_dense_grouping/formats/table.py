@@ -9,11 +9,10 @@ from .cells import holds_number, holds_string
 from .columns import Row, choose_columns, ignored_remarks, role_of
 from .decimal_commas import COMMA_IN_NUMBER, with_decimal_points
 from .errors import FormatError
-from .hermitian import check_count
-from .indexed_strings import any_terms
 from .lines import Line
 from .one_operator import WAY_OUT
 from .reading import Reading
+from .terms import check_count, summed_terms
 from .titles import check_complete
 
 _DELIMITERS = "\t;,| "
@@ -97,7 +96,7 @@ def _read(
     for place in (columns.real, columns.imag):
         if place is not None:
             _use_decimal_points(rows, place, sign)
-    reading = any_terms(list(map(columns.term, rows)))
+    reading = summed_terms(list(map(columns.term, rows)))
     return reading.noting(*ignored_remarks(columns.ignored, header))
 
 

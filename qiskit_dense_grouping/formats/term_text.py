@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error, ends_in_sign, repeated_key, shown
-from .hermitian import Term, check_count, labelled_terms
 from .lines import Line, check_brackets, fields
 from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
 from .one_operator import check_one_list, check_one_sum
 from .reading import Reading
+from .terms import Term, check_count, summed_terms
 
 _MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")
 _TOKEN = re.compile(
@@ -73,18 +73,21 @@ def read_term_text(titles: list[Line], lines: list[Line]) -> Reading:
                 "labels, then one coefficient for each.",
                 lines[0].number,
             )
-        found = list(map(_term, labels, numbers))
+        terms = list(map(_term, labels, numbers))
     elif _is_table_row(rows[0]):
-        found = list(_table(rows, fields(header.lower())))
+        terms = list(_table(rows, fields(header.lower())))
     else:
-        found = list(_pairs(rows))
+        terms = list(_pairs(rows))
         if len(rows[0]) > 1 and not any(text.endswith(",") for _, text in lines):
             is_joined = any(_PLUS_BETWEEN_TERMS.search(text) for _, text in lines)
             check_one_sum(lines, is_joined and not rows[0][0].is_label)
     if lines[0].text.startswith("{"):
-        _check_keys(found)
+        first_places: dict[object, int] = {}
+        for place, (label, _, line) in enumerate(terms):
+            if first_places.setdefault(label, place) != place:
+                raise repeated_key(str(label), line)
     try:
-        reading = labelled_terms(found)
+        reading = summed_terms(terms)
     except FormatError as error:
         if "not Hermitian" not in str(error) or not _is_table_row(rows[0]):
             raise
@@ -244,14 +247,6 @@ def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
         first, second = (parse_number(part.text, line) for part in parts)
         coeff = from_parts(second, first, line) if is_swapped else from_parts(first, second, line)
         yield Term(label.text.lstrip("+-"), -coeff if label.text[0] == "-" else coeff, line)
-
-
-def _check_keys(found: list[Term]) -> None:
-    seen = set()
-    for label, _, line in found:
-        if label in seen:
-            raise repeated_key(label, line)
-        seen.add(label)
 
 
 def _check_titles(titles: list[Line], width: int) -> None:
