@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from .errors import FormatError, accounting_error, shown
@@ -10,25 +11,43 @@ from .indexed_strings import Factors, is_string, placed, string_of
 from .numerals import ACCOUNTING, from_parts, is_number, join_fortran_pairs, parse_number
 
 _QUBITS = re.compile(r"[\[(]?[0-9,; ]*[\])]?|[0-9]+\.0|[0-9]+(?:-[0-9]+)+")
+_QUBIT_NAME = re.compile("qubit|site|wire|target|index|idx|^q$", re.IGNORECASE)
+
+
+class Whole(float):
+    """A number that JSON has without a point or an exponent, so that it may be a qubit."""
+
+    def __repr__(self) -> str:
+        return f"{self:.0f}"
 
 
 def holds_string(value: Any) -> bool:
-    """Return whether a value is a Pauli string: a label, indexed factors, or pytket's or Cirq's."""
+    """Return whether a value is a Pauli string: as text, or as pairs of a qubit and a letter."""
     match value:
         case str(text):
             return is_string(text.strip())
         case [[[str(), list()], str()] | [{"cirq_type": _}, dict()], *_]:
             return True
-    return False
+    return holds_pairs(value)
+
+
+def holds_pairs(value: Any) -> bool:
+    """Return whether a value is like ``[[1, "X"], [2, "Z"]]``, which may also be X + 2 Z."""
+    return bool(value) and isinstance(value, list | dict) and all(map(_factor, _parts(value)))
 
 
 def string_in(value: Any, line: int | None) -> str | Factors:
     """Return the label or the factors that a value holds."""
     if isinstance(value, str):
         return string_of(value.strip(), line)
-    if isinstance(value, list):
-        return placed((_factor(part, line) for part in value), line)
-    raise FormatError(f"{shown(value)} is not a label. Write one like XZI, or X0 Z2.", line)
+    factors = list(map(_factor, _parts(value))) if isinstance(value, list | dict) else [None]
+    if not all(factors):
+        raise FormatError(
+            f'{shown(value)} is not a Pauli string. Write one like "XZI", "X0 Z2" or [[0, "X"], '
+            '[2, "Z"]]. In pytket use the register q, and in Cirq LineQubit.',
+            line,
+        )
+    return placed(filter(None, factors), line)
 
 
 def sparse_string(letters: Any, values: list[Any], line: int | None) -> Factors:
@@ -68,6 +87,14 @@ def coefficient_in(value: Any, line: int | None) -> complex | None:
     return None
 
 
+def coefficient_of(string: Any, value: Any, line: int | None) -> complex:
+    """Return the number that must stand beside a string."""
+    if value == "" or (number := coefficient_in(value, line)) is None:
+        cause = f"{shown(string)} has {shown(value)} where a coefficient belongs."
+        raise FormatError(f"{cause} Write a number like -1.5e-3.", line)
+    return number
+
+
 def holds_number(value: Any) -> bool:
     """Return whether a value is a coefficient."""
     try:
@@ -76,20 +103,29 @@ def holds_number(value: Any) -> bool:
         return False
 
 
-def _factor(value: Any, line: int | None) -> tuple[int, str]:
+def _parts(value: list[Any] | dict[str, Any]) -> Iterable[Any]:
+    """Return a list's entries, or the pairs of a mapping from qubits to letters."""
+    if isinstance(value, list):
+        return value
+    return ([Whole(name), letter] if name.isdecimal() else None for name, letter in value.items())
+
+
+def _factor(value: Any) -> tuple[int, str] | None:
+    """Return the qubit and the letter in a pair, in either order, or in pytket's or Cirq's."""
+    if isinstance(value, dict) and len(value) == 2:
+        is_named = any(_QUBIT_NAME.search(name) and type(value[name]) is Whole for name in value)
+        value = list(value.values()) if is_named else None
     match value:
-        case [["q" | "node", [float(qubit)]], "I" | "X" | "Y" | "Z" as letter]:
-            return _qubits(qubit, line)[0], letter
-        case [
-            {"cirq_type": "LineQubit", "x": float(qubit)},
-            {"cirq_type": "_PauliX" | "_PauliY" | "_PauliZ" as gate},
-        ]:
-            return _qubits(qubit, line)[0], gate[-1]
-    raise FormatError(
-        f"{shown(value)} is not a Pauli letter on a numbered qubit. Use pytket's register q, or "
-        "Cirq's LineQubit.",
-        line,
-    )
+        case [["q" | "node", [float(qubit)]], str(letter)]:
+            pass
+        case [{"cirq_type": "LineQubit", "x": float(qubit)}, {"cirq_type": str(gate)}]:
+            letter = gate.removeprefix("_Pauli")
+        case [Whole(qubit), str(letter)] | [str(letter), Whole(qubit)]:
+            pass
+        case _:
+            return None
+    is_factor = letter.upper() in ("I", "X", "Y", "Z") and qubit.is_integer() and qubit >= 0
+    return (int(qubit), letter.upper()) if is_factor else None
 
 
 def _qubits(value: Any, line: int | None) -> list[int]:

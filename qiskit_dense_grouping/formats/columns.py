@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
+from .cells import coefficient_of, holds_number, holds_string, sparse_string, string_in
 from .errors import FormatError, listed, shown
 from .keys import choose_key
 from .numerals import from_parts
@@ -56,10 +56,10 @@ class Columns:
     def term(self, row: Row) -> Term:
         """Return a row's term."""
         line, cells = row
-        coeff = self._number(row, self.real)
-        if self.imag is not None:
-            coeff = from_parts(coeff, self._number(row, self.imag), line)
         string = cells[self.string]
+        coeff = coefficient_of(string, cells[self.real], line)
+        if self.imag is not None:
+            coeff = from_parts(coeff, coefficient_of(string, cells[self.imag], line), line)
         if isinstance(string, str) and string.startswith(("+", "-")):
             string, coeff = string[1:], -coeff if string[0] == "-" else coeff
         if self.qubits:
@@ -67,21 +67,17 @@ class Columns:
             return Term(sparse_string(string, qubits, line), coeff, line)
         return Term(string_in(string, line), coeff, line)
 
-    def _number(self, row: Row, place: int) -> complex:
-        value = row.cells[place]
-        if value == "" or (number := coefficient_in(value, row.line)) is None:
-            raise FormatError(
-                f"{shown(row.cells[self.string])} has {shown(value)} where a coefficient belongs. "
-                "Write a number like -1.5e-3.",
-                row.line,
-            )
-        return number
-
 
 def role_of(name: str) -> str | None:
     """Return what a column's name says that it holds, if it is a usual name."""
     words = " ".join(re.findall(r"[^\W_]+", _UNIT.sub("", name[:100].lower())))
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
+
+
+def names_coefficient(name: str) -> bool:
+    """Return whether a name alone shows that its number multiplies something."""
+    pattern = rf"{_COEFFICIENT}(?:_re(?:al)?)?|(?:weight|amplitude|strength)s?"
+    return re.fullmatch(pattern, name.lower()) is not None
 
 
 def ignored_remarks(names: Sequence[str], line: int | None = None) -> list[Remark]:
@@ -126,7 +122,8 @@ def choose_columns(
     if not qubits:
         doubtful = [at for at in unused if roles[at] in ("index", None)]
         _check_not_qubits(names, rows, string, doubtful, line)
-    ignored = tuple(names[at] for at in unused if at not in counters)
+    filled = [at for at in unused if names[at] or any(row.cells[at] for row in rows)]
+    ignored = tuple(names[at] for at in filled if at not in counters)
     return Columns(string, tuple(qubits), real, imag, ignored)
 
 
@@ -163,7 +160,9 @@ def _counts_rows(role: str | None, cells: list[Any]) -> bool:
 
 
 def _is_whole(cell: Any) -> bool:
-    return cell.isdecimal() if isinstance(cell, str) else type(cell) is float and cell.is_integer()
+    return (
+        cell.isdecimal() if isinstance(cell, str) else isinstance(cell, float) and cell.is_integer()
+    )
 
 
 def _check_not_qubits(

@@ -12,6 +12,7 @@ _SEPARATING = re.compile(r"(?<![0-9]),|,(?![0-9])")
 _QUOTED = re.compile(r'"[ (+-]*[0-9][0-9.]*,[0-9][0-9.,eEdDij+) -]*"')
 _WITH_COMMA = re.compile(r"(?<![0-9.,])[0-9][0-9.]*(?:,[0-9][0-9.]*)+(?:[eEdD])?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_SPACED_THOUSANDS = re.compile(r"(?:^|;) ?([+-]?[0-9]{1,3}(?: [0-9]{3})+(?:,[0-9]+)?)(?:;|$)")
 _POINT = re.compile(r"\.[0-9]")
 
 
@@ -54,6 +55,8 @@ def _check_unambiguous(lines: list[Line], found: list[Line], semicolons: bool) -
             raise FormatError(f"{shown(numeral)} has several separators. {way_out}", number)
     first = found[0]
     for number, text in lines:
+        if semicolons and (spaced := _SPACED_THOUSANDS.search(text)):
+            raise FormatError(f"{shown(spaced[1])} has a space in it. {way_out}", number)
         if _POINT.search(text):
             raise FormatError(
                 f"{shown(first.text)} has a comma, but line {number} has a decimal point, so one "

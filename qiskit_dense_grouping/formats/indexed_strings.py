@@ -46,7 +46,7 @@ def is_string(cell: str) -> bool:
     """Return whether a cell holds one Pauli string, as a label or with indices."""
     if SIGNED_LABEL.fullmatch(cell):
         return True
-    text = respelled(cell)
+    text = _respelled_cell(cell)
     return text in ("[]", "()") or (text != "" and _STRING.fullmatch(text) is not None)
 
 
@@ -54,12 +54,19 @@ def string_of(cell: str, line: int | None) -> str | Factors:
     """Return a cell's factors if it has indices, and else the cell, which should be a label."""
     if not cell or SIGNED_LABEL.fullmatch(cell):
         return cell
-    text = respelled(" ".join(cell.split()))
+    text = cell if _STRING.fullmatch(cell) else _respelled_cell(cell)
     if _STRING.fullmatch(text):
         return factors_of(text, line)
     if has_factors(text):
         check_qubits_are_numbers(text, [line])
     return cell
+
+
+def _respelled_cell(cell: str) -> str:
+    """Respell one string, in which neither a comma nor a space can start another."""
+    return re.sub(
+        "(?<=[IXYZ]) (?=[0-9])|(?<=[0-9]),(?= ?[IXYZxyz])", "", respelled(" ".join(cell.split()))
+    )
 
 
 def missing_indices(word: str, line: int | None) -> FormatError:

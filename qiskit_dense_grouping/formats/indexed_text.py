@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 from .errors import FormatError
-from .indexed_strings import factors_of, missing_indices
 from .indexed_sum import read_indexed_sum
 from .lines import Line, check_brackets
 from .numerals import MAGNITUDE, join_fortran_pairs
 from .reading import Reading, Remark
+from .spaced_factors import with_joined_factors
 from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
 from .term_text import read_term_text
-from .terms import Term, labels_of
 
 _OBSERVABLE = re.compile(r"<SparseObservable with [0-9]+ terms? on ([0-9]+) qubits?: ")
 _PROJECTOR = re.compile(r"[( ][-+01rl]_[0-9]")
@@ -23,9 +21,6 @@ _LONE_NUMBER = re.compile(_NUMBER)
 _LONE_STRING = re.compile(rf"\[?{STRING}\]?")
 _COEFFICIENT_LAST = re.compile(rf"\[?{STRING}\]? (?:= )?{_NUMBER}(?: {_NUMBER})?")
 _SEPARATOR = re.compile(r"""[,;:|"']""")
-_CELL = re.compile(
-    rf"""(?<![A-Za-z_])(?:(?P<string>{STRING}|''|"")|(?P<label>[IXYZ]+(?![A-Za-z])))"""
-)
 _LISTED_PRODUCTS = re.compile(rf"\[\s?(?:{_NUMBER},\s?)?\(?{_NUMBER} ?(?:\* ?)?\(?{STRING}")
 _QUOTE_OR_COLON = re.compile("['\":]")
 _CIRQ_ROUNDED = re.compile(r"[+-]?[0-9]+\.[0-9]{3}\*(?:I|[XYZ]\(q[^+-]*)")
@@ -37,7 +32,7 @@ def read_indexed_text(lines: list[Line], num_qubits: int | None) -> Reading | No
     original = "\n".join(line.text for line in lines)
     text, stated = _without_stated_width(original, lines[0].number)
     num_qubits = stated or num_qubits
-    text = respelled(text)
+    text = with_joined_factors(respelled(text))
     if not has_factors(text) and not _OBSERVABLE.match(original):
         return None
     check_brackets(lines)
@@ -50,14 +45,14 @@ def read_indexed_text(lines: list[Line], num_qubits: int | None) -> Reading | No
     if _LISTED_PRODUCTS.match(text) and text.endswith("]") and not _QUOTE_OR_COLON.search(text):
         lines = _as_sum(lines)
     bare = [Line(number, kept) for number, line in lines if (kept := _unquoted(line))]
-    if _is_list(bare):
-        return _read_list(lines, num_qubits)
+    if not bare or _is_list(bare):
+        return read_term_text([], lines or [Line(1, "")], num_qubits, has_indices=True)
     return read_indexed_sum(bare, num_qubits).noting(*_rounding(original))
 
 
 def _without_stated_width(text: str, line: int) -> tuple[str, int | None]:
     """Take the number of qubits out of a SparseObservable or a call of from_sparse_list."""
-    if found := _OBSERVABLE.match(text):
+    if match := _OBSERVABLE.match(text):
         if not text.endswith(">") or text.count("<") > 1:
             raise FormatError(
                 "The SparseObservable is cut short, or something follows it. Keep just one, up to "
@@ -68,10 +63,10 @@ def _without_stated_width(text: str, line: int) -> tuple[str, int | None]:
             raise FormatError(
                 "The SparseObservable has projectors. Save observable.as_paulis() instead.", line
             )
-        return "0 * I" if text.endswith(": 0.0>") else text[found.end() : -1], int(found[1])
-    if text.startswith("(") and (found := _STATED_WIDTH.search(text)):
-        rest = "\n" * found[0].count("\n") + text[found.end() :]
-        return text[: found.start()] + rest, int(found[1] or found[2])
+        return "0 * I" if text.endswith(": 0.0>") else text[match.end() : -1], int(match[1])
+    if text.startswith("(") and (match := _STATED_WIDTH.search(text)):
+        rest = "\n" * match[0].count("\n") + text[match.end() :]
+        return text[: match.start()] + rest, int(match[1] or match[2])
     return text, None
 
 
@@ -105,17 +100,6 @@ def _is_list(lines: list[Line]) -> bool:
         all(map(_LONE_NUMBER.fullmatch, numbers)) and all(map(_LONE_STRING.fullmatch, strings))
         for numbers, strings in ((odd, even), (even, odd))
     )
-
-
-def _read_list(lines: list[Line], num_qubits: int | None) -> Reading:
-    """Write each string as a label, and read the list like any other."""
-    cells = [(cell, number) for number, text in lines for cell in _CELL.finditer(text)]
-    if not cells:
-        raise missing_indices(lines[0].text, lines[0].number)
-    terms = [Term(cell["label"] or factors_of(cell[0], line), 1, line) for cell, line in cells]
-    labels = labels_of(terms, num_qubits)
-    labelled = [Line(number, _CELL.sub(lambda _: next(labels), text)) for number, text in lines]
-    return replace(read_term_text([], labelled), form="indexed")
 
 
 def _rounding(text: str) -> list[Remark]:

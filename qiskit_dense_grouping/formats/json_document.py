@@ -2,118 +2,217 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .cells import coefficient_in, holds_number
+from .cells import coefficient_in, holds_number, holds_pairs, holds_string
+from .columns import names_coefficient
 from .errors import FormatError, listed, repeated_key, shown
 from .indexed_text import read_indexed_text
-from .json_terms import SHAPES, LineFinder, is_operator, is_record, parallel_lists, read_terms
+from .json_parsing import LineFinder, RepeatedKey, parse_values
+from .json_terms import SHAPES, SUM_NAME, is_operator, is_record, parallel_lists, read_terms
 from .keys import check_no_key, choose_key, others_remark
 from .lines import content_lines
 from .matrices import check_shape, matrix_terms
+from .misfits import with_both_readings
 from .one_operator import WAY_OUT
 from .reading import Reading, Remark
 from .titles import CONSTANT
 
-_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*"?)|,(?=\s*[\]}])')
-_SPACE = re.compile(r"\s*")
 _MAIN_NAMES = ("hamiltonian", "paulis", "terms", "operator", "matrix", "h")
 _WIDTH_NAMES = ("num_qubits", "n_qubits", "nqubits", "number_of_qubits")
 # These say nothing about the terms: ours, then the frames of pandas' tables.
 _SILENT_NAMES = ("metadata", "schema", "columns", "index")
+_RESULT = re.compile("energ|eigen|version|seed")  # Numbers so named are no coefficients.
 
-Path = tuple[str, ...]
+Path = tuple[Any, ...]
+"""The keys of objects and the places in lists that lead to a part of a document."""
 
 
 def read_json(text: str, key: str | None) -> Reading:
     """Return the terms, or raise `json.JSONDecodeError` if the text is not JSON."""
-    text = _STRING_OR_LAST_COMMA.sub(lambda found: found[1] or "", text)
     try:
-        return _read(_parse(text), text, key)
+        values, lines = map(list, zip(*parse_values(text), strict=True))
+        if len(values) > 1 and any(map(is_operator, values[:2])) and not is_operator(values):
+            raise FormatError(
+                f"The first JSON value has ended, so a second operator starts here. {WAY_OUT}",
+                lines[1],
+            )
+        return _read(values if len(values) > 1 or is_record(values[0]) else values[0], text, key)
     except RecursionError:
         raise FormatError(f"The brackets are nested too deeply. {SHAPES}", 1) from None
 
 
-def _parse(text: str) -> Any:
-    """Return the document. Several in a row are a list, if each is one term."""
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for name, value in pairs:
-            if name in members:
-                finder = LineFinder(text)
-                finder.next(name)
-                raise repeated_key(name, finder.next(name))
-            members[name] = value
-        return members
-
-    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=without_repeats)
-    documents, starts, position = [], [], len(text) - len(text.lstrip())
-    while position < len(text):
-        starts.append(position)
-        document, position = decoder.raw_decode(text, position)
-        documents.append(document)
-        position = _SPACE.match(text, position).end()  # type: ignore[union-attr]
-    if len(documents) == 1:
-        return [documents[0]] if is_record(documents[0]) else documents[0]
-    if not any(map(is_operator, documents[:2])) or is_operator(documents):
-        return documents
-    raise FormatError(
-        f"The first JSON value has ended, so a second operator seems to start here. {WAY_OUT}",
-        text.count("\n", 0, starts[1]) + 1,
-    )
-
-
 def _read(document: Any, text: str, key: str | None) -> Reading:
-    found = dict(_operators(document, ())) or dict(_sums(document)) or {(): document}
-    paths = {"/".join(path): path for path in found}
+    operators = dict(_operators(document, ())) or dict(_last_resorts(document))
+    if not operators:
+        raise FormatError(f"The JSON fits no format: no Pauli string has a number. {SHAPES}")
+    paths = {_key(path): path for path in operators}
     main = [name for name in paths if name.strip().lower() in _MAIN_NAMES]
-    if () in found:
+    path = paths[main[0]] if len(main) == 1 else next(iter(operators))
+    if not path:
         check_no_key(key)
-        path: Path = ()
-    else:
-        path = paths[main[0] if key is None and len(main) == 1 else choose_key(paths, key)]
-    beside = dict(_beside(document, path, found))
-    remarks = _check_beside(beside, text, key is not None)
+    if key is None and (len(paths) == 1 or len(main) == 1 or _may_be_factors(operators[path])):
+        _check_whole(path, operators[path], _beside(document, path, operators, text), text)
+    if path and (key is not None or len(main) != 1):
+        path = paths[choose_key(paths, key)]
+    beside = _beside(document, path, operators, text)
+    ignored = [_key(place) for place, value in beside.items() if _is_ignored(place, value)]
+    message = f'The numbers under {listed(ignored)} are ignored, as is all under "metadata".'
+    remarks = [Remark(message)] if ignored else []
     if key is None and (others := [name for name in paths if paths[name] != path]):
-        remarks.append(others_remark("/".join(path), others))
+        remarks.append(others_remark(_key(path), others))
     finder = LineFinder(text)
     for name in path:
-        if not name.isdigit():
+        if isinstance(name, str):
             finder.next(name)
-    if isinstance(found[path], str):
-        reading = _read_sum(found[path], _stated_width(beside))
-    elif _is_matrix(found[path]):
-        reading = _read_matrix(found[path])
+    if isinstance(operator := operators[path], str):
+        reading = _read_sum(operator, _stated_width(beside))
+    elif _is_matrix(operator):
+        reading = _read_matrix(operator)
     else:
-        reading = read_terms(found[path], finder, _stated_width(beside))
+        reading = read_terms(operator, finder, _stated_width(beside))
     if ("data", "hf_array") in beside:
         reading = replace(reading, reversed_by="Symmer")
     return reading.noting(*remarks)
 
 
+def _key(path: Path) -> str:
+    return "/".join(map(str, path))
+
+
+def _name(path: Path) -> str:
+    return _key(path[-1:]).strip().lower()
+
+
+def _members(node: Any) -> Iterable[tuple[Any, Any]]:
+    return node.items() if isinstance(node, dict) else enumerate(node if type(node) is list else ())
+
+
 def _operators(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
-    """Yield the operators in a part of a document, with the names that lead to each."""
-    is_main = len(path) == 1 and path[0].strip().lower() in _MAIN_NAMES
+    """Yield the operators in a part of a document, with the way to each."""
+    is_main = len(path) == 1 and _name(path) in _MAIN_NAMES
     if is_operator(node) or (is_main and (node == [] or _is_matrix(node))):
         yield path, node
-    elif "metadata" not in path:
+    else:
         for name, member in _members(node):
-            if isinstance(member, dict | list):
+            if isinstance(member, dict | list) and name != "metadata":
                 yield from _operators(member, (*path, name))
 
 
-def _sums(document: Any) -> Iterator[tuple[Path, str]]:
-    """Yield the members that hold an operator's printout, such as OpenFermion's."""
-    for name, member in _members(document):
-        if name.lower() in _MAIN_NAMES and isinstance(member, str):
-            yield (name,), member
+def _last_resorts(document: Any) -> Iterator[tuple[Path, Any]]:
+    """Yield printouts such as OpenFermion's, or a document whose first key is a Pauli string."""
+    for at, (name, value) in enumerate(_members(document)):
+        if isinstance(value, str) and _name((name,)) in _MAIN_NAMES:
+            yield (name,), value
+        elif at == 0 and holds_string(name) and name.isupper():
+            yield (), document
+
+
+def _beside(document: Any, path: Path, operators: dict[Path, Any], text: str) -> dict[Path, Any]:
+    """Return the members that are not read, of each object or list on the way to an operator."""
+    holders = {other[:depth] for other in operators for depth in range(len(other) + 1)}
+    members, node = {}, document
+    for depth, step in enumerate(path):
+        members.update({(*path[:depth], name): value for name, value in _members(node)})
+        _check_keys({name: None for name, _ in _members(node) if name == step}, text)
+        node = node[step]
+    if isinstance(node, dict) and (columns := list(parallel_lists(node))):
+        columns += ["columns", "data"] if "columns" in node else []
+        members.update({(*path, name): node[name] for name in node if name not in columns})
+        node = {name: node[name] for name in node if name in columns}
+    # Symmer describes the molecule under "data", and its terms include the constant.
+    for place, value in list(members.items()):
+        if place[-1] == "data" and isinstance(value, dict) and place != path[: len(place)]:
+            members.update({(*place, name): inner for name, inner in members.pop(place).items()})
+    widths = {place[-1]: None for place in members if _name(place) in _WIDTH_NAMES}
+    _check_keys([node, widths], text)
+    return {place: value for place, value in members.items() if place not in holders}
+
+
+def _check_keys(node: Any, text: str) -> None:
+    """Refuse a repeated key anywhere in a part of the document that is read."""
+    for name, member in _members(node):
+        if isinstance(name, RepeatedKey):
+            finder = LineFinder(text)
+            finder.next(name)
+            raise repeated_key(name, finder.next(name))
+        _check_keys(member, text)
+
+
+def _may_be_factors(node: Any) -> bool:
+    """Return whether an operator has one letter and a whole number in each term."""
+    if isinstance(node, dict):
+        columns = [cells for cells in node.values() if isinstance(cells, list)]
+        node = list(map(list, zip(*columns, strict=False) if columns else node.items()))
+    elif isinstance(node, list):
+        node = [list(term.values()) if isinstance(term, dict) else term for term in node]
+    return holds_pairs(node)
+
+
+def _check_whole(path: Path, operator: Any, beside: dict[Path, Any], text: str) -> None:
+    """Refuse an operator that may be only a part of what the document describes."""
+    is_listed, last_name = _is_listed(path), _name(path)
+    # In a list, "terms" may be those of one product.
+    is_sum = bool(SUM_NAME.search(last_name)) and not (is_listed and "terms" in last_name)
+    is_product = _may_be_factors(operator) and (is_listed or not is_sum)
+    doubts = []
+    for place, value in beside.items():
+        name, is_list = _name(place), isinstance(value, list) and not holds_number(value)
+        if name in _WIDTH_NAMES or (place[-2:-1] == ("data",) and "data" not in path):
+            continue
+        if _is_ignored(place, value) and CONSTANT.search(name) and place[-2:-1] != ("data",):
+            raise FormatError(
+                f"The key {shown(place[-1])} may change the operator. Work it into the terms, or "
+                'move it under "metadata" to leave it out.',
+                LineFinder(text).next(place[-1]),
+            )
+        is_nameless = isinstance(place[-1], int) and (is_list or holds_number(value))
+        is_rival = name in ("hamiltonian", "terms") and not holds_number(value)
+        is_near = is_rival or _is_listed(place[:-1])
+        may_belong = is_product or is_nameless or (is_near and not is_sum)
+        is_harmless = name in _SILENT_NAMES or (_RESULT.search(name) and not is_listed)
+        is_coefficient = names_coefficient(name) and (is_listed or not is_list)
+        if is_coefficient or (may_belong and not is_harmless and _has_numbers(value)):
+            doubts.append(_key(place))
+    # A list of factors is no operator even if its coefficient is missing, or is its key.
+    if doubts or (is_product and holds_pairs(operator) and (is_listed or holds_number(last_name))):
+        part = "the factors of one term" if is_product else "only a part of it"
+        raise FormatError(
+            f"{_key(path)!r} may be the whole operator, or {part}"
+            + (f", together with {listed(doubts)}" if doubts else "")
+            + f". To read it alone, add key={_key(path)!r}. Otherwise give each term its whole "
+            'coefficient, as in [{"coeff": 0.5, "factors": [[1, "X"], [2, "Z"]]}].'
+        )
+
+
+def _is_listed(path: Path) -> bool:
+    return any(isinstance(step, int) for step in path)
+
+
+def _has_numbers(node: Any) -> bool:
+    return holds_number(node) or any(_has_numbers(member) for _, member in _members(node))
+
+
+def _is_ignored(place: Path, value: Any) -> bool:
+    """Return whether a member beside the operator has numbers to name. Words cannot change it."""
+    is_silent = place[-2:-1] == ("data",) and not CONSTANT.search(_name(place))
+    is_silent |= _name(place) in _SILENT_NAMES + _WIDTH_NAMES
+    return bool(value) and not is_silent and _has_numbers(value)
+
+
+def _stated_width(beside: dict[Path, Any]) -> int | None:
+    stated = [value for place, value in beside.items() if _name(place) in _WIDTH_NAMES]
+    if not stated or stated[-1] is None:
+        return None
+    width = coefficient_in(stated[-1], None)
+    if width is None or width.imag or not width.real.is_integer():
+        raise FormatError(f"{shown(stated[-1])} is not a number of qubits. Write a whole number.")
+    return int(width.real)
 
 
 def _read_sum(text: str, num_qubits: int | None) -> Reading:
@@ -127,67 +226,6 @@ def _read_sum(text: str, num_qubits: int | None) -> Reading:
     return replace(reading, remarks=tuple(Remark(message) for message, _ in reading.remarks))
 
 
-def _members(node: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(node, dict):
-        yield from node.items()
-    elif isinstance(node, list):
-        yield from ((str(at), member) for at, member in enumerate(node))
-
-
-def _beside(document: Any, path: Path, operators: dict[Path, Any]) -> Iterator[tuple[Path, Any]]:
-    """Yield the members that are not read, of each object on the way to an operator."""
-    holders = {other[:depth] for other in operators for depth in range(len(other) + 1)}
-    node = document
-    for depth in range(len(path) + 1):
-        used: Any = path[depth : depth + 1]
-        if depth == len(path):
-            used = parallel_lists(node) if isinstance(node, dict) else {}
-            if not used:
-                return
-            used = [*used, "data"] if "columns" in node else used
-        for name, member in node.items() if isinstance(node, dict) else ():
-            place = (*path[:depth], name)
-            if name == "data" and isinstance(member, dict) and name not in used:
-                yield from (((*place, inner), value) for inner, value in member.items())
-            elif name not in used and place not in holders:
-                yield place, member
-        if depth < len(path):
-            node = node[path[depth] if isinstance(node, dict) else int(path[depth])]
-
-
-def _check_beside(beside: dict[Path, Any], text: str, is_chosen: bool) -> list[Remark]:
-    """Refuse a constant beside the operator, and name other numbers. Words cannot change it."""
-    ignored = []
-    for place, value in beside.items():
-        name = place[-1].strip().lower()
-        has_numbers = isinstance(value, dict | list) or holds_number(value)
-        if name in _SILENT_NAMES + _WIDTH_NAMES or not has_numbers or not value:
-            continue
-        # Symmer describes the molecule under "data", and its terms include the constant.
-        is_description = place[-2:-1] == ("data",)
-        if CONSTANT.search(name) and not (is_chosen or is_description):
-            raise FormatError(
-                f"The key {shown(place[-1])} may change the operator. Work it into the terms, or "
-                'move it under "metadata" to leave it out.',
-                LineFinder(text).next(place[-1]),
-            )
-        if CONSTANT.search(name) or not is_description:
-            ignored.append("/".join(place))
-    if not ignored:
-        return []
-    return [Remark(f'The numbers under {listed(ignored)} are ignored, as is all under "metadata".')]
-
-
-def _stated_width(beside: dict[Path, Any]) -> int | None:
-    stated = [value for place, value in beside.items() if place[-1].strip().lower() in _WIDTH_NAMES]
-    if not stated or stated[-1] is None:
-        return None
-    width = coefficient_in(stated[-1], None)
-    if width is None or width.imag or not width.real.is_integer():
-        raise FormatError(f"{shown(stated[-1])} is not a number of qubits. Write a whole number.")
-    return int(width.real)
-
-
 def _is_matrix(node: Any) -> bool:
     match node:
         case [[_, _, *_] as row, list(), *_]:
@@ -196,11 +234,13 @@ def _is_matrix(node: Any) -> bool:
 
 
 def _read_matrix(rows: list[Any]) -> Reading:
-    check_shape((len(rows), len(rows[0])))
-    entries = []
-    for at, row in enumerate(rows):
-        cells = [coefficient_in(cell, None) for cell in row] if isinstance(row, list) else []
-        if len(cells) != len(rows) or None in cells:
-            raise FormatError(f"Row {at}, {shown(row)}, is not {len(rows)} numbers. Give them all.")
-        entries.append(cells)
-    return matrix_terms(np.array(entries))
+    rows = [row if isinstance(row, list) else [row] for row in rows]
+    try:
+        check_shape((len(rows), len(rows[0])))
+        entries = [[coefficient_in(cell, None) for cell in row] for row in rows]
+        for at, row in enumerate(entries):
+            if len(row) != len(rows) or None in row:
+                raise FormatError(f"Row {at} is not {len(rows)} numbers. Give them all.")
+        return matrix_terms(np.array(entries))
+    except FormatError as error:
+        raise with_both_readings(error, [list(map(str, row)) for row in rows]) from None

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from .cells import coefficient_in, holds_number, holds_string, sparse_string, string_in
-from .columns import Row, choose_columns, ignored_remarks, role_of
+from .cells import coefficient_of, holds_number, holds_pairs, holds_string, sparse_string, string_in
+from .columns import Row, choose_columns, ignored_remarks, names_coefficient, role_of
 from .errors import FormatError, shown
+from .json_parsing import LineFinder
 from .numerals import is_number
 from .reading import Reading
 from .terms import Term, check_count, summed_terms
@@ -16,23 +18,9 @@ SHAPES = (
     'Write {"XZ": 0.5}, [["XZ", 0.5]], [{"label": "XZ", "coeff": 0.5}] or '
     '{"labels": ["XZ"], "coeffs": [0.5]}.'
 )
-
-
-class LineFinder:
-    """Finds the lines of strings that are asked for in the order of the text, in one pass."""
-
-    def __init__(self, text: str) -> None:
-        self._text, self._position, self._line = text, 0, 1
-
-    def next(self, string: Any) -> int | None:
-        """Return the line on which a string is next found, if it is a string and is found."""
-        start = self._text.find(f'"{string}"', self._position) if isinstance(string, str) else -1
-        if start < 0:
-            self._position = len(self._text)
-            return None
-        self._line += self._text.count("\n", self._position, start)
-        self._position = start + 1
-        return self._line
+SUM_NAME = re.compile("hamilton|^h$|terms", re.IGNORECASE)
+"""The name of a whole operator, which is never that of one term's factors."""
+_WHOLE_NAMES = ("hamiltonian", "matrix")
 
 
 def is_operator(node: Any) -> bool:
@@ -61,7 +49,9 @@ def parallel_lists(node: dict[str, Any]) -> dict[str, list[Any]]:
     for name, value in numbered.items():
         if value.keys() == (rows := next(iter(numbered.values()))).keys():
             lists[name] = [value[row] for row in rows]
-    strings = [cells for cells in lists.values() if any(map(holds_string, cells[:3]))]
+    strings = [
+        cells for cells in lists.values() if any(_is_string_of(lists, cell) for cell in cells[:3])
+    ]
     if not strings or not any(cells and holds_number(cells[0]) for cells in lists.values()):
         return {}
     return {
@@ -79,8 +69,6 @@ def read_terms(node: Any, finder: LineFinder, num_qubits: int | None) -> Reading
         if lists := parallel_lists(node):
             return read_lists(lists, num_qubits)
         node = list(node.values()) if _is_numbered(node) else list(map(list, node.items()))
-    if not isinstance(node, list):
-        raise FormatError(f"{shown(node)} is not a list of terms. {SHAPES}", 1)
     check_count(len(node), None)
     ignored: dict[str, None] = {}
     reading = summed_terms(list(_terms(node, finder, ignored)), num_qubits)
@@ -104,15 +92,26 @@ def is_record(entry: Any) -> bool:
     """Return whether a value is one term, with names for its string and its coefficient."""
     if not isinstance(entry, dict) or len(entry) > 100 or parallel_lists(entry):
         return False
-    has_string = any(
-        holds_string(value) or (role_of(name) == "string" and value in ("", []))
+    strings = [
+        name
         for name, value in entry.items()
-    )
+        if (_is_string_of(entry, value) or (role_of(name) == "string" and value in ("", [])))
+        and not (SUM_NAME.search(name) and holds_pairs(value))
+    ]
     is_wrapper = any(
-        isinstance(value, list | dict) and not holds_string(value) and is_operator(value)
-        for value in entry.values()
+        is_operator(value) or (isinstance(value, list | str) and name.lower() in _WHOLE_NAMES)
+        for name, value in entry.items()
+        if name not in strings
     )
-    return has_string and not is_wrapper and any(map(holds_number, entry.values()))
+    has_number = any(map(holds_number, entry.values())) or any(map(names_coefficient, entry))
+    return bool(strings) and has_number and not is_wrapper
+
+
+def _is_string_of(holder: dict[str, Any], value: Any) -> bool:
+    """Return whether a value is a string. Plain pairs are one only beside a named coefficient."""
+    is_plain = holds_pairs(value) and (isinstance(value, dict) or is_operator(value))
+    others = (name for name in holder if holder[name] is not value)
+    return any(map(names_coefficient, others)) if is_plain else holds_string(value)
 
 
 def _is_term(entry: Any) -> bool:
@@ -164,9 +163,11 @@ def _listed_term(entry: Any, position: int, finder: LineFinder) -> Term:
     value: Any
     qubits: Any = None
     match entry:
-        case [str(string), value] if not is_number(string):
+        case [str(string), value] if not is_number(string) or isinstance(value, float):
             pass
-        case [value, str(string)] | [list(string), dict(value)]:
+        case [value, string] if isinstance(value, str) or holds_number(value):
+            pass
+        case [string, value]:
             pass
         case [str(string), float(real), float(imag)]:
             value = [real, imag]
@@ -175,11 +176,7 @@ def _listed_term(entry: Any, position: int, finder: LineFinder) -> Term:
         case _:
             raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {SHAPES}")
     line = finder.next(string)
-    coeff = coefficient_in(value, line)
-    if coeff is None:
-        raise FormatError(
-            f"{shown(string)} has {shown(value)} where a coefficient belongs. {SHAPES}", line
-        )
+    coeff = coefficient_of(string, value, line)
     if qubits is not None:
         return Term(sparse_string(string, [qubits], line), coeff, line)
     return Term(string_in(string, line), coeff, line)

@@ -13,6 +13,7 @@ from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error
 from .lines import Line, check_brackets, fields
 from .matrices import first_mismatch, matrix_terms
+from .misfits import with_both_readings
 from .numerals import ACCOUNTING, UNSIGNED, is_number, join_fortran_pairs, parse_number
 from .one_operator import WAY_OUT
 from .reading import Reading
@@ -48,14 +49,13 @@ def read_matrix_text(titles: list[Line], lines: list[Line]) -> Reading:
         _tightened(line) for line in _row_texts(with_decimal_points(lines, one_cell_rows=False))
     ]
     try:
-        matrix, numbers = _matrix(texts, names)
-    except FormatError:
+        return matrix_terms(*_matrix(texts, names))
+    except FormatError as error:
         # "0 -1j" is two typed entries, or one that NumPy padded. Only one reading is square.
         joined = [Line(number, _LOOSE_IMAGINARY.sub("", text)) for number, text in texts]
-        if joined == texts:
-            raise
-        matrix, numbers = _matrix(joined, names)
-    return matrix_terms(matrix, numbers)
+        if joined == texts or "Hermitian" in str(error):
+            raise with_both_readings(error, [_CELL.findall(text) for _, text in texts]) from None
+    return matrix_terms(*_matrix(joined, names))
 
 
 def _plain_numbers(text: str, line: int) -> str:
@@ -132,10 +132,12 @@ def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int
             f"one may start here. {WAY_OUT}",
             numbers[width],
         )
-    if width != len(rows):
+    # Padding is no advice for what is not Hermitian either.
+    if width != len(rows) or (width & (width - 1) and first_mismatch(matrix)):
+        flaw = "square" if width != len(rows) else "Hermitian"
         raise FormatError(
-            f"The matrix is not square: it has {len(rows)} rows of {width} entries. Give all 2^m "
-            "rows of 2^m entries, or a label beside each coefficient.",
+            f"The {len(rows)} x {width} numbers are not {flaw} and have no Pauli letters, so the "
+            "file fits no format. Give 2^m rows of 2^m entries, or a label beside each number.",
             numbers[-1],
         )
     return matrix, numbers

@@ -1,4 +1,4 @@
-"""Indexed Pauli strings as each tool spells them, rewritten in one spelling: ``X0 Z2``."""
+"""Pauli strings as each tool spells them, rewritten in one spelling: ``X0 Z2`` or ``ZIX``."""
 
 from __future__ import annotations
 
@@ -15,28 +15,29 @@ SIGNED_LABEL = re.compile("[+-]?[IXYZixyz]+")
 _LETTER = r"(?:(?<![A-Za-z_])|(?<=[0-9]i)|(?<=[^A-Za-z_]I))([IXYZixyz])"
 _QUBIT = r"(?:q|LineQubit)\([0-9]+\)|q?[0-9]+|\[[0-9]+\]|q\[[0-9]+\]"
 _INDEX = rf"_[0-9]+|_\{{[0-9]+\}}|q?\[[0-9]+\]|\((?:wires=)?(?:{_QUBIT})\)"
+_LISTED = rf"{FACTOR}(?:, ?{FACTOR})*"
+_LABEL_WITH_E = r"(?<![\w.])[exyz]{}(?![\w.]| ?=)"
 _DIGITS = re.compile("[0-9]+")
-_MARK = re.compile(rf"{_LETTER}[0-9]+(?![0-9.])")
+_MARK = re.compile(rf"(?!i){_LETTER}[0-9]+(?![0-9.])")  # A matrix may have i2 for 2i.
 _OTHER_QUBIT = re.compile(
     r"(?<![A-Za-z_])[XYZ](?:\((?:q\([^()\n]*\)|['\"A-Za-z_][^()\n]*)\)|[a-z]+\[[0-9, ]+\])"
     r"|(?:Grid|Named)Qubit\([^()\n]*\)"
 )
-_SPACED_TERM = re.compile(r" ?([-+(0-9.]\S*)((?: [IXYZ] [0-9]+)*) ?")
 
 
 def _index(text: str) -> str:
     return _DIGITS.findall(text)[0]
 
 
-def _sparse_term(found: re.Match[str]) -> str:
-    letters, qubits = found["letters"], _DIGITS.findall(found["qubits"])
+def _sparse_term(match: re.Match[str]) -> str:
+    letters, qubits = match["letters"], _DIGITS.findall(match["qubits"])
     if len(letters) != len(qubits):
         raise FormatError(
-            f"{shown(found[0])} has {len(letters)} letters and {len(qubits)} qubits. Give one "
+            f"{shown(match[0])} has {len(letters)} letters and {len(qubits)} qubits. Give one "
             "qubit for each letter."
         )
     string = " ".join(map("".join, zip(letters, qubits, strict=True))) or "I"
-    return "\n" * found[0].count("\n") + f"'{string}'"
+    return "\n" * match[0].count("\n") + f"'{string}'"
 
 
 # Each rule has a few characters that must occur for it to apply, which is quick to check.
@@ -57,19 +58,20 @@ _RULES = [
         (
             ["I(["],
             r"\bI\(\[([0-9, ]+)\]\)",
-            lambda found: " ".join(f"I{qubit}" for qubit in _DIGITS.findall(found[1])),
+            lambda match: " ".join(f"I{qubit}" for qubit in _DIGITS.findall(match[1])),
         ),
-        (["(", "_", "["], rf"{_LETTER}({_INDEX})", lambda found: found[1] + _index(found[2])),
+        (["(", "_", "["], rf"{_LETTER}({_INDEX})", lambda match: match[1] + _index(match[2])),
         # The keys of OpenFermion's and Cirq's dicts.
         (
             ["'", '"', "LineQubit"],
             rf"""\(({_QUBIT}), ?['"]?([XYZ])['"]?\)(?=,\)|\)+ ?:|\}}\)|,\s?\((?:{_QUBIT}),)""",
-            lambda found: found[2] + _index(found[1]),
+            lambda match: match[2] + _index(match[1]),
         ),
+        # Commas between the factors of such a key, or of a quoted string.
         (
-            ["):"],
-            rf"\(\{{?({FACTOR}(?:, ?{FACTOR})*),?\}}?\)(?=:)",
-            lambda found: found[1].replace(",", " ").replace("  ", " "),
+            ["):", "'", '"'],
+            rf"""\(\{{?{_LISTED},?\}}?\)(?=:)|(?<=['"]){_LISTED}(?=['"])""",
+            lambda match: " ".join(re.findall(FACTOR, match[0])),
         ),
         # Qiskit's sparse lists.
         (
@@ -89,7 +91,7 @@ def respelled(text: str) -> str:
     for needles, pattern, replacement in _RULES:
         if any(needle in text for needle in needles):
             text = pattern.sub(replacement, text)
-    return _without_spaces(text)
+    return text
 
 
 def has_factors(text: str) -> bool:
@@ -99,23 +101,21 @@ def has_factors(text: str) -> bool:
 
 def check_qubits_are_numbers(text: str, lines: Sequence[int | None]) -> None:
     """Refuse respelled text that has a qubit with a name or with coordinates."""
-    if found := _OTHER_QUBIT.search(text):
+    if match := _OTHER_QUBIT.search(text):
         raise FormatError(
-            f"The qubit in {shown(found[0])} is not a number. Number the qubits from 0 first: "
+            f"The qubit in {shown(match[0])} is not a number. Number the qubits from 0 first: "
             "with qml.map_wires in PennyLane, or H.with_qubits(*cirq.LineQubit.range(n)) in Cirq.",
-            lines[text.count("\n", 0, found.start())],
+            lines[text.count("\n", 0, match.start())],
         )
 
 
-def _without_spaces(text: str) -> str:
-    """Rewrite Qulacs's ``0.5 X 0 Z 1``, unless it may be rows like ``0 X 1`` of a table."""
-    if not re.search("[XYZ] [0-9]", text):
+def with_identity_as_i(text: str, last_lines: str) -> str:
+    """Rewrite labels like iQCC's ``ezz`` as ``IZZ``, if the last lines have no other kind."""
+    labels = re.findall(_LABEL_WITH_E.format("+"), last_lines)
+    if not labels or re.search("[IXYZ]", last_lines):
         return text
-    is_certain = " + " in text
-    for piece in re.split(r" \+\s|\n(?:\+ )?", text):
-        if (term := _SPACED_TERM.fullmatch(piece)) is None:
-            return text
-        is_certain |= bool(term[2]) and not term[1].isdigit()
-    if not is_certain:
+    label = re.compile(_LABEL_WITH_E.format(f"{{{len(labels[-1])}}}"))
+    letters = set("".join(label.findall(text)))
+    if "e" not in letters or len(letters) < 2:
         return text
-    return re.sub("(?<= [IXYZ]) (?=[0-9])", "", text)
+    return label.sub(lambda match: match[0].replace("e", "i").upper(), text)

@@ -9,19 +9,26 @@ from typing import NamedTuple
 
 from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error, ends_in_sign, repeated_key, shown
+from .indexed_strings import string_of
 from .lines import Line, check_brackets, fields
 from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
 from .one_operator import check_one_list, check_one_sum
 from .reading import Reading
+from .spellings import STRING
 from .terms import Term, check_count, summed_terms
 
 _MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")
-_TOKEN = re.compile(
-    rf"(?P<number>(?<![\w.])[+-]?{MAGNITUDE}(?![0-9.])|\( ?[+-]?{MAGNITUDE} ?\))"
-    r"|(?P<label>(?:(?<![\w.])[+-])?[IXYZixyz]+(?![\w.]))"
-    r"|(?P<sign>[+-])|(?P<star>\*)|(?P<bracket>[(\[{])"
-    r"""|(?P<gap>[ ,;:=|"')\]}]+|\bcoeffs=)|(?P<other>[^ ,;:|"'()\[\]{}*]+)"""
+_LABEL_TOKEN, _INDEXED_TOKEN = (
+    re.compile(
+        rf"(?P<number>(?<![\w.])[+-]?{MAGNITUDE}(?![0-9.])|\( ?[+-]?{MAGNITUDE} ?\))"
+        rf"|(?P<label>(?:(?<![\w.])[+-])?(?:{string}[IXYZixyz]+)(?![\w.]))"
+        r"|(?P<sign>[+-])|(?P<star>\*)|(?P<bracket>[(\[{])"
+        r"""|(?P<gap>[ ,;:=|"')\]}]+|\bcoeffs=)|(?P<other>[^ ,;:|"'()\[\]{}*]+)"""
+    )
+    for string in ("", f"{STRING}|")
 )
+# A space after a qubit's number keeps a comma from being decimal. An empty string becomes I.
+_QUBIT_OR_EMPTY = re.compile(r"""''|""|((?<=[IXYZixyz])[0-9]+(?=,))""")
 _INDEX_NAMES = ("index", "idx", "id", "i", "n", "no", "no.", "nr", "row", "term", "unnamed")
 _PLUS_BETWEEN_TERMS = re.compile(r"[0-9.)] ?\*? ?[IXYZ]+ ?\+[^IXYZ,]{1,80}[IXYZ]")
 _OLD_CUDA_Q = re.compile(r"\[\S+j\] [IXYZ]+")
@@ -46,21 +53,25 @@ def is_term_text(lines: list[Line]) -> bool:
     """
     if not any(_MARK.search(text) for _, text in lines[:4]):
         return False
-    units = 0
-    for _, text in lines:
-        for mark in _MARK.finditer(text):
-            if mark[0] not in ("i", "I"):
-                return True
-            units += 1
-    return units == 1
+    marks = (mark[0] for _, text in lines for mark in _MARK.finditer(text))
+    return any(mark not in ("i", "I") for mark in marks) or (
+        sum(len(_MARK.findall(text)) for _, text in lines) == 1
+    )
 
 
-def read_term_text(titles: list[Line], lines: list[Line]) -> Reading:
+def read_term_text(
+    titles: list[Line], lines: list[Line], num_qubits: int | None, *, has_indices: bool = False
+) -> Reading:
     """Return the terms of the data; the last title may name the columns."""
     header = titles[-1].text if titles else ""
     check_brackets(lines)
     check_one_list(lines)
-    rows = list(_rows(with_decimal_points(lines, one_cell_rows=True)))
+    cells = [
+        Line(number, _QUBIT_OR_EMPTY.sub(lambda cell: f"{cell[1] or 'I'} ", text))
+        for number, text in (lines if has_indices else [])
+    ]
+    token = _INDEXED_TOKEN if has_indices else _LABEL_TOKEN
+    rows = list(_rows(with_decimal_points(cells or lines, one_cell_rows=True), token))
     if not rows:
         raise FormatError(f"The file holds no terms. {_WAY_OUT}", lines[0].number)
     items = [item for row in rows for item in row]
@@ -82,12 +93,12 @@ def read_term_text(titles: list[Line], lines: list[Line]) -> Reading:
             is_joined = any(_PLUS_BETWEEN_TERMS.search(text) for _, text in lines)
             check_one_sum(lines, is_joined and not rows[0][0].is_label)
     if lines[0].text.startswith("{"):
-        first_places: dict[object, int] = {}
-        for place, (label, _, line) in enumerate(terms):
-            if first_places.setdefault(label, place) != place:
-                raise repeated_key(str(label), line)
+        first_places: dict[str, int] = {}
+        for place, (text, _, line, *_) in enumerate(item for item in items if item.is_label):
+            if first_places.setdefault(" ".join(sorted(text.lstrip("+-").split())), place) != place:
+                raise repeated_key(text, line)
     try:
-        reading = summed_terms(terms)
+        reading = summed_terms(terms, num_qubits)
     except FormatError as error:
         if "not Hermitian" not in str(error) or not _is_table_row(rows[0]):
             raise
@@ -115,7 +126,7 @@ def _has_parallel_lists(rows: list[list[_Item]], lines: list[Line]) -> bool:
     return start != [False, False, True] or sum(map(len, rows)) == 4
 
 
-def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
+def _rows(lines: list[Line], grammar: re.Pattern[str]) -> Iterator[list[_Item]]:
     """Yield each line's labels and numbers. A sign that stands alone carries over a line end."""
     sign, star, count = "", False, 0
     for number, text in lines:
@@ -124,10 +135,10 @@ def _rows(lines: list[Line]) -> Iterator[list[_Item]]:
         if text.endswith("-") and _LOOSE_DASH.search(text):
             raise _loose_signs(text, number)
         spelled = join_fortran_pairs(text) if "(" in text else text
-        for token in _TOKEN.finditer(spelled):
+        for token in grammar.finditer(spelled):
             kind, word = token.lastgroup, token[0]
-            if kind == "number" and word[0] == "(" and not is_sum and word[1].isdigit():
-                _check_not_accounting(word, number)
+            if kind == "number" and not is_sum and re.fullmatch(r"\([0-9].*(?<![ijJ ]) ?\)", word):
+                raise accounting_error(word, number)
             if kind in ("number", "label"):
                 row.append(_Item(word, kind == "label", number, sign == "-", star))
                 sign, star, count = "", False, count + 1
@@ -155,11 +166,6 @@ def _loose_signs(text: str, line: int) -> FormatError:
     )
 
 
-def _check_not_accounting(word: str, line: int) -> None:
-    if word.rstrip(" )")[-1] not in "ijJ":
-        raise accounting_error(word, line)
-
-
 def _term(first: _Item, second: _Item) -> Term:
     if first.is_label == second.is_label:
         raise _unpaired(first)
@@ -172,9 +178,12 @@ def _term(first: _Item, second: _Item) -> Term:
             label.line,
         )
     coeff = parse_number(number.text, number.line)
-    if first.after_minus != label.text.startswith("-"):
-        coeff = -coeff
-    return Term(label.text.lstrip("+-"), coeff, label.line)
+    return _signed(label, -coeff if first.after_minus else coeff)
+
+
+def _signed(label: _Item, coeff: complex) -> Term:
+    string = string_of(label.text.lstrip("+-"), label.line)
+    return Term(string, -coeff if label.text[0] == "-" else coeff, label.line)
 
 
 def _unpaired(item: _Item) -> FormatError:
@@ -246,7 +255,7 @@ def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
             )
         first, second = (parse_number(part.text, line) for part in parts)
         coeff = from_parts(second, first, line) if is_swapped else from_parts(first, second, line)
-        yield Term(label.text.lstrip("+-"), -coeff if label.text[0] == "-" else coeff, line)
+        yield _signed(label, coeff)
 
 
 def _check_titles(titles: list[Line], width: int) -> None:

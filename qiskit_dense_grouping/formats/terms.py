@@ -41,7 +41,7 @@ def summed_terms(terms: Sequence[Term], num_qubits: int | None = None) -> Readin
         raise FormatError("The file holds no terms. Give at least one label and its coefficient.")
     named = [term.string for term in terms if term.string != {}]
     is_indexed = not named or any(isinstance(string, dict) for string in named)
-    labels = list(labels_of(terms, num_qubits) if is_indexed else _checked(terms, num_qubits))
+    labels = list(_labels_of(terms, num_qubits) if is_indexed else _checked(terms, num_qubits))
     sums: dict[str, complex] = {}
     repeats: dict[str, int | None] = {}
     for label, term in zip(labels, terms, strict=True):
@@ -76,7 +76,7 @@ def summed_terms(terms: Sequence[Term], num_qubits: int | None = None) -> Readin
     return reading.noting(Remark(message, line))
 
 
-def labels_of(terms: Sequence[Term], num_qubits: int | None) -> Iterator[str]:
+def _labels_of(terms: Sequence[Term], num_qubits: int | None) -> Iterator[str]:
     """Yield labels for numbered factors, as wide as the file states or the highest qubit needs."""
     strings: list[Factors] = []
     for string, _, line in terms:

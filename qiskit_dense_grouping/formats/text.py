@@ -7,20 +7,25 @@ import re
 from contextlib import suppress
 
 from .errors import FormatError
-from .fermions import check_on_qubits
 from .indexed_text import read_indexed_text
 from .json_document import read_json
 from .keys import ChoiceError, check_no_key
 from .lines import Line, content_lines
 from .matrix_market import is_matrix_market, read_matrix_market
 from .matrix_text import read_matrix_text
+from .misfits import no_format_error, other_operator_error
 from .numerals import with_python_numerals
 from .reading import Reading
+from .spellings import with_identity_as_i
 from .table import read_table
 from .term_text import is_term_text, read_term_text
-from .titles import bare_data, prose_error, split_titles, title_remarks
+from .titles import bare_data, prose_error, split_titles, stated_width, title_remarks
 
-_NAMED_MEMBER = re.compile(r"'[A-Za-z_ ]*[A-HJ-Wa-hj-w][A-Za-z_ ]*':")
+# A Python literal with a named member, or with a list of factors inside, is read as JSON is.
+_NESTED_LITERAL = re.compile(
+    r"'[A-Za-z_ ]*[A-HJ-Wa-hj-w][A-Za-z_ ]*':"
+    r"|\S\s*[\[(]{2}(?:[0-9]+, ?'[IXYZ]'|'[IXYZ]', ?[0-9]+)[\])]"
+)
 _PYTHON_TO_JSON = str.maketrans("'()", '"[]')
 _COLUMN_NAMES = re.compile(r'[ ,;"]*(?:[XYZIxyzi]_?[0-9]+[ ,;"]*)+')
 
@@ -33,9 +38,8 @@ def read_text(text: str, key: str | None, num_qubits: int | None = None) -> Read
     try:
         return _read_document(text, key, num_qubits)
     except FormatError as error:
-        if not isinstance(error, ChoiceError):
-            check_on_qubits(text)
-        raise
+        cause = None if isinstance(error, ChoiceError) else other_operator_error(text)
+        raise cause or error from None
 
 
 def _read_document(text: str, key: str | None, num_qubits: int | None) -> Reading:
@@ -44,19 +48,19 @@ def _read_document(text: str, key: str | None, num_qubits: int | None) -> Readin
     if not (lines and lines[0].text.startswith(("{", "["))):
         return _read_lines(lines, text, key, num_qubits)
     if not any('"' in line.text for line in lines):
-        if _NAMED_MEMBER.search(text):
+        if _NESTED_LITERAL.search(text):
             with suppress(json.JSONDecodeError):
-                return read_json(_rejoined(lines).translate(_PYTHON_TO_JSON), key)
+                literal = re.sub(r"\b(?:None|True|False)\b", "null", _rejoined(lines))
+                return read_json(literal.translate(_PYTHON_TO_JSON), key)
         return _read_lines(lines, text, key, num_qubits)
     # A string may hold a #, so comments are taken out only as far as is needed.
     raw = text.split("\n")
     whole = [Line(number, raw[number - 1]) for number, _ in lines]
-    with suppress(json.JSONDecodeError):
-        return read_json(_rejoined(whole), key)
-    try:
-        return read_json(_rejoined(lines), key)
-    except json.JSONDecodeError as error:
-        broken = FormatError(f"The JSON is broken: {error.msg}. Mend it there.", error.lineno)
+    for kept in (whole, lines):
+        try:
+            return read_json(_rejoined(kept), key)
+        except json.JSONDecodeError as error:
+            broken = FormatError(f"The JSON is broken: {error.msg}. Mend it there.", error.lineno)
     try:
         return _read_lines(lines, text, key, num_qubits)  # Python's tuples are not JSON.
     except FormatError:
@@ -74,6 +78,8 @@ def _rejoined(lines: list[Line]) -> str:
 
 
 def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int | None) -> Reading:
+    if (plain := with_identity_as_i(text, " ".join(line.text for line in lines[-3:]))) != text:
+        text, lines = plain, content_lines(plain)
     titles, data = split_titles(lines)
     if not data:
         raise FormatError(
@@ -92,15 +98,21 @@ def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int |
     has_names = len(data) > 2 and _COLUMN_NAMES.fullmatch(data[0].text)
     if has_names and not any(re.search("[IXYZxyz]", line.text) for line in data[1:]):
         titles, data = [*titles, data[0]], data[1:]
+    bare = data
     try:
         names, bare = bare_data(data)
         return _read_data(titles, bare, num_qubits).noting(*title_remarks(titles + names))
     except FormatError as error:
+        if width := stated_width(data):
+            return _read_data([], data[1:], width).noting(*title_remarks(titles))
         blamed = next((line for line in data if line.number == error.line), None)
-        raise (blamed and prose_error(blamed, blamed is data[0])) or error from None
+        prose = blamed and prose_error(blamed, blamed is data[0])
+        raise no_format_error(bare) or prose or error from None
 
 
 def _read_data(titles: list[Line], data: list[Line], num_qubits: int | None) -> Reading:
     if reading := read_indexed_text(data, num_qubits):
         return reading
-    return read_term_text(titles, data) if is_term_text(data) else read_matrix_text(titles, data)
+    if is_term_text(data):
+        return read_term_text(titles, data, num_qubits)
+    return read_matrix_text(titles, data)

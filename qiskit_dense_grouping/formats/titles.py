@@ -25,6 +25,8 @@ _LIKE_DATA = re.compile(
     r"|[0-9.)] ?\*? ?[IXYZ]+(?![A-Za-z])|\* ?[ixyz]+(?![A-Za-z])"  # a term in a sum
     r"|^[Hh]\w* ?= ?[-+(0-9.]|[0-9.)] ?[+*-]$"  # the start of a sum
     r"|^[^ ,;]+ ?[,;] ?[0-9]+[,;]*$|^[0-9]+ ?[,;] ?[^ ,;]+$"  # two cells, one an integer
+    r"|^(?!(?i:label|term|pauli|.*coef))"  # or one a string, unless the other is a column's name
+    rf"(?:[^ ,;]+(?:[,;]| ?\* ?){STRING}|{STRING}[,;][^ ,;]*)[,;]*$"
 )
 _PROSE = re.compile(r"[A-HK-Wa-hk-w]{2}")
 _NAME = re.compile(
@@ -34,6 +36,7 @@ _LIST_NAME = re.compile(r"(?:labels|paulis|strings|ops|coef\w*|weights) ?[:=] ?(
 _NAMED_NUMBER = re.compile(rf"{_NAME.pattern}[+-]?{UNSIGNED}(?: (?![IXYZixyz]+\b)[A-Za-z.]+)?[,;]*")
 _OPERATOR_NAME = re.compile(r"(?:H[0-9_]*|H_\w+|[Hh]am\w*) ?=")
 _COUNT = re.compile(r"qubit|term|site|size|dim|run|version|seed|spin|^n\b", re.IGNORECASE)
+_COUNTS = re.compile(r"([1-9][0-9]*)[ ,;]+([0-9]+)(?:[ ,;]+(?i:real|complex))?[,;]*")
 _JULIA_TITLE = re.compile(r"[0-9]+\*[0-9]+ [A-Za-z][\w.]*\{.*\}:")
 _PANDAS_FOOTER = re.compile(r"(?:Name: .*, )?dtype: \w+")
 _REAL_SCALAR = re.compile(
@@ -75,6 +78,20 @@ def bare_data(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     return names, data
 
 
+def stated_width(data: list[Line]) -> int | None:
+    """Return the qubits that a first line like iQCC's ``4 15 real`` counts, before the terms."""
+    counts = _COUNTS.fullmatch(data[0].text)
+    if not counts or not any(re.search(r"[XYZ]|II|\b[ixyz]{2}", text) for _, text in data[1:4]):
+        return None
+    if int(counts[2]) != len(data) - 1:
+        raise FormatError(
+            f"{shown(data[0].text)} seems to count the qubits and the terms, but the lines below "
+            f"number {len(data) - 1:,}. Save the file in full, or start this line with #.",
+            data[0].number,
+        )
+    return int(counts[1])
+
+
 def check_complete(text: str, line: int | None) -> None:
     """Refuse the dots with which a long printout skips entries."""
     if "..." in text:
@@ -91,11 +108,12 @@ def title_remarks(titles: list[Line]) -> list[Remark]:
     for number, text in titles:
         numbers = list(filter(is_number, fields(_DATE.sub(" ", text))))
         is_count = all(map(str.isdigit, numbers)) and not re.search(FACTOR, text)
-        if is_count and (_COUNT.search(text) or not re.search("[=:] ?[0-9]", _DATE.sub("", text))):
-            continue
-        if numbers and not _JULIA_TITLE.fullmatch(text):
+        has_value = not _COUNT.search(text) and re.search("[=:] ?[0-9]", _DATE.sub("", text))
+        may_be_constant = numbers and (has_value or not is_count)
+        may_be_term = re.fullmatch(rf"\S+ {STRING}|{STRING} \S+", respelled(text))
+        if may_be_term or (may_be_constant and not _JULIA_TITLE.fullmatch(text)):
             message = (
-                f"{shown(text)} is skipped as a title. If its number belongs to the operator, "
+                f"{shown(text)} is skipped as a title. If it belongs to the operator, "
                 "write it as a term; if not, start the line with #."
             )
             remarks.append(Remark(message, number))
