@@ -17,7 +17,8 @@ from qiskit.transpiler import Target
 
 from . import pickles
 from .cache import BoundedCache, digest
-from .estimation.calibration import Calibration
+from .estimation.noise.calibration import Calibration
+from .estimation.noise.readout import Readout
 from .grouping.strategy import Strategy
 from .job import DenseJob
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
@@ -29,12 +30,13 @@ from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
 from .primitives.estimator import EstimatorAdapter
 from .primitives.looking import device_name, is_gaussian, target_of
-from .primitives.makers import count_resonators, warn_of_invented_shots
+from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
 from .primitives.seeding import checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
 from .record.ledger import Ledger
 from .rounds.batches import BatchMaker, Choices
+from .rounds.copies import learned_shots_a_copy
 from .rounds.learning import recall, remember
 from .rounds.schedule import Schedule
 from .rounds.step import every_task
@@ -71,7 +73,8 @@ class DenseEstimator(BaseEstimatorV2):
             pub's own. It steers any split but the uniform one, and the circuits of ``tailored``.
             A bad one costs variance, and under a fixed budget adds no bias.
         readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
-            ``"full"`` all states of the measured qubits.
+            ``"full"`` all states of the measured qubits. ``"auto"`` corrects the readout wherever
+            ``rotation_mitigation`` acts, and ``False`` keeps that from acting by itself.
         rotation_mitigation: ``True`` twirls the rotations, and measures and divides out their noise
             and the readout's. ``"auto"`` does so under the strategies ``auto`` and ``tailored``,
             where the device states its noise and the predicted error falls.
@@ -95,7 +98,7 @@ class DenseEstimator(BaseEstimatorV2):
         max_shots_per_circuit: int | None = None,
         allocation: str | None = None,
         reference_state: Any = None,
-        readout_mitigation: bool | str = False,
+        readout_mitigation: bool | str = "auto",
         rotation_mitigation: bool | str = "auto",
         seed: int | np.random.Generator | None = None,
     ) -> None:
@@ -123,9 +126,12 @@ class DenseEstimator(BaseEstimatorV2):
                 f"{self._budget.describe()} is about shots, and {type(primitive).__name__} takes "
                 "none. Wrap a sampler or a backend, or nothing for the built-in simulation."
             )
-        self._readout, self._rotation = readout_mitigation, rotation_mitigation
+        self._readout = False if readout_mitigation == "auto" else readout_mitigation
+        # The rotations' noise cannot be told from the readout's, so False leaves both in.
+        is_refused = not readout_mitigation and rotation_mitigation == "auto"
+        self._rotation = False if is_refused else rotation_mitigation
         self._seed = checked_seed(seed)
-        self._calibration = Calibration(full=readout_mitigation == "full")
+        self._calibration = Calibration(Readout(full=readout_mitigation == "full"))
         self._refreshes = 0
         # A digest of the stated noise and the primitive's options that the calibration is for.
         self._conditions: str | None = None
@@ -192,7 +198,7 @@ class DenseEstimator(BaseEstimatorV2):
                 "There is no calibration to refresh: readout_mitigation is off, and so is "
                 "rotation_mitigation with these options on this primitive."
             )
-        self._calibration = Calibration(self._calibration.full)
+        self._forget_calibration()
         self._refreshes += 1
 
     def find_unique_layers(
@@ -219,9 +225,9 @@ class DenseEstimator(BaseEstimatorV2):
         return pickles.pickled(self._arguments, self._calibration, self._conditions, extra)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        arguments, tables, conditions, extra = pickles.unpickled(state)
+        arguments, calibration, conditions, extra = pickles.unpickled(state)
         DenseEstimator.__init__(self, **arguments)
-        self._calibration = Calibration(self._calibration.full, **tables)
+        self._calibration = calibration
         self._conditions = conditions
         for name, value in extra.items():
             setattr(self, name, value)
@@ -249,9 +255,14 @@ class DenseEstimator(BaseEstimatorV2):
         for schedule in maker.schedules:
             schedule.batch.corrects_readout = bool(self._readout)
             schedule.prior = recall(self._priors, schedule)
-        # Other pubs, or a split learned from earlier shots, get other random numbers.
+        # Other pubs get other random numbers, and so does whatever builds on earlier shots.
         calls = sum(schedule.prior.calls for schedule in maker.schedules if schedule.prior)
-        content = chain([calls, self._refreshes], (pub.fingerprint() for pub in pubs))
+        known = self._calibration
+        checks = known.gate_shots + sum(counts.sum() for counts in known.readout.tables.values())
+        content = chain(
+            [calls, self._refreshes, *[int(checks)] * bool(checks)],
+            (pub.fingerprint() for pub in pubs),
+        )
         rng = generator_for(self._seed, self._primitive, content)
         adapter = self._adapter(exact, rng, adapter.device).suited_to(maker.batches)
         ledger = Ledger(
@@ -259,7 +270,12 @@ class DenseEstimator(BaseEstimatorV2):
             maker.outlines,
             maker.batches,
             device_name(self._primitive),
-            self._calibration,
+            replace(
+                self._calibration,
+                stated=adapter.device.stated_errors,
+                may_recompile=other_backend(self._primitive) is not None,
+            ),
+            may_drift=not adapter.traits.seeded,
             seed=int(rng.integers(1 << 63)),
             mitigation=adapter.traits.mitigation,
         )
@@ -302,8 +318,11 @@ class DenseEstimator(BaseEstimatorV2):
         conditions = digest(device.key, options) + device.noise_key
         # A pickle may hold only the first digest, or none.
         if not conditions.startswith(self._conditions or ""):
-            self._calibration = Calibration(self._calibration.full)
+            self._forget_calibration()
         self._conditions = conditions
+
+    def _forget_calibration(self) -> None:
+        self._calibration = Calibration(Readout(self._calibration.readout.full))
 
     def _may_mitigate(self) -> bool:
         adapter = self._adapter()
@@ -313,8 +332,17 @@ class DenseEstimator(BaseEstimatorV2):
         self, refreshes: int, conditions: str | None, ledger: Ledger, schedules: list[Schedule]
     ) -> None:
         """Keep what the next call can use of a finished one."""
-        if (refreshes, conditions) == (self._refreshes, self._conditions):
-            self._calibration = self._calibration.merged(ledger.results.calibration)
+        is_current = (refreshes, conditions) == (self._refreshes, self._conditions)
+        if is_current and ledger.is_calibrated:
+            results, before = ledger.results, self._calibration.shots_a_copy
+            shown = (
+                learned_shots_a_copy(
+                    before, results.estimate(one.number), results.counted(one.number)
+                )
+                for one in schedules
+            )
+            shots_a_copy = min(filter(None, shown), default=before)
+            self._calibration = replace(results.update.calibration, shots_a_copy=shots_a_copy)
         remember(self._priors, schedules, ledger.results)
 
 

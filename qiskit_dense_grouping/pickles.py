@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .estimation.calibration import Calibration
+from .estimation.noise.calibration import Calibration
+from .estimation.noise.readout import Readout
+from .job.objects import Flattener, Restorer
 
 VERSION = 3
 
@@ -18,26 +20,34 @@ def pickled(
     arguments: Plain, calibration: Calibration, conditions: str | None, extra: Plain
 ) -> Plain:
     """Return an estimator's state. It names no class of this package, so classes may move."""
-    names = ("readout", "mirrors", "probes", "outcomes")
-    tables = {name: getattr(calibration, name) for name in names}
+    objects = Flattener()
     return {
         "version": VERSION,
         "arguments": arguments,
-        "calibration": tables,
+        "calibration": (objects.flat(calibration), objects.table),
         "conditions": conditions,
         "extra": extra,
     }
 
 
-def unpickled(state: Plain) -> tuple[Plain, Plain, str | None, Plain]:
-    """Return the arguments, the calibration's tables and conditions, and a user's attributes."""
+def unpickled(state: Plain) -> tuple[Plain, Calibration, str | None, Plain]:
+    """Return the arguments, the calibration and its conditions, and a user's attributes."""
     if state.get("version", 1) > VERSION:
         raise ValueError(
             f"This DenseEstimator was pickled in format {state['version']}, which is newer than "
             f"this release reads ({VERSION}). Upgrade qiskit-dense-grouping."
         )
+    if state.get("version") == VERSION:
+        reference, table = state["calibration"]
+        calibration = Restorer(table).restored(reference)
+        return state["arguments"], calibration, state["conditions"], state["extra"]
     if "version" in state:
-        return state["arguments"], state["calibration"], state.get("conditions"), state["extra"]
+        # Its False was the default, and meant what "auto" does now. Its rotations' tables name no
+        # gates, so no model can be fitted to them and no check can be held against them.
+        option = state["arguments"]["readout_mitigation"] or "auto"
+        calibration = Calibration(Readout(option == "full", state["calibration"]["readout"]))
+        arguments = {**state["arguments"], "readout_mitigation": option}
+        return arguments, calibration, state.get("conditions"), state["extra"]
     planner, known = vars(state["_planner"]), state["_calibration"]
     arguments = {
         **vars(state["_budget"]),
@@ -48,8 +58,13 @@ def unpickled(state: Plain) -> tuple[Plain, Plain, str | None, Plain]:
         "synthesis": "auto" if planner["synthesis"] == "direct" else planner["synthesis"],
         "max_two_qubit_gates": planner["cap"],
         "reference_state": planner["reference_state"],
-        "readout_mitigation": known is not None and ("full" if known.full else True),
+        "readout_mitigation": "auto" if known is None else "full" if known.full else True,
         "seed": state["_seed"],
     }
     extra = {name: value for name, value in state.items() if name not in _FIRST}
-    return arguments, {"readout": known.counts} if known else {}, None, extra
+    return (
+        arguments,
+        Calibration(Readout(known.full, known.counts) if known else Readout()),
+        None,
+        extra,
+    )

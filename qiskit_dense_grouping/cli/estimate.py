@@ -53,7 +53,7 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         target_error=options.target_error,
         allocation=options.allocation,
         reference_state=states.reference(options.reference_state),
-        readout_mitigation=options.readout_mitigation,
+        readout_mitigation=options.readout_mitigation or "auto",
         rotation_mitigation=(
             "auto" if options.rotation_mitigation is None else options.rotation_mitigation
         ),

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra.bits import Floats
-from .calibration import Calibration
 from .data import Moments, Outcomes, StringMeans
 from .group_reading import GroupReading, read_groups
+from .noise.model import NoiseModel
 from .runs import Reading, Run
 from .strings import covariance_of_strings
 
 
 def shot_correlations(
-    readings: Sequence[Reading], calibration: Calibration, twirl_variance: Floats
+    readings: Sequence[Reading], noise: NoiseModel, twirl_variance: Floats
 ) -> Floats:
     """Return the correlations that shots and twirls give, of shape (sets, observables, same).
 
@@ -23,12 +23,12 @@ def shot_correlations(
 
     Args:
         readings: The runs of one batch, with their weights.
-        calibration: What corrects them.
+        noise: What corrects them.
         twirl_variance: What the twirls add to each value's variance, of shape (sets, observables).
     """
     num_sets, count = twirl_variance.shape
     of_shots, of_twirls = np.zeros((2, num_sets, count, count))
-    for group in read_groups([reading.with_outcomes() for reading in readings], calibration):
+    for group in read_groups([reading.with_outcomes() for reading in readings], noise):
         within = np.zeros((num_sets, *[len(group.observables)] * 2))
         for run, share in group.runs:
             within[run.sets] += share**2 * _run_covariance(group, run)

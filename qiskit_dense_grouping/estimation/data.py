@@ -88,6 +88,7 @@ class Moments:
         slots: Where shot n may share its random numbers with other circuits' shot n: how far the
             shots move the value, counted from the first and from the last, along a last axis.
         twirl_variance: The part of ``variance`` that a wrapped estimator's randomizations add.
+        events: How many of the shots carry the variance, where outcomes show that.
     """
 
     shots: int
@@ -101,6 +102,7 @@ class Moments:
     excess: tuple[Floats, Floats, float] | None = None
     slots: tuple[Floats, Floats] | None = None
     twirl_variance: Floats | float = 0.0
+    events: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,10 +121,12 @@ class Simulated:
 
     Attributes:
         moments: Those of the weights that it was given.
+        largest_coeffs: The size of each observable's largest one.
         source: The circuit behind them, or what makes that when it is first needed.
     """
 
     moments: Moments
+    largest_coeffs: Floats
     source: SimulatedCircuit | Callable[[], SimulatedCircuit]
 
     @property

@@ -22,6 +22,7 @@ from ..synthesis.connectivity import Connectivity
 from ..synthesis.gates import diagonalize
 from ..synthesis.rotation import synthesize
 from .data import Outcomes, SimulatedCircuit
+from .rare import deviant_share
 from .setting import Setting
 from .state_moments import weighted_moments
 from .weights import rotated_group
@@ -46,12 +47,14 @@ class Draw:
         means: Each part's mean.
         variances: The variance of its shots, divided by n and not by n - 1.
         reaches: How far from that mean the value of any outcome can lie, or a bound on that.
+        events: How many of its shots carry its variance.
         tallies: For each run of groups that was drawn, by its first group.
     """
 
     means: Floats
     variances: Floats
     reaches: Floats
+    events: Floats
     tallies: dict[int, Tally]
 
 
@@ -72,7 +75,7 @@ def draw_shots(
         advance: Is told how many more groups are done, not counting the skipped ones.
     """
     parts, tallies = grouped.parts, {}
-    means, variances, reaches = np.zeros((3, len(parts.group)))
+    means, variances, reaches, events = np.zeros((4, len(parts.group)))
     for basis in _bases(grouped):
         wanted = shots[basis.groups.start : basis.groups.stop]
         if not wanted.any():
@@ -96,13 +99,14 @@ def draw_shots(
             rows = parts.group[run] - basis.groups.start
             mean, variances[run] = weighted_moments(weights, frequencies[rows])
             means[run] = mean
+            events[run] = wanted[rows] * deviant_share(weights - mean[:, None], frequencies[rows])
             if is_sparse:
                 reaches[run] = np.abs(parts.coeffs[parts.entries(run)[0]]).sum() + np.abs(mean)
             else:
                 reaches[run] = np.maximum(weights.max(axis=1) - mean, mean - weights.min(axis=1))
         if advance is not None:
             advance(int(np.count_nonzero(wanted)))
-    return Draw(means, variances, reaches * (shots[parts.group] > 0), tallies)
+    return Draw(means, variances, reaches * (shots[parts.group] > 0), events, tallies)
 
 
 def circuit_behind(

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra.bits import Floats, Indices
-from .calibration import Calibration
 from .group_reading import GroupReading, read_groups
+from .noise.model import NoiseModel
 from .rare import unseen_variance
 from .runs import Reading
 from .shared import SharedSums
@@ -35,6 +35,7 @@ class BatchEstimate:
         variances: The variance of one of its shots.
         shots: How many shots of equal weight that value is worth.
         calibration_variance: The part of ``stds`` squared that comes from our calibrations.
+        missed_variance: The part of that which the model of the gates misses, however it is fitted.
         twirl_variance: The part that comes from too few randomizations.
         lost_strings: How many strings kept too little signal to be recovered.
         lost_variance: The part of ``stds`` squared that stands for them.
@@ -48,6 +49,7 @@ class BatchEstimate:
     variances: Floats
     shots: Floats
     calibration_variance: Floats
+    missed_variance: Floats
     twirl_variance: Floats
     lost_strings: int
     lost_variance: Floats
@@ -60,25 +62,29 @@ def longest_method_label(labels: Iterable[str]) -> str:
 
 
 def estimate(
-    readings: Sequence[Reading], num_sets: int, offsets: Floats, calibration: Calibration
+    readings: Sequence[Reading], num_sets: int, offsets: Floats, noise: NoiseModel
 ) -> BatchEstimate:
     """Return the values and errors that some runs give with their weights."""
     shape = (num_sets, len(offsets))
-    groups = read_groups(readings, calibration)
+    groups = read_groups(readings, noise)
     owners = np.concatenate([np.zeros(0, dtype=np.intp), *(g.observables for g in groups)])
-    # For each part: its mean, variance, one over its shots, reach and squared norm.
-    sums = np.zeros((5, num_sets, len(owners)))
+    # For each part: its mean, variance, one over its shots, reach, the shots that carry its
+    # variance, its squared norm, and the square of its largest coefficient.
+    sums = np.zeros((7, num_sets, len(owners)))
     shared, stop = SharedSums(shape), 0
     for group in groups:
         start, stop = stop, stop + len(group.observables)
         _add_group(group, sums[:, :, start:stop], shared)
-    means, variances, inverse_shots, reach, norms = sums
+    means, variances, inverse_shots, reach, deviant, norms, largest = sums
     shots = 1 / np.where(inverse_shots > 0, inverse_shots, 1)
     # A single shot has no spread, and counts as one of a state with no preference.
     is_single = inverse_shots > 0.999
     variances = np.where(is_single, np.maximum(norms, variances), variances)
     reach = reach * ((inverse_shots > 0) & ~is_single)
-    unseen_outcomes = unseen_variance(variances * shots, norms, reach, shots)
+    # Events count only as far as they are as large as a flip of the largest term would be.
+    events = np.minimum(deviant, variances * shots**2 / (4 * largest + 1e-300))
+    events *= noise.counts_events_by_outcome
+    unseen_outcomes = unseen_variance(variances * shots, norms, reach, shots, events)
 
     variance = shared.widened(_by_observable(np.add, variances, owners, shape))
     calibrating, unseen_errors, trex = shared.calibration_variances()
@@ -96,6 +102,7 @@ def estimate(
         variances * shots,
         shots,
         calibration_variance=calibrating + unseen_errors,
+        missed_variance=shared.missed_variance(),
         twirl_variance=shared.twirl_variance(),
         lost_strings=shared.lost,
         lost_variance=shared.ignorance**2,
@@ -105,16 +112,17 @@ def estimate(
 
 def _add_group(group: GroupReading, sums: Floats, shared: SharedSums) -> None:
     """Add the runs of one group to its parts' sums, and to what the groups share."""
-    sums[4] = group.terms.squared_norms(group.coeffs)
+    sums[5], sums[6] = group.terms.squared_norms(group.coeffs), group.largest_coeffs**2
     # For each replicate of twirled copies: its share, and its share of the value.
     replicates: dict[int, Floats] = {}
     for run, share in group.runs:
         moments = group.moments(run)
-        mean, variance, inverse_shots, reach = sums[:4, run.sets]
+        mean, variance, inverse_shots, reach, deviant = sums[:5, run.sets]
         mean += share * moments.mean
         variance += share**2 * moments.variance
         inverse_shots += share**2 / moments.shots if moments.shots else 0
         np.maximum(reach, moments.reach, out=reach)
+        deviant += 0 if moments.events is None else moments.events
         shared.add((run.sets, group.observables), share, moments)
         if run.setting.twirl:
             totals = replicates.setdefault(run.setting.replicate, np.zeros((2, *sums.shape[1:])))
@@ -125,8 +133,8 @@ def _add_group(group: GroupReading, sums: Floats, shared: SharedSums) -> None:
         shares, parts = np.stack(list(replicates.values()), axis=1)
         between = ((parts - shares * sums[0]) ** 2).sum(axis=0) / (1 - (shares**2).sum(axis=0))
         shared.add_excess(place, between - sums[1], sums[1], len(replicates) - 1)
-    if group.factors is not None:
-        shared.add_responses(place, group.calibration_responses(sums.shape[1]))
+    for responses in group.factor_responses(sums.shape[1]):
+        shared.add_responses(place, responses)
     if group.lost_coeffs is not None:
         shared.add_lost(group.observables, group.lost_coeffs)
 

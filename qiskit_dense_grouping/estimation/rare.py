@@ -10,6 +10,8 @@ just once: in the circuit where they would move the value most. They fade out as
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..algebra.bits import Floats
 
 UNSEEN = "unseen"
@@ -24,15 +26,34 @@ def imagined_shots(events: Floats) -> Floats:
     return _IMAGINED / (1 + (events / _ENOUGH) ** 2)
 
 
-def unseen_variance(variance: Floats, squared_norm: Floats, reach: Floats, shots: Floats) -> Floats:
+def deviant_share(deviations: Floats, frequencies: Floats) -> Floats:
+    """Return the share of the shots that carry the variance, along the last axis.
+
+    It is the variance squared over the fourth moment: the share of the rare ones if there are two
+    values, and a third for a normal distribution.
+    """
+    squares = deviations * deviations
+    squares /= np.maximum(squares.max(axis=-1, keepdims=True), 1e-300)
+    weighted = squares * frequencies
+    return np.asarray(weighted.sum(axis=-1) ** 2 / ((weighted * squares).sum(axis=-1) + 1e-300))
+
+
+def unseen_variance(
+    variance: Floats,
+    squared_norm: Floats,
+    reach: Floats,
+    shots: Floats,
+    seen_events: Floats | float = 0.0,
+) -> Floats:
     """Return what the imagined shots add to the variance of one circuit's mean.
 
     Args:
         variance: That of one shot.
         squared_norm: The weights' sum of squares. A single string with k rare outcomes has
-            4 k / n times this variance, which gives the number of events for any weights.
+            4 k / n times this variance, which gives the least number of events for any weights.
         reach: How far from the mean an outcome can lie.
         shots: How many were taken.
+        seen_events: The number of events, where the outcomes themselves show it.
     """
-    events = shots * variance / (4 * squared_norm + 1e-300)
+    events = np.maximum(shots * variance / (4 * squared_norm + 1e-300), seen_events)
     return imagined_shots(events) * (reach / shots) ** 2

@@ -33,6 +33,7 @@ class Run:
         round: How many rounds of the job came before it.
         shots: Those of one parameter set; where the primitive does not tell, those asked for.
         data: What came back.
+        job: The number of its inner job. Those are numbered in the order of time.
     """
 
     setting: Setting
@@ -42,6 +43,7 @@ class Run:
     stop: int
     shots: int
     data: Data
+    job: int = 0
 
     @property
     def sets(self) -> slice:

@@ -19,7 +19,7 @@ class Setting:
     Attributes:
         rotation: The gates that turn the strings of interest into Z strings.
         qubits: The measured qubits, in rising order.
-        preparation: The gates that make a probe's state, in front of the rotation.
+        preparation: Gates in front of the rotation. Only files of version 2 have any.
         is_mirror: Whether the rotation's inverse runs in front of it.
         twirl: The Paulis that this copy of the circuit has, if any.
         replicate: Twirled copies with one number balance each other. Different numbers are
@@ -41,7 +41,11 @@ class Setting:
     @property
     def gates(self) -> Rotation:
         """The gates that really run in front of the measurement, twirl included."""
-        gates = mirrored(self.rotation) if self.is_mirror else self.preparation + self.rotation
+        gates = (
+            mirrored(self.rotation, self.qubits)
+            if self.is_mirror
+            else self.preparation + self.rotation
+        )
         return twirled(gates, self.qubits, self.twirl) if self.twirl else gates
 
     def flip_signs(self, masks: Words) -> Floats | float:

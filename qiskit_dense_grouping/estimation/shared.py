@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from ..algebra.bits import Floats, Indices
 from .data import TREX, Moments
+from .noise.gates import MISSED
 from .rare import UNSEEN
 from .shot_order import shared_variance
 
@@ -113,6 +114,11 @@ class SharedSums:
             for source, response in self.responses.items()
             if not (isinstance(source, tuple) and source[0] == UNSEEN)
         }
+
+    def missed_variance(self) -> Floats:
+        """Return the variance of what the model of the gates misses of single strings."""
+        missed = (r for s, r in self.responses.items() if isinstance(s, tuple) and s[0] == MISSED)
+        return np.zeros(self.shape) + sum((response**2).sum(axis=-1) for response in missed)
 
     def twirl_variance(self) -> Floats:
         """Return the variance that only more randomizations would lower, and not more shots."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..algebra.bits import Words
-from .calibration import calibration_key
+from ..cache import digest
 from .covariance import Request
 from .data import Data
 from .diagonal import Diagonal
@@ -72,10 +72,10 @@ class Task:
         weights = replace(self.weights, share=self.weights.share / count)
         return replace(self, shots=shots, precision=precision_for(shots), weights=weights)
 
-    def finished(self, data: Data) -> Reading:
+    def finished(self, data: Data, job: int = 0) -> Reading:
         """Return the run that this task made, with its weights."""
         shots = data.shots or self.shots or 1
-        run = Run(self.setting, self.purpose, self.round, self.start, self.stop, shots, data)
+        run = Run(self.setting, self.purpose, self.round, self.start, self.stop, shots, data, job)
         return Reading(run, self.weights)
 
 
@@ -88,4 +88,5 @@ class Measurement(Setting):
     @cached_property
     def key(self) -> str:
         """A digest of the content."""
-        return calibration_key(self, self.masks)
+        gates = [(name, list(map(int, qubits))) for name, qubits in self.rotation]
+        return digest(gates, list(map(int, self.qubits)), self.masks)

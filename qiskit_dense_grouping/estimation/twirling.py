@@ -23,14 +23,31 @@ _LETTERS = ("", "x", "z", "y")
 
 
 def draw_twirls(
-    rng: np.random.Generator, copies: int, size: int, num_gates: int, num_qubits: int
+    rng: np.random.Generator, copies: int, size: int, rotation: Rotation, num_qubits: int
 ) -> list[Twirl]:
     """Return twirls that are each uniformly random, in independent replicates of ``size``.
 
-    Within a replicate no gate has a Pauli twice, and copies 2k and 2k + 1 have opposite flips.
+    The copies of a replicate balance each other, so that coherent errors cancel to first order. Two
+    cancel a gate's ZZ error, four all its phase errors, and sixteen any. Copies 2k and 2k + 1 of a
+    replicate have opposite flips.
     """
-    replicates = -(-copies // size)
-    paulis = rng.random((replicates, BLOCK, num_gates)).argsort(axis=1)[:, :size]
+    is_cx = np.array([name == "cx" for name, _ in rotation if name in ("cx", "cz")], dtype=np.bool_)
+    replicates, num_gates = -(-copies // size), len(is_cx)
+    shape = (replicates, size, num_gates)
+    # Whether each qubit's Pauli has an X part, and whether it has a Z part, as two bits each.
+    if size == BLOCK:
+        x_parts, z_parts = np.divmod(rng.random(shape).argsort(axis=1), 4)
+    else:
+        x_parts, z_parts = (
+            rng.random((replicates, 4, num_gates)).argsort(axis=1),
+            rng.integers(4, size=shape),
+        )
+        if size == 2:
+            x_parts[:, 1] = x_parts[:, 0] ^ rng.integers(1, 3, size=(replicates, num_gates))
+        x_parts = x_parts[:, :size]
+    first, second = (x_parts >> 1) + 2 * (z_parts >> 1), (x_parts & 1) + 2 * (z_parts & 1)
+    # On the target of a CX, X and Z change places.
+    paulis = 4 * first + np.where(is_cx, 2 * (second & 1) + (second >> 1), second)
     flips = rng.integers(2, size=(replicates, -(-size // 2), 1, num_qubits)) ^ np.array([[0], [1]])
     table = np.dstack([paulis, flips.reshape(replicates, -1, num_qubits)[:, :size]])
     return [tuple(row) for row in table.reshape(replicates * size, -1)[:copies].tolist()]
@@ -63,10 +80,10 @@ def twirled(rotation: Rotation, measured: Sequence[int], twirl: Twirl) -> Rotati
     return tuple(gates)
 
 
-def mirrored(rotation: Rotation) -> Rotation:
+def mirrored(rotation: Rotation, measured: Sequence[int] = ()) -> Rotation:
     """Return a rotation's inverse, a barrier and the rotation.
 
     On the zero state, this shrinks each Z string by the square of what the rotation alone does.
     """
-    used = tuple(sorted({qubit for _, qubits in rotation for qubit in qubits}))
+    used = tuple(sorted({qubit for _, qubits in rotation for qubit in qubits}.union(measured)))
     return (*inverse(rotation), ("barrier", used), *rotation)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.bits import Indices, unpack
 from ..algebra.terms import Terms
@@ -93,3 +94,14 @@ def _orders(terms: Terms, context: GroupingContext) -> Iterator[Indices]:
 
 
 qubit_wise = BuiltInStrategy("qubit_wise", _assign)
+
+
+def product_bases(terms: Terms) -> NDArray[np.uint8]:
+    """Return product bases that together have every string, with 1, 2 and 3 for X, Z and Y."""
+    support = terms.support()
+    labels = qubit_wise.assign(terms.restricted(support), GroupingContext.plain(len(support)))
+    labels = np.unique(labels, return_inverse=True)[1]
+    x, z = (unpack(part, terms.num_qubits).astype(np.uint8) for part in (terms.x, terms.z))
+    bases = np.zeros((labels.max() + 1, terms.num_qubits), dtype=np.uint8)
+    np.maximum.at(bases, labels, x + 2 * z)
+    return bases

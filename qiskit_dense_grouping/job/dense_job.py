@@ -232,7 +232,12 @@ class DenseJob(BasePrimitiveJob):
                 raise
         self._refuse_if_cancelled()
         results = [self._result[index] for index in range(len(self._ledger.pubs))]
-        for note in [*self._ledger.notes, *[_PAUSED] * self._is_paused, *result_warnings(results)]:
+        for note in [
+            *self._ledger.notes,
+            *self._ledger.results.update.notes,
+            *[_PAUSED] * self._is_paused,
+            *result_warnings(results),
+        ]:
             warnings.warn(note, stacklevel=3)
         return self._result
 

@@ -14,7 +14,6 @@ from typing import Any
 
 from qiskit import qpy
 
-from ..estimation.calibration import calibration_key
 from ..plan.batch import Batch
 from ..primitives.simulation import SimulationAdapter
 from ..primitives.wrapped import ADAPTERS
@@ -28,7 +27,7 @@ FORMAT = "qiskit-dense-grouping job"
 VERSION = 3
 
 # The file's fields are named here, so that a change to a class cannot change the format unseen.
-_LEDGER = ("kind", "device", "final", "notes", "seed", "mitigation", "state_strings")
+_LEDGER = ("kind", "device", "final", "notes", "seed", "mitigation", "state_strings", "may_drift")
 _PUB = ("shape", "metadata", "precision", "sets", "num_qubits", "moved_qubits")
 _BATCH = (
     *("pub", "values", "offsets", "places", "strategy", "num_groups", "observable_keys", "scales"),
@@ -107,18 +106,13 @@ def described(ledger: Ledger, schedules: list[Schedule]) -> Plain:
     """Return a job as arrays and plain values, with its schedules while it needs them."""
     # The simulation takes its groups from the plans, and not from its tasks.
     needs_plans = not ledger.final or (ledger.kind == SimulationAdapter.kind and ledger.missing)
-    earlier = ledger.earlier
-    if ledger.final:
-        corrected = (task for task in ledger.tasks if task.weights.corrects_rotation)
-        keys = {calibration_key(task.setting, task.weights.terms.masks) for task in corrected}
-        earlier = earlier.of_rotations(keys)
     objects = Flattener()
     content = objects.flat(
         {
             "batches": [_fields(batch, _BATCH) for batch in ledger.batches],
             "circuits": _circuits(ledger),
             "submissions": [_fields(submission, _SUBMISSION) for submission in ledger.submissions],
-            "calibration": earlier,
+            "calibration": ledger.earlier,
             "plans": [batch.plans if needs_plans else [] for batch in ledger.batches],
             "schedules": [_fields(one, _SCHEDULE) for one in schedules] if needs_plans else [],
         }

@@ -13,11 +13,14 @@ import numpy as np
 from ..algebra.histogram import Histogram
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms
-from ..estimation.calibration import Calibration
 from ..estimation.covariance import Request
 from ..estimation.data import Moments, Outcomes, Simulated, SimulatedCircuit, StringMeans
 from ..estimation.diagonal import Diagonal
 from ..estimation.levels import ShotRule
+from ..estimation.noise.calibration import Calibration
+from ..estimation.noise.experiments import Experiment
+from ..estimation.noise.exposure import StatedErrors
+from ..estimation.noise.readout import Readout
 from ..estimation.reference import Reference, is_own_circuit
 from ..estimation.setting import Setting
 from ..estimation.tasks import Task
@@ -33,7 +36,9 @@ from ..plan.prior import Prior
 from ..plan.projectors import ProjectorPlan, ProjectorTable
 from ..plan.tailoring import Tailor
 from ..synthesis.connectivity import Connectivity
+from .version2_noise import Version2Calibration
 
+_CALIBRATION = "readout experiments shots_a_copy stated may_recompile cancels_mirrors"
 _PLAN = "strategy grouped context fixed_rotations tailoring"
 
 # The file's types and fields are named here, so that a change to a class cannot change it unseen.
@@ -53,10 +58,14 @@ TYPES: dict[str, tuple[type, str]] = {
     "request": (Request, "strings core probe randomizations"),
     "outcomes": (Outcomes, "shots outcomes counts order randomizations independent"),
     "means": (StringMeans, "shots request arrays facts job readings num_readings moves"),
-    "moments": (Moments, "shots mean variance reach method"),
-    "simulated": (Simulated, "moments source"),
+    "moments": (Moments, "shots mean variance reach method events"),
+    "simulated": (Simulated, "moments largest_coeffs source"),
     "simulated circuit": (SimulatedCircuit, "setting terms coeffs outcomes"),
-    "calibration": (Calibration, "full readout mirrors probes outcomes"),
+    "calibration": (Calibration, _CALIBRATION),
+    "calibration of version 2": (Version2Calibration, f"{_CALIBRATION} mirrors probes"),
+    "readout": (Readout, "full tables"),
+    "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots"),
+    "stated errors": (StatedErrors, "pairs others"),
     # What later rounds are planned from.
     "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule"),
     "shot rule": (ShotRule, "levels step passes calibrates"),

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..algebra.bits import Floats
-from ..estimation.calibration import Calibration
 from ..estimation.data import Outcomes
 from ..estimation.group_reading import GroupReading, read_groups
+from ..estimation.noise.model import NoiseModel
 from ..estimation.rare import UNSEEN
 from ..estimation.runs import MAIN, Reading, Run
 from ..estimation.shot_order import slot_sums
@@ -78,17 +78,17 @@ def with_saved_errors(ledger: Ledger) -> Ledger:
     for number in {task.batch for task in ledger.tasks} - {task.batch for task in missing}:
         batch = ledger.batches[number]
         shape = (len(batch.values), len(batch.offsets))
-        batch.stds = _errors(results.counted(number), shape, results.calibration)
+        batch.stds = _errors(results.counted(number), shape, results.update.noise)
     return ledger
 
 
-def _errors(readings: list[Reading], shape: tuple[int, int], calibration: Calibration) -> Floats:
+def _errors(readings: list[Reading], shape: tuple[int, int], noise: NoiseModel) -> Floats:
     variance = np.zeros(shape)
     responses: dict[Any, Floats] = {}
     slots: dict[Any, Floats] = defaultdict(lambda: np.zeros((*shape, _SLOTS)))
     # A share of version 1 is the shots that were asked for.
     asked = {run: weights.share for run, weights in readings}
-    for group in read_groups(readings, calibration):
+    for group in read_groups(readings, noise):
         for run, share in group.runs:
             place, data = (run.sets, group.observables), run.data
             is_ordered = isinstance(data, Outcomes) and bool(data.order) and data.shots > 1

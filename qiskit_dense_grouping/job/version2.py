@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..algebra.bits import Indices
-from ..estimation.calibration import Calibration
 from ..estimation.covariance import Request
 from ..estimation.data import Data, Moments, Outcomes, StringMeans
 from ..estimation.diagonal import Diagonal
+from ..estimation.noise.readout import Readout
 from ..estimation.runs import HISTOGRAM, MIRROR, PILOT
 from ..estimation.setting import Setting
 from ..estimation.tasks import Task
 from ..estimation.weights import Weights
 from ..plan.batch import Batch
 from ..record.ledger import Ledger, PubOutline, Submission
+from .version2_noise import Version2Calibration
 
 Plain = dict[str, Any]
 
@@ -55,7 +56,7 @@ def ledger_of(body: Plain) -> Ledger:
         ],
         batches,
         body["device"],
-        Calibration(**body["calibration"]),
+        _calibration(body["calibration"]),
         submissions,
         final=True,
         notes=body["notes"],
@@ -67,6 +68,11 @@ def ledger_of(body: Plain) -> Ledger:
 
 def _present(old: Plain, names: tuple[str, ...]) -> Plain:
     return {name: old[name] for name in names if name in old}
+
+
+def _calibration(old: Plain) -> Version2Calibration:
+    readout = Readout(old.get("full", False), old.get("readout", {}))
+    return Version2Calibration(readout, **_present(old, ("mirrors", "probes")))
 
 
 def _task(old: Plain, circuit: Plain, main_round: int) -> Task:

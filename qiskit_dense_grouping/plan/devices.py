@@ -14,6 +14,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
 from ..cache import BoundedCache, digest
+from ..estimation.noise.exposure import StatedErrors
 from ..synthesis.connectivity import Connectivity, Edges
 from .error_rates import ErrorRates, noise_model_rates, target_rates
 
@@ -100,6 +101,13 @@ class Device:
         tables = (self.edges or (), self.pair_errors, self.readout_errors)
         rest = (self.edges is None, self.noisy, self.gate_error, self.other_readout_error, gates)
         return digest(*(np.array(table) for table in tables), rest)
+
+    @property
+    def stated_errors(self) -> StatedErrors:
+        """The errors of its two-qubit gates, each in its better direction."""
+        worst_first = sorted(self.edges or self.pair_errors, key=lambda edge: -edge[2])
+        pairs = {(min(a, b), max(a, b)): error for a, b, error in worst_first}
+        return StatedErrors(pairs, self.gate_error)
 
     def connectivity(self, num_qubits: int, support: Sequence[int]) -> Connectivity:
         """Return the graph on a register, without its broken edges unless the support needs them.

@@ -12,10 +12,10 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from ..algebra.bits import Floats
 from ..circuits.parameters import bindings_for, parameter_array, values_for
 from ..circuits.tags import TAG, original_qubits, tagged, without_final_measurements
-from ..estimation.calibration import Calibration
 from ..estimation.diagonal import Diagonal
 from ..estimation.estimate import estimate
 from ..estimation.estimator_results import read_string_means
+from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import MAIN, Reading, Run
 from ..estimation.setting import Setting
 from ..estimation.strings import z_observables
@@ -92,7 +92,7 @@ def assemble(groups: Groups, offset: Any, result: Sequence[Any]) -> tuple[Floats
         )
         for index, (group, data) in enumerate(zip(groups, means, strict=True))
     ]
-    fields = estimate(readings, sets, np.atleast_1d(offset), Calibration()).fields
+    fields = estimate(readings, sets, np.atleast_1d(offset), NoiseModel()).fields
     shape += np.shape(offset)
     return fields["evs"].reshape(shape), fields["stds"].reshape(shape)
 

@@ -20,6 +20,7 @@ from ..algebra.table import GroupedTable, TermTable
 from ..estimation.allocation import check_allocation, shot_fractions, variance_of_one_shot
 from ..estimation.tasks import Measurement
 from ..estimation.weights import grouped_coeffs
+from ..grouping.qubit_wise import product_bases
 from ..grouping.strategy import GroupingContext, Strategy
 from ..grouping.tailored.problem import Tailoring
 from ..synthesis.gates import Rotation
@@ -129,7 +130,6 @@ class MeasurementPlan:
 
     # Release 0.2.0 had these here. They are the internal plan's, and no part of the manual.
     rotations = _forward("rotations")
-    probe_bases = _forward("probe_bases")
     expected = _forward("expected")
     spans = _forward("spans")
     gate_counts = _forward("gate_counts")
@@ -145,6 +145,12 @@ class MeasurementPlan:
             (Measurement(one.rotation, one.qubits, masks=by.terms.masks), by.observables, by.coeffs)
             for one, by in self._plan.circuits
         ]
+
+    @cached_property
+    def probe_bases(self) -> dict[int, Any]:
+        return {
+            g: product_bases(self.grouped[g]) for g in np.flatnonzero(self.gate_counts).tolist()
+        }
 
     @cached_property
     def _plan(self) -> Plan:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices, unpack
 from ..algebra.eigenbasis import eigenbases
@@ -21,7 +20,6 @@ from ..progress import track
 from ..synthesis.gates import Rotation, count_two_qubit_gates
 from ..synthesis.rotation import synthesize
 from ..synthesis.sharing import with_shared_paths
-from .probes import probe_bases
 
 GATE_FREE = (qubit_wise.name, naive.name)
 """Their groups get one layer of gates, even those that the paper would rotate as a whole family."""
@@ -79,11 +77,6 @@ class Plan:
     def reads_projectors(self, group: int) -> bool:
         """Return whether a group has terms that are no Pauli strings."""
         return False
-
-    @cached_property
-    def probe_bases(self) -> dict[int, NDArray[np.uint8]]:
-        """For each group with an entangling rotation, the product bases that can calibrate it."""
-        return {g: probe_bases(self.grouped[g]) for g in np.flatnonzero(self.gate_counts).tolist()}
 
     @cached_property
     def expected(self) -> tuple[Floats | None, Floats]:

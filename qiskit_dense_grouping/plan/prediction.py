@@ -15,31 +15,26 @@ import numpy as np
 
 from ..algebra.bits import Floats
 from ..estimation.allocation import variance_of_one_shot
-from ..estimation.calibration import LEAST_FACTOR
+from ..estimation.noise.exposure import RMS_EXCESS, StatedErrors
+from ..estimation.noise.gates import USUAL_MISS
+from ..estimation.noise.readout import LEAST_FACTOR
+from ..synthesis.connectivity import UNSTATED_ERROR
 from .budget import Budget
 from .plan import Plan
 from .prior import Prior
+from .room import FEWEST_CALIBRATION_CIRCUITS, room_for_calibration
 
 LEAST_READOUT_SHOTS = 32
 """With fewer shots a state, a readout calibration can come out beyond inversion by chance."""
 
-# Where mitigation is an option, real errors are taken to be this many times those stated.
-_UNDERSTATED = 1.5
-# This share of the gates' bias is taken to survive mirror circuits, as it does under
-# relaxation; and that share to survive probes.
-_MIRROR_RESIDUAL, _PROBE_RESIDUAL = 0.1, 0.01
-# And this share to survive a wrapped estimator's ZNE, PEC or PEA.
+# This share of the gates' bias is taken to survive a wrapped estimator's ZNE, PEC or PEA.
 _WRAPPED_RESIDUAL = 0.15
-# Where mitigation is asked for and the device states nothing: the loss in a gate and in a reading.
-_USUAL_GATE, _USUAL_READING = 0.013, 0.03
+# Even a perfect readout needs shots to show that it is, as if it lost this much.
 _LEAST_READING = 0.002
 # At an optimum, at least this share of the variance in a state with no preference is left.
 _LEAST_LEFT = 0.1
-# A calibration's means should be this many standard errors from zero, and rest on that many shots.
-_SCORE, _FEWEST_SHOTS = 8, 48
-# Probes take many circuits, so they must lower the cost to this share of the mirrors', and the
-# call must have that many shots for each basis that is probed.
-_PROBES_PAY, _SHOTS_A_BASIS = 0.85, 300
+# The mirrors' signal should be this many standard errors from zero.
+_SCORE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +46,10 @@ class Forecast:
         mitigated: Whether the rotations' and the readout's noise is divided out.
         variance: V, the variance times the main shots.
         bias: The size of the bias that remains.
-        rotations: The shots that each rotation's calibration should get for each main shot.
-        least: The fewest shots that each can do with; 0 for a group that needs none.
+        rotations: The shots that the gates' calibration should get for each main shot, by the
+            rotations that need them.
+        least: The fewest shots that it can do with; 0 if no rotation has a gate.
         readout: The shots that the readout's calibration should get for each main shot.
-        probed: Whether rotations are calibrated by probes, and not by mirror circuits.
     """
 
     cost: float
@@ -62,9 +57,8 @@ class Forecast:
     variance: float
     bias: float
     rotations: Floats
-    least: Floats
+    least: float
     readout: float
-    probed: bool = False
 
     @property
     def overhead(self) -> float:
@@ -73,7 +67,7 @@ class Forecast:
 
     def calibration_shots(self, main: float) -> float:
         """Return the shots that mitigation takes beside this many main ones."""
-        rotations = np.maximum(self.least, self.rotations * main).sum()
+        rotations = max(self.least, self.rotations.sum() * main)
         return float(rotations + max(2 * LEAST_READOUT_SHOTS, self.readout * main))
 
 
@@ -114,11 +108,6 @@ def _cheapest(prior: Prior, budget: Budget) -> Forecast:
     return min(plain, _mitigated(prior, budget), key=lambda found: found.cost)
 
 
-def mirror_copies(num_mirrors: int) -> int:
-    """Return the fewest twirled copies of each mirror circuit that show the calibration's noise."""
-    return 2 if num_mirrors >= 48 else 2 * min(8, max(2, -(-16 // max(num_mirrors, 1))))
-
-
 def _variance(prior: Prior, budget: Budget, factors: Floats | float) -> float:
     grouped = prior.plan.grouped
     variances = prior.variances.mean(axis=0)
@@ -155,91 +144,72 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
     kept = kept[plan.grouped.parts.group] * (1 - plan.readout_losses if context.readout_bias else 1)
     bias = _bias(prior, budget, 1 - kept, worst=True) if (kept < 1).any() else 0.0
     if bias:
-        caution = _UNDERSTATED if context.rotation_mitigation else 1
+        caution = RMS_EXCESS if context.rotation_mitigation else 1
         cost += budget.expected_shots(plan.num_circuits, variance) * (caution * bias) ** 2
         if budget.target_error is not None and context.rotation_mitigation:
             # No number of shots makes up for a bias as large as the target.
             cost /= max(1 - min(caution * bias / budget.target_error, 1) ** 4, 1e-3)
-    return Forecast(cost, False, variance, bias, none, none, 0.0)
-
-
-def _mitigated(prior: Prior, budget: Budget) -> Forecast:
-    mirrored = _calibrated(prior, budget, probed=False)
-    shots = budget.expected_shots(prior.plan.num_circuits, mirrored.variance)
-    if shots * (_UNDERSTATED * mirrored.bias) ** 2 <= (1 - _PROBES_PAY) * mirrored.cost:
-        return mirrored
-    if shots < _SHOTS_A_BASIS * sum(map(len, prior.plan.probe_bases.values())):
-        return mirrored
-    probed = _calibrated(prior, budget, probed=True)
-    return probed if probed.cost < _PROBES_PAY * mirrored.cost else mirrored
-
-
-def _enough_shots(mean: Floats) -> Floats:
-    """Return the shots after which chance will not make such a mean look too small to divide by."""
-    return np.maximum(
-        _FEWEST_SHOTS, _SCORE**2 * (np.maximum(mean, 1e-3) ** (-2 * _UNDERSTATED) - 1)
-    )
+    return Forecast(cost, False, variance, bias, none, 0.0, 0.0)
 
 
 def _stated_factors(plan: Plan) -> tuple[Floats, Floats, float]:
     """Return the gates' and the readout's factors, and the sum of the qubits' readout errors."""
     graph, qubits = plan.context.connectivity, plan.grouped.table.qubits
-    gates = plan.gate_factors
+    gates, reading = plan.gate_factors, _LEAST_READING
     if not (graph.noisy or graph.readout):
-        gates = np.exp(plan.gate_counts * math.log(1 - _USUAL_GATE))
-    # Even a perfect readout needs shots to show that it is.
-    reading = _LEAST_READING if graph.noisy or graph.readout else _USUAL_READING
+        # Where nothing is stated, a reading is taken to be twice as bad as a gate.
+        gates = np.exp(-plan.gate_counts * StatedErrors().loss() * RMS_EXCESS)
+        reading = 2 * (2 * UNSTATED_ERROR) * RMS_EXCESS
     read = np.minimum(plan.recovery_factors, (1 - reading) ** min((len(qubits) + 1) / 2, 3))
     return gates, read, max(sum(map(graph.readout_error, qubits)), len(qubits) * reading / 2)
 
 
-def _calibrated(prior: Prior, budget: Budget, probed: bool) -> Forecast:
+def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     plan, least_shots = prior.plan, budget.rule.least
     grouped, entangling = plan.grouped, plan.gate_counts > 0
     gates, read, misreading = _stated_factors(plan)
     factors = np.maximum(gates * read, 1e-3)
     variance = _variance(prior, budget, factors)
-    unit = math.sqrt(max(variance, 1e-300))
+    unit, groups = math.sqrt(max(variance, 1e-300)), grouped.parts.group
 
     importance = prior.importance(budget)[grouped.parts.observable]
     squares = prior.means**2 + prior.mean_variances + prior.common_doubt**2
     values = grouped.sum_by_group(importance * squares)
     # What the strings' own values add up to in squares, where their sum does not show it.
-    sizes = np.diff(grouped.bounds)
-    scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms) / (sizes + 1)
-    if probed:
-        # Each probe sees a few strings, so their errors are independent.
-        mean, circuits = factors, np.zeros(plan.num_circuits)
-        circuits[list(plan.probe_bases)] = [len(bases) for bases in plan.probe_bases.values()]
-        deviations = np.sqrt(circuits * (1.01 - mean**2) * (2 * values / sizes + scatter)) / mean
-        least = circuits * np.maximum(_enough_shots(mean), 2 * least_shots)
-    else:
-        # An error in a mirror circuit moves the factors of half the strings, and so half the value.
-        mean = np.maximum(gates * factors, 1e-3)
-        deviations = np.sqrt((1.01 - mean) * (values + scatter)) / (2 * mean)
-        copies = mirror_copies(entangling.sum())
-        least = np.maximum(_enough_shots(mean), copies * least_shots)
-    rotations, least = deviations * entangling / unit, np.where(entangling, np.ceil(least), 0.0)
-    groups = grouped.parts.group
-    # Probes need no calibration of the readout.
-    lost = np.maximum(1 - read[groups], plan.readout_losses) * ~(probed & entangling)[groups]
+    scatter = grouped.sum_by_group(importance * grouped.parts.squared_norms)
+    scatter /= np.diff(grouped.bounds) + 1
+    # An error in a mirror circuit moves the factors of half the strings, and so half the value.
+    mirror = np.maximum(gates * factors, 1e-3)
+    deviations = np.sqrt((1.01 - mirror) * (values + scatter)) / (2 * mirror) * entangling
+    # Mirrors get half of the shots, and the probes that get the rest add as much variance again.
+    rotations, least = 2 * deviations / unit, 0.0
+    if entangling.any():
+        typical = float(np.average(mirror, weights=deviations + 1e-300))
+        least = _SCORE**2 * max(typical ** (-2 * RMS_EXCESS), 2 * least_shots / _SCORE)
+    lost = np.maximum(1 - read[groups], plan.readout_losses)
     undone = _bias(prior, budget, lost, worst=not budget.has_target)
     readout = undone / math.sqrt(misreading) / unit if misreading else 0.0
     overhead = rotations.sum() + readout
     rotations, readout = rotations / max(overhead, 1), readout / max(overhead, 1)
 
     allowed = budget.allowed(plan.num_circuits)
-    shared = budget.controls_shots and not budget.has_target
-    main = budget.expected_shots(plan.num_circuits, variance * (1 + overhead)) / (
-        1 + min(overhead, 1) if shared else 1
-    )
-    residual = _PROBE_RESIDUAL if probed else _MIRROR_RESIDUAL
-    bias = residual * _bias(prior, budget, 1 - gates[groups])
-    found = Forecast(math.inf, True, variance, bias, rotations, least, readout, probed)
-    calibrating = found.calibration_shots(main)
-    main = allowed - calibrating if shared else main
-    affordable = least.sum() + 2 * LEAST_READOUT_SHOTS < 0.75 * allowed
-    if affordable and main >= least_shots * plan.num_circuits and factors.min() > LEAST_FACTOR:
-        error = variance * (1 / main + overhead**2 / calibrating) + (_UNDERSTATED * bias) ** 2
-        return replace(found, cost=(main + calibrating) * error)
-    return found
+    is_shared = budget.controls_shots and not budget.has_target
+    main = budget.expected_shots(plan.num_circuits, variance * (1 + overhead))
+    main /= 1 + min(overhead, 1) if is_shared else 1
+    # What the model misses is independent between rotations, and between its few calibrations.
+    missed = USUAL_MISS * np.sqrt((1 - gates) ** 2 @ (values + scatter))
+    bias = math.hypot(missed, USUAL_MISS * _bias(prior, budget, 1 - gates[groups]) / 4)
+    forecast = Forecast(math.inf, True, variance, bias, rotations, least, readout)
+    calibrating = forecast.calibration_shots(main)
+    if not budget.controls_shots and entangling.any():
+        if room_for_calibration(plan, copies=2) < FEWEST_CALIBRATION_CIRCUITS:
+            return forecast
+        calibrating = max(
+            calibrating, FEWEST_CALIBRATION_CIRCUITS * allowed / plan.num_circuits / 2
+        )
+    main = allowed - calibrating if is_shared else main
+    is_affordable = least + 2 * LEAST_READOUT_SHOTS < 0.75 * allowed
+    if is_affordable and main >= least_shots * plan.num_circuits and factors.min() > LEAST_FACTOR:
+        error = variance * (1 / main + overhead**2 / calibrating) + (RMS_EXCESS * bias) ** 2
+        return replace(forecast, cost=(main + calibrating) * error)
+    return forecast

@@ -38,9 +38,6 @@ from .raw_shots import ResultWithShots, result_with_shots, with_readings
 from .runtime import MAX_LEVELS
 from .stacks import bases_of, stacked_bindings, stacks_of, unstacked
 
-# From this many strings on, averaging counts costs Qiskit's estimator more than running circuits.
-_MANY_STRINGS = 1000
-
 
 class EstimatorAdapter(Adapter):
     """Leaves shots, twirling and mitigation to the wrapped estimator."""
@@ -62,7 +59,7 @@ class EstimatorAdapter(Adapter):
             self.traits.caution
             or other_backend(self.primitive)
             or any(isinstance(plan, ProjectorPlan) for plan in plans)
-            or any(_has_many_products(plan) or _has_many_copies(plan) for plan in plans)
+            or any(plan.context.rotation_mitigation or _has_many_products(plan) for plan in plans)
         ):
             return self.on_its_backend()
         return self
@@ -71,7 +68,8 @@ class EstimatorAdapter(Adapter):
         """Return an adapter that does a plain ``BackendEstimatorV2``'s work, or else this one.
 
         Such an estimator only runs its backend and averages the counts. Those give covariances for
-        free, where it would have to be asked for the product of every two strings.
+        free, where it would have to be asked for the product of every two strings, and their
+        readout errors can be undone without twirled copies.
         """
         if not is_replaceable(self.primitive, BackendEstimatorV2):
             return self
@@ -239,8 +237,3 @@ def _has_many_products(plan: Plan) -> bool:
     sizes, width = np.diff(plan.grouped.bounds), plan.grouped.terms.num_qubits
     products = np.minimum(sizes * (sizes - 1) / 2, 2.0 ** min(width, 60) - 1 - sizes)
     return bool(width > 6 and products.sum() > sizes.sum() / 2)
-
-
-def _has_many_copies(plan: Plan) -> bool:
-    """Return whether a plan's many strings may be asked for again in each twirled copy."""
-    return bool(plan.context.rotation_mitigation) and len(plan.grouped.terms) > _MANY_STRINGS

@@ -19,13 +19,20 @@ _CHOOSING = ("auto", "tailored")
 
 def check_mitigation(readout: Any, rotation: Any, primitive: Any) -> None:
     """Refuse unknown values, and mitigation on a primitive that cannot have it."""
-    for name, value, word in (("readout", readout, "full"), ("rotation", rotation, "auto")):
+    options = (("readout", readout, ("auto", "full")), ("rotation", rotation, ("auto",)))
+    for name, value, words in options:
         if not isinstance(value, bool | np.bool_) and not (
-            isinstance(value, str) and value == word
+            isinstance(value, str) and value in words
         ):
-            raise ValueError(
-                f"{name}_mitigation={value!r} is unknown. Choose False, True or {word!r}."
-            )
+            choices = ", ".join(map(repr, (False, True, *words[:-1]))) + f" or {words[-1]!r}"
+            raise ValueError(f"{name}_mitigation={value!r} is unknown. Choose {choices}.")
+    if not readout and rotation and rotation != "auto":
+        warnings.warn(
+            "rotation_mitigation=True cannot tell the rotations' noise from the readout's, and "
+            "divides out both although readout_mitigation is False. Leave that option out.",
+            stacklevel=3,
+        )
+    readout = readout != "auto" and readout
     if readout and isinstance(primitive, BaseEstimatorV2):
         raise ValueError(
             "readout_mitigation is for samplers and backends. A wrapped estimator mitigates by its "

@@ -20,11 +20,11 @@ from ..circuits.basis import in_basis
 from ..circuits.evolution import with_converged_evolutions
 from ..circuits.parameters import values_for
 from ..circuits.states import LightCone, flattened, light_cone
-from ..estimation.calibration import Calibration
 from ..estimation.data import Data, Moments, Outcomes, Simulated, SimulatedCircuit
 from ..estimation.draws import circuit_behind, draw_shots
 from ..estimation.group_reading import GroupReading
 from ..estimation.levels import ShotRule
+from ..estimation.noise.model import NoiseModel
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..plan.devices import Device
@@ -113,15 +113,24 @@ class SimulationAdapter(Adapter):
         shots[groups] = [task.shots or 1 for task in tasks]
         states = map(cone.state, batch.values)
         draws = [draw_shots(grouped, state, shots, self.rng, advance) for state in states]
-        moments = np.stack([(draw.means, draw.variances, draw.reaches) for draw in draws], axis=1)
+        moments = np.stack(
+            [(draw.means, draw.variances, draw.reaches, draw.events) for draw in draws], axis=1
+        )
         moments[1] /= np.maximum(shots[grouped.parts.group] - 1, 1)
         tallies = [draw.tallies for draw in draws]
         cuts = np.searchsorted(grouped.parts.group, np.arange(len(shots) + 1)).tolist()
+        largest = np.maximum.reduceat(np.abs(grouped.parts.coeffs), grouped.parts.bounds[:-1])
         results: list[Data] = []
         for task, group in zip(tasks, groups, strict=True):
-            mean, variance, reach = moments[:, :, cuts[group] : cuts[group + 1]]
-            of_group = Moments(task.shots or 1, mean, variance, reach, "sample")
-            results.append(Simulated(of_group, partial(circuit_behind, grouped, group, tallies)))
+            mean, variance, reach, events = moments[:, :, cuts[group] : cuts[group + 1]]
+            of_group = Moments(task.shots or 1, mean, variance, reach, "sample", events=events)
+            results.append(
+                Simulated(
+                    of_group,
+                    largest[cuts[group] : cuts[group + 1]],
+                    partial(circuit_behind, grouped, group, tallies),
+                )
+            )
         return results
 
     def _in_product_bases(
@@ -184,9 +193,9 @@ class SimulationAdapter(Adapter):
                 results.append(outcomes)
                 continue
             reading = whole.finished(outcomes)
-            moments = GroupReading([reading], Calibration()).moments(reading.run)
+            moments = GroupReading([reading], NoiseModel()).moments(reading.run)
             circuit = SimulatedCircuit(setting, weights.terms, weights.coeffs, outcomes)
-            results.append(Simulated(moments, circuit))
+            results.append(Simulated(moments, np.abs(weights.coeffs).max(axis=1), circuit))
         return results
 
     @staticmethod

@@ -14,10 +14,10 @@ from ..algebra import gf2
 from ..algebra.bits import Floats, Indices, Words, flags, pack, row_keys, unpack
 from ..algebra.projectors import AXIS, Letters
 from ..algebra.terms import Terms
-from ..estimation.calibration import Calibration
 from ..estimation.data import Outcomes, StringMeans
 from ..estimation.diagonal import Diagonal
 from ..estimation.group_reading import by_group
+from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import HISTOGRAM, PILOT, Reading
 from ..estimation.setting import Setting
 from ..plan.projectors import read_in_product_basis
@@ -39,12 +39,12 @@ class Source:
 
     Attributes:
         readings: The runs, with the weights that were planned for them.
-        calibration: What corrects them.
+        noise: What corrects them.
         steers: Whether these are a pilot's shots.
     """
 
     readings: list[Reading]
-    calibration: Calibration
+    noise: NoiseModel
     steers: bool = False
 
     @property
@@ -126,20 +126,16 @@ class Source:
         run, weights = self.readings[0]
         if not isinstance(run.data, Outcomes | StringMeans) or not len(masks):
             return np.zeros(len(masks), dtype=np.bool_)
-        if self.has_outcomes and not weights.corrects_rotation:
-            return np.ones(len(masks), dtype=np.bool_)
-        rows = self.calibration.rows_for(run.setting, weights.terms.masks, masks)
-        if self.has_outcomes and rows is not None:
-            # It takes two calibration circuits to show how uncertain a factor is.
-            return np.asarray(np.count_nonzero(~np.isnan(rows[:, 1:]), axis=0) > 1)
+        if self.has_outcomes:
+            return self.noise.holds_for(run.setting, weights, masks)
         return np.isin(row_keys(masks), row_keys(weights.terms.masks))
 
 
 def sources_of(results: Results, number: int) -> list[Source]:
     """Return the circuits of a batch: those of its estimate, and then its pilots'."""
-    calibration = results.calibration_for(number)
+    noise = results.noise_for(number)
     main = [reading.with_outcomes() for reading in results.counted(number)]
-    sources = [Source(group, calibration) for group in by_group(main)]
+    sources = [Source(group, noise) for group in by_group(main)]
     corrects_readout = any(weights.corrects_readout for _, weights in main)
     # A pilot is not twirled, so the noise of its entangling gates cannot be divided out.
     takes_gate_noise = not corrects_readout and not any(w.corrects_rotation for _, w in main)
@@ -159,9 +155,9 @@ def sources_of(results: Results, number: int) -> list[Source]:
             )
             pilots[key].append(Reading(run, replace(weights, corrects_readout=corrects_readout)))
     for readings in pilots.values():
-        source = Source(readings, calibration, steers=True)
+        source = Source(readings, noise, steers=True)
         setting = source.setting
-        is_calibrated = not corrects_readout or calibration.readout_shots(setting.qubits) > 0
+        is_calibrated = not corrects_readout or noise.readout.shots(setting.qubits) > 0
         is_alike = is_calibrated and (takes_gate_noise or not setting.num_two_qubit_gates)
         if source.has_outcomes and is_alike:
             sources.append(source)

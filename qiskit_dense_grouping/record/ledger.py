@@ -7,15 +7,17 @@ import threading
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 
 from ..algebra.bits import Indices, Words
-from ..estimation.calibration import Calibration
 from ..estimation.data import Data
 from ..estimation.estimate import BatchEstimate, estimate
-from ..estimation.runs import CALIBRATIONS, MAIN, Reading
+from ..estimation.noise.calibration import Calibration, Update
+from ..estimation.noise.model import NoiseModel
+from ..estimation.runs import MAIN, Reading
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 
@@ -64,10 +66,6 @@ class Submission:
         """Whether its data have come back."""
         return self.data is not None or not self.tasks
 
-    def readings(self) -> list[Reading]:
-        """Return its runs with their weights, or none if they have not come back."""
-        return list(map(Task.finished, self.tasks, self.data or ()))
-
 
 @dataclass(eq=False)
 class Ledger:
@@ -82,6 +80,7 @@ class Ledger:
         seed: What its twirls are drawn from.
         mitigation: The primitive's own mitigation options; ``None`` in a file that lacks them.
         state_strings: For tomography, which has no pubs: each group's strings in turn, as (x, z).
+        may_drift: Whether the device may change between jobs, as a seeded simulator does not.
         stored_circuits: In a loaded job, each batch's circuit as QPY.
     """
 
@@ -96,6 +95,7 @@ class Ledger:
     seed: int = 0
     mitigation: Mapping[str, Any] | None = None
     state_strings: Words | None = None
+    may_drift: bool = True
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     _cached: tuple[list[Submission], Results] | None = None
 
@@ -126,7 +126,10 @@ class Ledger:
         collected = [one for one in self.submissions if one.data is not None]
         cached = self._cached
         if cached is None or cached[0] != collected:
-            self._cached = cached = (collected, Results(self.batches, collected, self.earlier))
+            self._cached = cached = (
+                collected,
+                Results(self.batches, collected, self.earlier, self.may_drift),
+            )
         return cached[1]
 
     def announce(self, tasks: list[Task], notes: list[str]) -> None:
@@ -155,24 +158,40 @@ class Results:
 
     Attributes:
         by_batch: Each batch's readings, in an order that does not depend on their jobs.
-        calibration: That of earlier calls, together with this job's own.
     """
 
     def __init__(
-        self, batches: list[Batch], submissions: list[Submission], earlier: Calibration
+        self,
+        batches: list[Batch],
+        submissions: list[Submission],
+        earlier: Calibration,
+        may_drift: bool,
     ) -> None:
         self._batches = batches
         self._estimates: dict[int, BatchEstimate] = {}
         self.by_batch: dict[int, list[Reading]] = defaultdict(list)
-        calibrations = []
-        for submission in submissions:
-            for task, reading in zip(submission.tasks, submission.readings(), strict=True):
+        calibrations, jobs = [], set()
+        for number, submission in enumerate(submissions):
+            for task, data in zip(submission.tasks, submission.data or (), strict=True):
+                # What does not drift is one job as far as time goes.
+                reading = task.finished(data, number if may_drift else 0)
                 self.by_batch[task.batch].append(reading)
-                if reading.run.purpose in CALIBRATIONS:
+                if task.calibrates:
                     calibrations.append(reading)
+                if (
+                    task.calibrates
+                    or task.weights.corrects_readout
+                    or task.weights.corrects_rotation
+                ):
+                    jobs.add(reading.run.job)
         for readings in self.by_batch.values():
             readings.sort(key=lambda reading: (reading.weights.group, reading.run.start))
-        self.calibration = earlier.with_readings(calibrations)
+        self._updating = partial(earlier.updated, calibrations, sorted(jobs))
+
+    @cached_property
+    def update(self) -> Update:
+        """What its calibration circuits have made of the earlier calls' calibration."""
+        return self._updating()
 
     def counted(self, number: int) -> list[Reading]:
         """Return those of a batch's readings that make its estimate."""
@@ -180,11 +199,11 @@ class Results:
         last = max((weights.attempt for _, weights in main), default=0)
         return [reading for reading in main if reading.weights.attempt == last]
 
-    def calibration_for(self, number: int) -> Calibration:
-        """Return the calibration that a batch is corrected by."""
+    def noise_for(self, number: int) -> NoiseModel:
+        """Return the model that a batch is corrected by."""
         # Nobody who did not ask for readout_mitigation loses a whole job to one dead qubit.
         is_strict = self._batches[number].corrects_readout
-        return self.calibration if is_strict else self.calibration.tolerant
+        return self.update.noise if is_strict else self.update.noise.tolerant
 
     def estimate(self, number: int) -> BatchEstimate:
         """Return the estimate of a batch's own observables, as they were scaled for planning."""
@@ -192,8 +211,6 @@ class Results:
             batch, readings = self._batches[number], self.counted(number)
             if len({weights.group for _, weights in readings}) != batch.num_groups:
                 raise ValueError("Some of this job's groups were never measured: it has no result.")
-            calibration = self.calibration_for(number)
-            self._estimates[number] = estimate(
-                readings, len(batch.values), batch.offsets, calibration
-            )
+            noise = self.noise_for(number)
+            self._estimates[number] = estimate(readings, len(batch.values), batch.offsets, noise)
         return self._estimates[number]

@@ -160,7 +160,7 @@ class MeasurementRecord:
             fields["stds"],
             results.estimate(number),
             results.counted(number),
-            results.calibration_for(number),
+            results.noise_for(number),
             self._ledger.batches[number].scales,
         )
 
@@ -178,12 +178,12 @@ class MeasurementRecord:
         if answer is None:
             label = next(filter(None, (self._unread(number, one) for one in observables)), None)
             raise ValueError(self._why_not(number, label))
-        readings, offsets, calibration = answer
+        readings, offsets, noise = answer
         for row, (column, scale) in planned.items():
             offsets[row] = batch.offsets[column] / scale
-        result = estimate(readings, len(batch.values), offsets, calibration)
+        result = estimate(readings, len(batch.values), offsets, noise)
         evs, stds = result.fields["evs"], result.fields["stds"]
-        return BatchAnswer(places, evs, stds, result, readings, calibration)
+        return BatchAnswer(places, evs, stds, result, readings, noise)
 
     def _unread(self, number: int, observable: Observable) -> str | None:
         if observable.key in self._ledger.batches[number].observable_keys:
@@ -201,7 +201,7 @@ class MeasurementRecord:
                 f"{self._lack()}, so this record answers only for the strings that it was asked "
                 f"for, and {label} is not among them. {_WITH_SHOTS}, or add that string to the pub."
             )
-        is_mitigated = any(w.corrects_rotation for _, w in self._results.counted(number))
+        is_mitigated = self._pub.num_qubits is None and self._ledger.is_calibrated
         return (
             f"No circuit of this record measured {label}"
             f"{', or none whose calibration holds for it' * is_mitigated}. Add it to the pub's "
@@ -224,9 +224,9 @@ class MeasurementRecord:
 
     def _questions_of(self, number: int) -> Questions:
         if number not in self._questions:
-            calibration = self._results.calibration_for(number)
+            noise = self._results.noise_for(number)
             sources = [] if self._has_only(Moments, number) else sources_of(self._results, number)
-            self._questions[number] = Questions(sources, calibration, self._pub.moved_qubits)
+            self._questions[number] = Questions(sources, noise, self._pub.moved_qubits)
         return self._questions[number]
 
     def _strings_of(self, number: int, width: int) -> np.ndarray:

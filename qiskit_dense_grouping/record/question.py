@@ -19,8 +19,8 @@ from ..algebra.observables import Observable
 from ..algebra.projectors import can_expand, label_of
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
-from ..estimation.calibration import Calibration
 from ..estimation.diagonal import Diagonal
+from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import Reading
 from ..plan.projectors import ProjectorTable
 from .coverage import Match, Source, string_columns
@@ -48,10 +48,9 @@ class _Use:
 
 @dataclass(frozen=True, eq=False)
 class _Uses:
-    """Each source's use, the calibration that goes with them, and which terms any of them reads."""
+    """Each source's use, and which terms any of them reads."""
 
     by_source: list[_Use]
-    calibration: Calibration
     is_read: NDArray[np.bool_]
 
 
@@ -60,14 +59,14 @@ class Questions:
 
     Args:
         sources: Those circuits.
-        calibration: What corrects them.
+        noise: What corrects them.
         moved_qubits: Where the pub's qubits are in them, unless they stayed where they were.
     """
 
     def __init__(
-        self, sources: list[Source], calibration: Calibration, moved_qubits: dict[int, int] | None
+        self, sources: list[Source], noise: NoiseModel, moved_qubits: dict[int, int] | None
     ) -> None:
-        self.sources, self._calibration, self._moved_qubits = sources, calibration, moved_qubits
+        self.sources, self._noise, self._moved_qubits = sources, noise, moved_qubits
         self._known: BoundedCache[_Uses] = BoundedCache(_STRINGS_KEPT)
 
     def unread_term(self, observable: Observable) -> str | None:
@@ -86,7 +85,7 @@ class Questions:
 
     def readings(
         self, observables: Sequence[Observable], planned: dict[int, tuple[int, float]]
-    ) -> tuple[list[Reading], Floats, Calibration] | None:
+    ) -> tuple[list[Reading], Floats, NoiseModel] | None:
         """Return the runs with weights for some observables, their offsets and their calibration.
 
         Args:
@@ -120,7 +119,7 @@ class Questions:
                     Reading(run, replace(weights, group=group, **new))  # type: ignore[arg-type]
                     for run, weights in source.readings
                 ]
-        return readings, np.array([one.offset for one in observables]), uses.calibration
+        return readings, np.array([one.offset for one in observables]), self._noise
 
     def _readable(self, observables: Sequence[Observable]) -> list[Observable]:
         """Return the observables, in strings where no circuit reads a projector of theirs whole."""
@@ -151,7 +150,7 @@ class Questions:
         num_strings = len(table.terms)
         count = num_strings + (len(projectors.letters) if projectors else 0)
         x, z = string_columns(table.terms, self._placed(table.qubits))
-        calibration, uses, worths = self._calibration, [], []
+        uses, worths = [], []
         for source in self.sources:
             matches = [source.match_strings(x, z, num_strings)]
             if projectors is not None:
@@ -160,10 +159,7 @@ class Questions:
             use, (run, weights) = _use_of(source, matches), source.readings[0]
             worth = np.full(len(use.numbers), float(source.first_shots))
             if weights.corrects_rotation and len(use.numbers):
-                if len(use.terms) > len(weights.terms):
-                    masks = (weights.terms.masks, use.terms.masks)
-                    calibration = calibration.extended(run.setting, *masks)
-                factors = calibration.factors(run.setting, replace(weights, terms=use.terms))
+                factors = self._noise.factors(run, replace(weights, terms=use.terms))
                 worth *= np.where(np.isinf(factors), 0, factors**2)[use.columns]
             uses.append(use)
             worths.append(worth)
@@ -181,7 +177,7 @@ class Questions:
             replace(use, shares=use.shares * worth / totals[use.numbers])
             for use, worth in zip(uses, worths, strict=True)
         ]
-        return _Uses(shared, calibration, best < 3)
+        return _Uses(shared, best < 3)
 
 
 def _use_of(source: Source, matches: list[Match]) -> _Use:

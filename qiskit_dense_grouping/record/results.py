@@ -142,6 +142,8 @@ def _metadata(ledger: Ledger, index: int, numbers: list[int], executions: int) -
         "rotation_mitigation": any(weights.corrects_rotation for _, weights in readings),
         "readout_mitigation": any(weights.corrects_readout for _, weights in readings),
     }
+    if metadata["readout_mitigation"] or metadata["rotation_mitigation"]:
+        metadata["calibration_renewed"] = bool(results.update.renewed)
     if facts.get("zne"):
         metadata["resilience"] = {"zne": facts["zne"]}
     return metadata

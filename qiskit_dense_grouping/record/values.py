@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra.bits import Floats, Indices
-from ..estimation.calibration import Calibration
 from ..estimation.correlations import shot_correlations
 from ..estimation.estimate import BatchEstimate
+from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import Reading
 from ..limits import MAX_COVARIANCE_VALUES
 
@@ -26,7 +26,7 @@ class BatchAnswer:
         stds: Their errors.
         estimate: What they came from.
         readings: The runs behind that, with their weights.
-        calibration: What corrected them.
+        noise: What corrected them.
         scales: What each observable was multiplied by in ``estimate``.
     """
 
@@ -35,7 +35,7 @@ class BatchAnswer:
     stds: Floats
     estimate: BatchEstimate
     readings: Sequence[Reading]
-    calibration: Calibration
+    noise: NoiseModel
     scales: Floats | float = 1.0
 
 
@@ -79,7 +79,7 @@ class Estimate:
         unshared = np.sqrt(np.maximum(stds**2 - covariance.diagonal(), 0))
         for answer in self._answers:
             twirls = answer.estimate.twirl_variance
-            correlations = shot_correlations(answer.readings, answer.calibration, twirls)
+            correlations = shot_correlations(answer.readings, answer.noise, twirls)
             elements, sets, observables = answer.places
             for row in np.unique(sets).tolist():
                 into, columns = elements[sets == row], observables[sets == row]

@@ -1,33 +1,37 @@
-"""Which calibration circuits a round needs, and how many shots each gets."""
+"""Which calibration circuits a round runs, and how many shots they get.
+
+A round that has no calibration to go by gets the one that makes its error least. Any other gets a
+*check*: the same kinds of circuit with fewer shots, which show whether the device has drifted.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimation.calibration import Calibration, Qubits, calibration_key, check_full_width
-from ..estimation.diagonal import Diagonal
-from ..estimation.runs import MIRROR, PROBE, READOUT
+from ..estimation.noise.calibration import Update
+from ..estimation.noise.gates import USUAL_MISS
+from ..estimation.noise.readout import Qubits, check_full_width
 from ..estimation.setting import Setting
-from ..estimation.tasks import Task, precision_for
 from ..estimation.weights import Weights
 from ..plan.plan import Plan
-from ..plan.prediction import LEAST_READOUT_SHOTS, Forecast, mirror_copies
-from ..plan.probes import draw_probes
+from ..plan.prediction import LEAST_READOUT_SHOTS, Forecast
+from ..plan.room import MOST_CALIBRATION_CIRCUITS
 from ..primitives.traits import Traits
-from .drafting import measured_qubits, reading_all, twirled_copies
+from .calibration_order import CalibrationOrder
+from .drafting import measured_qubits, reading_all
 from .schedule import Schedule
 
 # Under ``readout_mitigation`` alone: its share of a budget, for each qubit by itself and for all
 # states; and the fewest and most shots that one of its states gets when the budget allows.
 _READOUT_SHARE = {False: 0.1, True: 0.2}
 _READOUT_LEAST, _READOUT_MOST = 2048, 100_000
-# A mirror circuit gets a twirled copy for each so many shots, up to that many copies.
-_SHOTS_A_COPY, _MOST_COPIES = 128, 32
+# A check gets this part of a new calibration's shots, and at most that share of the main ones.
+_CHECK_PART, _CHECK_SHARE = 0.4, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,110 +44,88 @@ class Need:
     main_shots: float = 0.0
 
 
-def calibration_tasks(
-    known: Calibration,
-    needs: Sequence[Need],
-    traits: Traits,
-    rng: np.random.Generator,
-    growth: float | None = None,
-) -> list[list[Task]]:
-    """Return the calibrations that are missing, or far coarser than this call would make them.
+def order_calibration(
+    known: Update, needs: Sequence[Need], traits: Traits, growth: float = 1.0
+) -> CalibrationOrder | None:
+    """Return the calibration for a round, if any of its batches is corrected.
 
-    With ``growth``, return instead what multiplies the shots of each by that. Parameter sets that
-    share a calibration pay for it together, so n of them afford one that is sqrt(n) times finer.
+    Parameter sets that share a calibration pay for it together, so n of them afford one that is
+    sqrt(n) times finer. With ``growth``, it multiplies the shots of what is known by that.
     """
+    needs = [
+        need for need in needs if need.forecast.mitigated or need.schedule.batch.corrects_readout
+    ]
+    readout, gates = known.calibration.readout, known.noise.gates
     sets = Counter[Plan]()
     for need in needs:
         sets[need.plan] += need.schedule.num_sets
-    by_number = {need.schedule.number: need for need in needs}
-    readouts: dict[Qubits, tuple[float, int]] = {}
-    rotations: dict[str, list[Task]] = {}
-    # Where batches share a rotation, the one with the most shots decides.
-    for need in sorted(needs, key=lambda need: -need.main_shots):
-        schedule, plan, forecast = need.schedule, need.plan, need.forecast
-        scale = need.main_shots * math.sqrt(sets[plan])
-        if not (schedule.batch.corrects_readout or forecast.mitigated):
-            continue
-        qubits = measured_qubits(plan)
-        if known.full:
+    main_shots = sum(need.main_shots * need.schedule.num_sets for need in needs)
+    by_qubits: dict[Qubits, float] = {}
+    rotations: dict[object, tuple[Setting, Weights]] = {}
+    worths: dict[object, float] = defaultdict(float)
+    gate_shots = 0.0
+    for need in needs:
+        plan, forecast = need.plan, need.forecast
+        scale, qubits = need.main_shots * math.sqrt(sets[plan]), measured_qubits(plan)
+        if readout.full:
             check_full_width(qubits)
         if not traits.corrects_readout:
-            states = 1 << len(qubits) if known.full else 2
+            states = 1 << len(qubits) if readout.full else 2
             each = forecast.readout * scale / states
             if not forecast.mitigated:
-                each = _readout_alone(need, sum(sets.values()), states, known.full)
-            readouts[qubits] = max(readouts.get(qubits, (0, 0)), (each, schedule.number))
-        wanted = np.maximum(forecast.rotations * scale, forecast.least)
-        groups = np.flatnonzero(wanted).tolist()
-        if groups and not schedule.budget.controls_shots and not forecast.probed:
-            # Equal shots make one job of them.
-            wanted[groups] = max(wanted[groups].mean(), forecast.least.max())
-        for group in groups:
-            circuit = plan.circuits[group]
-            setting, weights = reading_all(*circuit, qubits) if known.full else circuit
-            key = calibration_key(setting, weights.terms.masks)
-            probed = forecast.probed or key in known.probes
-            had = known.rotation_shots(key, probed)
-            if key not in rotations and (had < wanted[group] / 2 or (growth and had)):
-                shots = int(had * (growth - 1) if growth and had else wanted[group])
-                purpose, setting = (
-                    (PROBE if probed else MIRROR),
-                    replace(setting, is_mirror=not probed),
+                each = _readout_alone(need, sum(sets.values()), states, readout.full)
+            by_qubits[qubits] = max(by_qubits.get(qubits, 0), each)
+        if forecast.mitigated and plan.gate_counts.any():
+            gate_shots = max(gate_shots, forecast.rotations.sum() * scale, forecast.least)
+            for group in np.flatnonzero(plan.gate_counts).tolist():
+                setting, weights = plan.circuits[group]
+                key = (setting.rotation, setting.qubits)
+                rotations[key] = (
+                    reading_all(setting, weights, qubits) if readout.full else (setting, weights)
                 )
-                task = _task(schedule.number, purpose, setting, group, weights.terms, shots, traits)
-                rotations[key] = _copies(task, plan, len(groups), traits, rng)
-    if readouts and not known.full:
-        every = tuple(sorted({qubit for qubits in readouts for qubit in qubits}))
-        readouts = {every: max(readouts.values())}
+                worths[key] += forecast.rotations[group] * need.main_shots + 1e-9
+    if by_qubits and not readout.full:
+        by_qubits = {tuple(sorted(set().union(*by_qubits))): max(by_qubits.values())}
+    if not (by_qubits or rotations):
+        return None
 
-    splits, rule = [[task for copies in rotations.values() for task in copies]], traits.rule
-    for qubits, (each, number) in readouts.items():
-        had, budget = known.readout_shots(qubits), by_number[number].schedule.budget
-        keeps_precision = not budget.controls_shots and not by_number[number].forecast.mitigated
-        each = had * (growth - 1) if growth else each / (1 if keeps_precision else len(readouts))
-        each = max(each, rule.rounded_up(LEAST_READOUT_SHOTS))
-        if growth or had < min(each, _READOUT_MOST) / 2:
-            # Any batch's circuit gives the register, so long as it has all of these qubits.
-            widths = {n: need.schedule.batch.circuit.num_qubits for n, need in by_number.items()}
-            widest = max(widths, key=lambda n: (widths[n], n == number))
-            shots = (
-                budget.shots or 1
-                if keeps_precision
-                else int(rule.rounded_down(np.array([each]))[0])
-            )
-            each_qubit = Diagonal.each_qubit(len(qubits))
-            splits.append(
-                [
-                    _task(widest, READOUT, setting, state, each_qubit, shots, traits)
-                    for state, setting in enumerate(known.readout_settings(qubits))
-                    for _ in range(math.ceil(each / shots) if keeps_precision else 1)
-                ]
-            )
-    return splits
+    def shots(wanted: float, had: float, least: float, circuits: int) -> tuple[int, bool]:
+        """Return the shots for one kind of circuit, and whether they are only a check."""
+        wanted = max(wanted, least)
+        is_check = had >= wanted / 2
+        if is_check:
+            wanted = min(_CHECK_PART * wanted, _CHECK_SHARE / 2 * main_shots / circuits)
+        return int(max(wanted, (growth - 1) * had, least)), is_check and growth < 2
 
-
-def _copies(
-    task: Task, plan: Plan, num_rotations: int, traits: Traits, rng: np.random.Generator
-) -> list[Task]:
-    """Return the twirled mirror circuits or probes that share a calibration's shots."""
-    shots, fewest = task.shots or 0, mirror_copies(num_rotations)
-    if task.purpose == MIRROR:
-        count = int(np.clip(shots // _SHOTS_A_COPY // 2 * 2, fewest, _MOST_COPIES))
-    else:
-        # Each basis is probed at least twice, so that the spread can be seen.
-        bases = plan.probe_bases[task.weights.group]
-        bases = np.repeat(bases, 2 * -(-fewest // len(bases)), axis=0)
-        count = len(bases)
-    each = int(traits.rule.rounded_down(np.array([shots / count]))[0])
-    copies = twirled_copies(replace(task, shots=each * count), count, rng)
-    if task.purpose == MIRROR:
-        return copies
-    return [
-        replace(copy, setting=replace(copy.setting, preparation=gates))
-        for copy, gates in zip(
-            copies, draw_probes(plan.grouped.table.qubits, bases, rng), strict=True
+    rule, checks, settings = traits.rule, [], []
+    for qubits, each in by_qubits.items():
+        prepared = readout.settings(qubits)
+        least = max(LEAST_READOUT_SHOTS, 2 * rule.least)
+        count, is_check = shots(each / len(by_qubits), readout.shots(qubits), least, len(prepared))
+        settings.append((prepared, count))
+        checks.append(is_check)
+    if rotations:
+        least = 4 * max(rule.least, LEAST_READOUT_SHOTS // 2)
+        is_new = not known.calibration.has_couplers_of(setting for setting, _ in rotations.values())
+        gate_shots, is_check = shots(
+            gate_shots, known.calibration.gate_shots * (not is_new), least, 1
         )
-    ]
+        checks = [is_check]
+    # Where the model misses much, more rotations get a mirror, and first those that have had none.
+    novelty = [0.5 if gates and gates.has_mirror_of(one) else 1 for one, _ in rotations.values()]
+    misses_much = gates is not None and gates.missed_by_rotation > 2 * USUAL_MISS
+    widest = max((need.schedule for need in needs), key=lambda one: one.batch.circuit.num_qubits)
+    return CalibrationOrder(
+        widest.number,
+        settings,
+        list(rotations.values()),
+        np.array([worths[key] for key in rotations]) * novelty,
+        int(gate_shots),
+        all(checks),
+        MOST_CALIBRATION_CIRCUITS * (2 if misses_much else 1),
+        not known.calibration.cancels_mirrors,
+        traits,
+    )
 
 
 def _readout_alone(need: Need, sets: int, states: int, full: bool) -> float:
@@ -157,19 +139,3 @@ def _readout_alone(need: Need, sets: int, states: int, full: bool) -> float:
         min(_READOUT_SHARE[full] * schedule.allowed_shots, spare) * sets if need.main_shots else 0
     )
     return min(room / states, _READOUT_LEAST if budget.has_target else _READOUT_MOST)
-
-
-def _task(
-    batch: int,
-    purpose: str,
-    setting: Setting,
-    group: int,
-    terms: Diagonal,
-    shots: int,
-    traits: Traits,
-) -> Task:
-    weights, precision = (
-        Weights.of_no_observable(group, terms),
-        precision_for(shots) if shots else None,
-    )
-    return Task(batch, purpose, setting, weights, shots, precision, independent=traits.independent)

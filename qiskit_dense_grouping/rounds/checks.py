@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..estimation.calibration import LEAST_FACTOR
+from ..estimation.noise.readout import LEAST_FACTOR
 from .calibrating import Need
 
 # The share of an observable's signal that ``rotation_mitigation="auto"`` may give up in silence.

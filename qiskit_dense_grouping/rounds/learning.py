@@ -11,8 +11,8 @@ import numpy as np
 from ..algebra.bits import Floats
 from ..cache import BoundedCache
 from ..circuits.angles import structure_and_angles
-from ..estimation.calibration import Calibration
 from ..estimation.estimate import BatchEstimate, estimate
+from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import PILOT, Reading
 from ..plan.batch import Batch
 from ..plan.prediction import forecast
@@ -66,7 +66,7 @@ def best_prior(schedule: Schedule, results: Results) -> Prior:
         if reading.run.purpose == PILOT:
             pilots[reading.weights.plan].append(reading)
     raced = [
-        learned(batch, pilot[0], estimate(pilot, schedule.num_sets, batch.offsets, Calibration()))
+        learned(batch, pilot[0], estimate(pilot, schedule.num_sets, batch.offsets, NoiseModel()))
         for pilot in pilots.values()
     ]
     if schedule.prior and schedule.prior.mitigated:

@@ -7,8 +7,11 @@ all that a step leaves on a schedule is its tailored plan, which is too costly t
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,10 +23,13 @@ from ..plan.budget import DEFAULT_SHOTS
 from ..plan.prediction import forecast
 from ..primitives.traits import Traits
 from ..record.ledger import Ledger
-from .calibrating import Need, calibration_tasks
+from .calibrating import Need, order_calibration
+from .calibration_order import CalibrationOrder
 from .checks import bias_warnings, check_affordable
-from .drafting import group_tasks, mitigated_tasks, on_levels, with_corrections
+from .copies import FIRST_SHOTS_A_COPY, Copier, learned_shots_a_copy
+from .drafting import group_tasks, on_levels, with_corrections
 from .learning import best_prior
+from .packing import packed
 from .schedule import Schedule
 from .shots import needed_shots, pilot_shots, round_shots_to_budget
 from .tailoring import histogram_task, histogram_tasks, tailor_to_pilots
@@ -92,7 +98,7 @@ class _Step:
             Need(schedule, prior.plan, forecast(prior, schedule.budget))
             for schedule, prior in self.priors.items()
         ]
-        left = self._shots_left(self._calibrations(needs))
+        left = self._shots_left(self._order(needs))
         # The batch that is furthest short comes first, so that the minimum it names serves for all.
         for need in sorted(needs, key=lambda n: left[n.schedule] - n.schedule.fewest_shots(n.plan)):
             check_affordable(need, left[need.schedule])
@@ -127,36 +133,29 @@ class _Step:
                 for_target[schedule] = needed_shots(prior, budget, allowed)
                 main = min(main, for_target[schedule].sum())
             needs[index] = replace(need, main_shots=main)
-        calibrations = self._affordable_calibrations(needs)
-        left = self._shots_left(calibrations)
-
-        with_our_shots: list[list[Task]] = []
-        with_precision: list[list[Task]] = []
+        order = self._affordable_order(needs)
+        left, drafts = self._shots_left(order), []
         for need in needs:
             shots, share = self._main_shots(
                 need, left[need.schedule], for_target.get(need.schedule)
             )
-            tasks = self._main_tasks(need, shots, shares=share)
-            (with_precision if shots is None else with_our_shots).append(tasks)
-        if not with_our_shots:
-            with_precision, calibrations = with_precision + calibrations, []
-        tasks = [task for split in with_precision for task in split]
-        tasks += self._on_levels(with_our_shots, calibrations)
-        return Round(tasks, last=not for_target, notes=bias_warnings(needs))
+            drafts.append((need, self._main_tasks(need, shots, shares=share)))
+        return Round(self._packed(drafts, order), last=not for_target, notes=bias_warnings(needs))
 
-    def _affordable_calibrations(self, needs: list[Need]) -> list[list[Task]]:
-        """Return the best calibrations that leave every circuit its fewest shots."""
+    def _affordable_order(self, needs: list[Need]) -> CalibrationOrder | None:
+        """Return the best calibration that leaves every circuit its fewest shots."""
         for scale in (1, 0.5, 0.1, 0):
-            scaled = [replace(need, main_shots=scale * need.main_shots) for need in needs]
-            calibrations = self._calibrations(scaled)
-            left = self._shots_left(calibrations)
+            order = self._order(
+                [replace(need, main_shots=scale * need.main_shots) for need in needs]
+            )
+            left = self._shots_left(order)
             if all(
                 left[need.schedule] >= need.schedule.fewest_shots(need.plan)
                 for need in needs
                 if need.schedule.budget.controls_shots
             ):
                 break
-        return calibrations
+        return order
 
     def _main_shots(
         self, need: Need, left: int, for_target: Floats | None
@@ -186,48 +185,68 @@ class _Step:
         return Round([], last=True, notes=[shortfall_warning(missed, is_out_of_rounds)])
 
     def _further_tasks(self, shortfalls: list[Shortfall]) -> list[Task]:
-        left, calibrations, splits = self._shots_left(), [], []
-        coarse = [shortfall for shortfall in shortfalls if shortfall.calibration_excess > 1]
-        growth = max((1.25 * shortfall.calibration_excess for shortfall in coarse), default=1.0)
+        before = self._shots_left()
+        needs = [
+            replace(one.need, main_shots=float(more[0].sum()))
+            for one in shortfalls
+            if (more := one.further_shots(before[one.need.schedule]))
+        ]
+        excess = max((one.calibration_excess for one in shortfalls), default=0.0)
+        growth = 1.25 * excess if excess > 1 else 1.0
         # A finer calibration may take up to a third of the shots that are left.
-        while growth > 1.1:
-            finer = self._calibrations([shortfall.need for shortfall in coarse], growth)
-            after = self._shots_left(finer)
-            if all(after[schedule] >= 2 / 3 * left[schedule] for schedule in left):
-                calibrations, left = finer, after
+        while True:
+            left = self._shots_left(order := self._order(needs, growth))
+            if growth < 1.1 or all(left[one] >= 2 / 3 * before[one] for one in left):
                 break
             growth = 1 + (growth - 1) / 2
-        for shortfall in shortfalls:
-            if more := shortfall.further_shots(left[shortfall.need.schedule]):
+        drafts = []
+        for one in shortfalls:
+            if more := one.further_shots(left[one.need.schedule]):
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
-                attempt = shortfall.readings[0].weights.attempt + self._traits.seeded
-                splits.append(
-                    self._main_tasks(shortfall.need, more[0], shares=more[1], attempt=attempt)
-                )
-        return self._on_levels(splits, calibrations)
+                attempt = one.readings[0].weights.attempt + self._traits.seeded
+                tasks = self._main_tasks(one.need, more[0], shares=more[1], attempt=attempt)
+                drafts.append((one.need, tasks))
+        return self._packed(drafts, order, shortfalls) if drafts else []
 
-    def _calibrations(self, needs: list[Need], growth: float | None = None) -> list[list[Task]]:
-        return calibration_tasks(self._results.calibration, needs, self._traits, self._rng, growth)
+    def _order(self, needs: list[Need], growth: float = 1.0) -> CalibrationOrder | None:
+        return order_calibration(self._results.update, needs, self._traits, growth)
 
-    def _shots_left(self, calibrations: Sequence[list[Task]] = ()) -> dict[Schedule, int]:
+    def _packed(
+        self,
+        drafts: list[tuple[Need, list[Task]]],
+        order: CalibrationOrder | None,
+        shortfalls: Sequence[Shortfall] = (),
+    ) -> list[Task]:
+        before = self._results.update.calibration.shots_a_copy
+        shown = [learned_shots_a_copy(before, one.estimate, one.readings) for one in shortfalls]
+        learned = min(filter(None, shown), default=before)
+        shots_a_copy, first_replicate = learned or FIRST_SHOTS_A_COPY, len(self._earlier_tasks)
+        copier = Copier(self._traits, self._rng, shots_a_copy, first_replicate)
+        return packed(drafts, order, copier, is_learned=learned is not None)
+
+    def _shots_left(self, order: CalibrationOrder | None = None) -> dict[Schedule, int]:
         """Return the shots that each batch has left after its share of all calibrations."""
         allowed = {schedule: schedule.allowed_shots for schedule in self.priors}
-        spent, shared = dict.fromkeys((schedule.number for schedule in allowed), 0), 0
-        for task in [*self._earlier_tasks, *(task for tasks in calibrations for task in tasks)]:
+        spent, shared = Counter[int](), order.shots if order else 0
+        for task in self._earlier_tasks:
             if task.calibrates:
                 shared += task.shots or 0
             elif task.start == 0:
                 spent[task.batch] += task.shots or 0
         whole = sum(shots * schedule.num_sets for schedule, shots in allowed.items())
         return {
-            schedule: shots - spent[schedule.number] + shared * shots // -whole
+            schedule: shots - spent[schedule.number] - math.ceil(Fraction(shared * shots, whole))
             for schedule, shots in allowed.items()
         }
 
     def _main_tasks(
         self, need: Need, shots: Counts | None, *, shares: Floats | float, attempt: int = 0
     ) -> list[Task]:
-        schedule, traits, read_all = need.schedule, self._traits, self._results.calibration.full
+        schedule, traits, read_all = (
+            need.schedule,
+            self._traits,
+            self._results.update.calibration.readout.full,
+        )
         tasks = group_tasks(
             schedule,
             need.plan,
@@ -239,16 +258,13 @@ class _Step:
             read_all=read_all,
         )
         if need.forecast.mitigated:
-            return mitigated_tasks(
-                tasks, traits, self._rng, first_replicate=len(self._earlier_tasks)
-            )
+            readout = not traits.corrects_readout
+            return [
+                with_corrections(
+                    task, readout=readout, rotation=task.setting.num_two_qubit_gates > 0
+                )
+                for task in tasks
+            ]
         if schedule.batch.corrects_readout:
             return [with_corrections(task, readout=True) for task in tasks]
         return tasks
-
-    def _on_levels(self, splits: list[list[Task]], calibrations: list[list[Task]]) -> list[Task]:
-        rule = self._traits.rule
-        # One count for all would cut the main circuits into pieces as small as a mirror's copies.
-        if rule.levels == 1 and any(task.setting.twirl for split in calibrations for task in split):
-            return on_levels(splits, rule) + on_levels(calibrations, rule)
-        return on_levels(splits + calibrations, rule)

@@ -117,7 +117,13 @@ class Shortfall:
     @property
     def calibration_excess(self) -> float:
         """How many times that they do add."""
-        return float(self.estimate.calibration_variance.max() / self.calibration_allowance)
+        curable = self.estimate.calibration_variance - self.estimate.missed_variance
+        return float(curable.max() / self.calibration_allowance)
+
+    @property
+    def is_beyond_the_model(self) -> bool:
+        """Whether what the model of the gates misses leaves the shots too little of the target."""
+        return bool(self.estimate.missed_variance.max() > _MOST_USED * self.target**2)
 
     @property
     def is_stalled(self) -> bool:
@@ -141,7 +147,11 @@ class Shortfall:
         least = max(count * budget.rule.least, starts_afresh * (taken.sum() + 1))
         if self.is_stalled or left < least or not math.isfinite(observed):
             return None
-        calibrating = min(estimate.calibration_variance.max(), self.calibration_allowance)
+        missed = float(estimate.missed_variance.max())
+        if self.is_beyond_the_model and given[0] >= _WHOLE:
+            return None
+        curable = (estimate.calibration_variance - estimate.missed_variance).max()
+        calibrating = min(min(curable, self.calibration_allowance) + missed, 0.75 * self.target**2)
         # Corrections, twirls and shared random numbers add variance that the raw shots do not show.
         raised = max(1, observed / max(variance_with(prior, taken, caution=1).max(), 1e-300))
         has_weight_left = given[0] < _WHOLE
@@ -192,6 +202,9 @@ def shortfall_warning(shortfalls: Sequence[Shortfall], is_out_of_rounds: bool) -
             "Set options.twirling.shots_per_randomization=64, and leave num_randomizations at "
             "'auto' there and in resilience.measure_noise_learning."
         )
+    elif worst.is_beyond_the_model:
+        how = ", because the noise of the rotations cannot be divided out so precisely"
+        way_out = "Lower max_two_qubit_gates, or raise target_error."
     elif is_out_of_rounds:
         how, way_out = ", since further rounds did not lower it enough", "Raise target_error."
     return (

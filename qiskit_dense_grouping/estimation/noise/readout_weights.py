@@ -11,11 +11,14 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..algebra.bits import Floats, Words, unpack
-from .diagonal import BLOCK, Diagonal
-from .rare import UNSEEN, imagined_shots
+from ...algebra.bits import Floats, Words, unpack
+from ..diagonal import BLOCK, Diagonal
+from ..rare import UNSEEN, imagined_shots
 
 Corrected = tuple[Floats, dict[Hashable, Floats]]
+
+BY_ALL_ERRORS = ("all readout errors",)
+"""Stands among the responses for the estimate's slope by the logarithm of all errors at once."""
 
 # A readout that keeps less of the signal than this cannot be inverted in any useful way.
 _LEAST_CONTRAST = 0.05
@@ -105,11 +108,13 @@ def qubit_responses(
     shots, misread = counts.sum(axis=2), counts[:, [0, 1], [1, 0]]
     seen = slopes * np.sqrt(misread * (1 - misread / shots)) / shots
     unseen = slopes * np.sqrt(imagined_shots(misread)) / shots
-    return {
+    together = (slopes * misread / shots).sum(axis=(-2, -1))[..., None]
+    by_qubit: dict[Hashable, Floats] = {
         (source, qubit): responses[..., q, :]
         for source, responses in (("readout", seen), (UNSEEN, unseen))
         for q, qubit in enumerate(qubits)
     }
+    return by_qubit | {BY_ALL_ERRORS: together}
 
 
 def table_responses(
@@ -122,7 +127,10 @@ def table_responses(
     shots = counts.sum(axis=1, keepdims=True)
     flat = (*slopes.shape[:-2], -1)
     misread = shots - np.diag(counts)[:, None]
+    # More errors take readings from the diagonal.
+    together = (slopes - np.diagonal(slopes, 0, -2, -1)[..., None]) * counts / shots
     return {
+        BY_ALL_ERRORS: together.reshape(flat).sum(axis=-1, keepdims=True),
         ("readout", *qubits): (slopes * np.sqrt(counts) / shots).reshape(flat),
         (UNSEEN, *qubits): (slopes * np.sqrt(imagined_shots(misread)) / shots).reshape(flat),
     }

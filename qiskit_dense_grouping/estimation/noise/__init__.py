@@ -1,0 +1,1 @@
+"""A model of the device: what its calibrations have shown, and the factors that follow."""

@@ -1,0 +1,159 @@
+"""A round's calibration, cut into circuits of the shots that its job takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.bits import Floats
+from ..estimation.diagonal import Diagonal
+from ..estimation.noise.circuits import balanced_twirls, calibration_strings, probe_of
+from ..estimation.runs import MIRROR, PROBE, READOUT
+from ..estimation.setting import Setting
+from ..estimation.tasks import Task, precision_for
+from ..estimation.weights import Weights
+from ..primitives.traits import Traits
+
+# With fewer shots than this, another circuit tells too little.
+_SHOTS_A_CIRCUIT = 64
+# A new calibration has at least this many different circuits with gates, where there is room.
+_DIFFERENT_CIRCUITS = 5
+
+
+class Layout(NamedTuple):
+    """How a calibration is cut up, with equal shots for every circuit.
+
+    Attributes:
+        repeats: For each set of qubits, how often each of its readout settings runs.
+        pairs: How many mirrors and probes there are. Each runs as two twirled copies.
+        num_circuits: How many circuits that makes.
+    """
+
+    repeats: list[int]
+    pairs: int
+    num_circuits: int
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationOrder:
+    """The calibration that a round should have.
+
+    Attributes:
+        batch: One whose register has all the qubits.
+        readout: For each set of qubits, its settings and the shots of each.
+        rotations: The circuits that mirrors and probes may be made of.
+        worths: How much each of those matters.
+        gate_shots: The shots of all mirrors and probes.
+        is_check: Whether it only checks a calibration that is fine enough.
+        most_circuits: How many circuits it may have, unless the readout alone needs more.
+        trusts_mirrors: Whether the device runs mirrors as they are given.
+    """
+
+    batch: int
+    readout: list[tuple[list[Setting], int]]
+    rotations: list[tuple[Setting, Weights]]
+    worths: Floats
+    gate_shots: int
+    is_check: bool
+    most_circuits: int
+    trusts_mirrors: bool
+    traits: Traits
+
+    @property
+    def shots(self) -> int:
+        """All of its shots."""
+        return self.gate_shots + sum(len(settings) * each for settings, each in self.readout)
+
+    def layout(self, shots: float, room: int) -> Layout:
+        """Return the circuits of so many shots each that come closest to it, within ``room``.
+
+        No kind of circuit is left out, even if there is no room for it.
+        """
+        part = min(1, room * shots / self.shots) / shots
+        repeats = [max(1, int(part * each + 0.4)) for _, each in self.readout]
+        count = sum(n * len(one) for n, (one, _) in zip(repeats, self.readout, strict=True))
+        wanted = max(round(self.gate_shots / shots / 2), _DIFFERENT_CIRCUITS * (not self.is_check))
+        pairs = max(1 if self.is_check else 2, min(wanted, (room - count) // 2)) * bool(
+            self.rotations
+        )
+        return Layout(repeats, pairs, count + 2 * pairs)
+
+    def tasks(self, layout: Layout, shots: int, rng: np.random.Generator) -> list[Task]:
+        """Return the circuits of a layout, all with these shots."""
+        return self._readout_tasks(layout.repeats, shots) + self._gate_tasks(
+            layout.pairs, shots, rng
+        )
+
+    def halves(self, rng: np.random.Generator) -> tuple[list[Task], list[Task]]:
+        """Return circuits with shots of their own: some to run before the main ones, some after.
+
+        Where a job has one count of shots, each half has its own count, and so is a job.
+        """
+        rule, readout = self.traits.rule, [(one, each // 2) for one, each in self.readout]
+        half = replace(self, readout=readout, gate_shots=self.gate_shots // 2)
+        room = self.most_circuits // (4 if self.is_check else 2) if self.rotations else 1
+        room = max(1, min(room, half.shots // max(_SHOTS_A_CIRCUIT, rule.least)))
+        layout = half.layout(half.shots / room, room)
+        shots = int(rule.rounded_down(np.array([half.shots // layout.num_circuits]))[0])
+        # A seeded simulator would give another count the same random numbers, and does not drift.
+        is_one_job = rule.levels is None or self.traits.seeded
+        other = shots if is_one_job else max(shots - rule.step, rule.least)
+        gates = self._gate_tasks(2 * layout.pairs, shots, rng)
+        first = [task for number, task in enumerate(gates) if number % 4 < 2]
+        second = [task.piece(other, 1) for number, task in enumerate(gates) if number % 4 >= 2]
+        return (
+            self._readout_tasks(layout.repeats, shots) + first,
+            second + self._readout_tasks(layout.repeats, other),
+        )
+
+    def _readout_tasks(self, repeats: list[int], shots: int) -> list[Task]:
+        return [
+            self._task(READOUT, setting, state, Diagonal.each_qubit(len(setting.qubits)), shots)
+            for (settings, _), times in zip(self.readout, repeats, strict=True)
+            for _ in range(times)
+            for state, setting in enumerate(settings)
+        ]
+
+    def _gate_tasks(self, pairs: int, shots: int, rng: np.random.Generator) -> list[Task]:
+        """Return mirrors and probes, about equally many, of the rotations that matter most."""
+        mirrors = (pairs + int(rng.integers(2))) // 2 * self.trusts_mirrors
+        tasks, is_twirled = [], self.traits.twirls_gates and self.traits.twirls_readout
+        for purpose, count in ((MIRROR, mirrors), (PROBE, pairs - mirrors)):
+            for choice in _systematic_sample(self.worths, count, rng):
+                setting, weights = self.rotations[choice]
+                strings = calibration_strings(setting, weights)
+                if purpose == MIRROR:
+                    setting = replace(setting, is_mirror=True)
+                else:
+                    setting = replace(setting, rotation=probe_of(setting.rotation, rng))
+                for twirl in ((), ()) if is_twirled else balanced_twirls(setting, rng):
+                    copy = replace(setting, twirl=twirl)
+                    tasks.append(self._task(purpose, copy, weights.group, strings, shots))
+        return tasks
+
+    def _task(
+        self, purpose: str, setting: Setting, group: int, terms: Diagonal, shots: int
+    ) -> Task:
+        weights, traits = Weights.of_no_observable(group, terms), self.traits
+        if purpose != READOUT:
+            weights = replace(weights, corrects_readout=not traits.corrects_readout)
+        return Task(
+            self.batch,
+            purpose,
+            setting,
+            weights,
+            shots,
+            precision_for(shots),
+            independent=traits.independent,
+        )
+
+
+def _systematic_sample(worths: Floats, count: int, rng: np.random.Generator) -> list[int]:
+    """Return places that each come about as often as their worth says."""
+    if not count:
+        return []
+    order = rng.permutation(len(worths))
+    marks = (np.arange(count) + rng.random()) / count * worths.sum()
+    return list(order[np.minimum(np.searchsorted(np.cumsum(worths[order]), marks), len(order) - 1)])
