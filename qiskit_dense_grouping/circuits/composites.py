@@ -166,7 +166,9 @@ def hamiltonian_of(gate: PauliEvolutionGate) -> SparseObservable:
     summands = gate.operator if isinstance(gate.operator, list) else [gate.operator]
     # SparseObservable would ignore a phase that was written into a summand's strings.
     summands = [
-        SparsePauliOp(one.paulis, one.coeffs) if isinstance(one, SparsePauliOp) else one
-        for one in summands
+        SparsePauliOp(summand.paulis, summand.coeffs)
+        if isinstance(summand, SparsePauliOp)
+        else summand
+        for summand in summands
     ]
     return sum(map(SparseObservable, summands), SparseObservable.zero(gate.num_qubits))

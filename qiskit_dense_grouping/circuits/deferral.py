@@ -77,7 +77,7 @@ def _condition(
         return records[controls[0]]
     flag = _fresh(result)
     # A bit that was never measured into is 0.
-    if value >> len(bits) or any(one for bit, one in wanted.items() if bit not in records):
+    if value >> len(bits) or any(is_set for bit, is_set in wanted.items() if bit not in records):
         return flag
     if controls:
         state = sum(wanted[bit] << k for k, bit in enumerate(controls))

@@ -109,17 +109,19 @@ def _fused(factors: Iterable[Factor]) -> Iterator[Factor]:
             yield block[0]
             continue
         qubits, blocked = set(block[0][1]), set[int]()
-        passed: list[Factor] = []
-        while waiting and len(passed) < _LOOKAHEAD:
-            action, own = factor = waiting.popleft()
-            fits = isinstance(action, np.ndarray) and len(qubits.union(own)) <= _BLOCK_QUBITS
-            if fits and blocked.isdisjoint(own):
+        skipped: list[Factor] = []
+        while waiting and len(skipped) < _LOOKAHEAD:
+            action, factor_qubits = factor = waiting.popleft()
+            fits = (
+                isinstance(action, np.ndarray) and len(qubits.union(factor_qubits)) <= _BLOCK_QUBITS
+            )
+            if fits and blocked.isdisjoint(factor_qubits):
                 block.append(factor)
-                qubits.update(own)
+                qubits.update(factor_qubits)
             else:
-                passed.append(factor)
-                blocked.update(own)
-        waiting.extendleft(reversed(passed))
+                skipped.append(factor)
+                blocked.update(factor_qubits)
+        waiting.extendleft(reversed(skipped))
         yield _product(block, sorted(qubits))
 
 
@@ -138,7 +140,7 @@ def _without_single_qubit_gates(factors: Iterable[Factor]) -> list[Factor]:
         before = [gate for qubit in qubits for gate in early.pop(qubit, [])]
         if not narrow:
             blocks += [[gate] for gate in before]
-            spans += [own for _, own in before]
+            spans += [gate_qubits for _, gate_qubits in before]
         blocks.append([*before, factor] if narrow else [factor])
         spans.append(qubits)
         last.update(dict.fromkeys(qubits, blocks[-1] if narrow else []))

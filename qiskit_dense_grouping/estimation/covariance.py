@@ -28,8 +28,8 @@ class Request:
     """The Z strings to ask an estimator for.
 
     Attributes:
-        strings: The group's own first, in their order, then the others.
-        core: Those of the group's strings whose products are all there.
+        strings: The group's strings in their order, followed by the extra ones.
+        core: The indices of the group's strings whose pairwise products are all in ``strings``.
         probe: Whether the first string is asked for once more, in front. Shots give it the same
             value twice, and added noise does not.
         randomizations: Whether the result of each randomization is wanted too.
@@ -44,10 +44,17 @@ class Request:
 def request_for(
     masks: Words, coeffs: Floats, width: int, *, singles: bool, has_shots: bool = False
 ) -> Request:
-    """Return a group's strings and their products; with ``singles``, each qubit's Z as well.
+    """Return the strings to ask an estimator for: a group's, and their pairwise products.
 
     Where the products would be too many, only those among the largest terms are asked for.
-    With ``has_shots``, none are, unless they are few.
+
+    Args:
+        masks: The group's Z strings, as packed bits over the measured qubits.
+        coeffs: Their coefficients, one row for each observable.
+        width: The number of measured qubits.
+        singles: Whether to ask for each qubit's Z as well.
+        has_shots: Whether the estimator hands over its shots. Products are then left out, unless
+            they are few.
     """
     if len(masks) == (1 << width) - 1:
         return Request(masks, np.arange(len(masks)))
@@ -80,17 +87,21 @@ def variance_from_readings(
     ``readings`` has a packed bit for each shot, along the last of the axes (sets, strings, shots).
     """
     variance = np.empty((len(readings), len(coeffs)))
-    for index, (packed, own) in enumerate(zip(readings, errors[:, : coeffs.shape[1]], strict=True)):
+    for index, (packed, string_errors) in enumerate(
+        zip(readings, errors[:, : coeffs.shape[1]], strict=True)
+    ):
         chances = np.bitwise_count(packed).sum(axis=1) / shots
         spread = np.sqrt(chances * (1 - chances))
-        weights = coeffs * np.divide(own, spread, out=np.zeros_like(own), where=spread > 0)
+        weights = coeffs * np.divide(
+            string_errors, spread, out=np.zeros_like(string_errors), where=spread > 0
+        )
         squares = np.zeros(len(coeffs))
         for start in range(0, shots, _SHOTS_A_BLOCK):
             count = min(_SHOTS_A_BLOCK, shots - start)
             bits = np.unpackbits(packed[:, start // 8 :], axis=1, count=count)
             squares += ((weights @ (bits - chances[:, None])) ** 2).sum(axis=1)
-        loose = np.abs(coeffs) @ np.where(spread > 0, 0, np.abs(own))
-        variance[index] = (np.sqrt(squares / shots) + loose) ** 2
+        error_added_in_full = np.abs(coeffs) @ np.where(spread > 0, 0, np.abs(string_errors))
+        variance[index] = (np.sqrt(squares / shots) + error_added_in_full) ** 2
     return variance
 
 
@@ -113,16 +124,18 @@ def group_variance(
     """
     core, count = request.core, coeffs.shape[1]
     spread = np.sqrt(np.maximum(1 - raw[:, :count] ** 2, 0))
-    tied = np.zeros(spread.shape, dtype=np.bool_)
-    tied[:, core] = spread[:, core] > 1e-7
-    scale = np.where(tied, errors[:, :count], 0) / np.maximum(spread, 1e-7)
-    loose = np.where(tied, 0, np.abs(errors[:, :count])) @ np.abs(coeffs).T
-    variance = np.empty(loose.shape)
-    for row, own in enumerate(coeffs):
-        used = core[own[core] != 0]
-        weights = own[used] * scale[:, used]
+    has_correlations = np.zeros(spread.shape, dtype=np.bool_)
+    has_correlations[:, core] = spread[:, core] > 1e-7
+    scale = np.where(has_correlations, errors[:, :count], 0) / np.maximum(spread, 1e-7)
+    error_added_in_full = (
+        np.where(has_correlations, 0, np.abs(errors[:, :count])) @ np.abs(coeffs).T
+    )
+    variance = np.empty(error_added_in_full.shape)
+    for row, row_coeffs in enumerate(coeffs):
+        used = core[row_coeffs[core] != 0]
+        weights = row_coeffs[used] * scale[:, used]
         square = second_moment(request.strings[used], weights, request.strings, raw, width)
         difference = square - (weights * raw[:, used]).sum(axis=1) ** 2
         rounding = 1e-13 * np.abs(weights).sum(axis=1) ** 2
         variance[:, row] = np.where(difference < rounding, 0, difference)
-    return (np.sqrt(variance) + loose) ** 2
+    return (np.sqrt(variance) + error_added_in_full) ** 2

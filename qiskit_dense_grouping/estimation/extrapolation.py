@@ -24,17 +24,28 @@ _MISFIT = 3.0
 
 
 def slopes_of(zne: Mapping[str, Any], arrays: Mapping[str, Floats], place: Place) -> Floats:
-    """Return the slopes of each string's extrapolated value, along an axis of noise factors."""
+    """Return how far each string's extrapolated value moves with its mean at each noise factor.
+
+    Args:
+        zne: The settings, as :func:`zne_settings` gives them.
+        arrays: The fields of the estimator's result, by name.
+        place: Which extrapolated value is meant.
+
+    Returns:
+        An array of shape (parameter sets, strings, noise factors).
+    """
     if place is not None:
         return _slopes(zne, arrays, *_fitted(zne, arrays, place))
     # For ``evs``, each string took the first model whose fit was sound.
     evs, points = arrays["evs"], zne["extrapolated_noise_factors"]
     slopes = _slopes(zne, arrays, *_fitted(zne, arrays, None))
     if "evs_extrapolated" in arrays and 0 in points:
-        taken = np.isclose(arrays["evs_extrapolated"][..., points.index(0)], evs[..., None])
+        matches_evs = np.isclose(arrays["evs_extrapolated"][..., points.index(0)], evs[..., None])
         for model in range(1, len(zne["extrapolators"])):
-            own = taken.argmax(axis=-1) == model
-            slopes[own] = _slopes(zne, arrays, model, 0.0, evs, arrays["stds"])[own]
+            took_this_model = matches_evs.argmax(axis=-1) == model
+            slopes[took_this_model] = _slopes(zne, arrays, model, 0.0, evs, arrays["stds"])[
+                took_this_model
+            ]
     return slopes
 
 
@@ -65,6 +76,7 @@ def _slopes(
     value: Floats,
     reported: Floats,
 ) -> Floats:
+    """Return one model's slopes, scaled up where the reported error shows a bad fit."""
     name, distances = zne["extrapolators"][model], np.array(zne["noise_factors"]) - point
     by_shot = arrays["ensemble_stds_noise_factors"]
     noise = np.fmax(by_shot, arrays["stds_noise_factors"])
@@ -72,20 +84,24 @@ def _slopes(
     if name == "fallback":
         # Runtime reports the deviation of one shot for it.
         return slopes
-    errors = wanted = np.linalg.norm(slopes * noise, axis=-1)
+    errors = final_errors = np.linalg.norm(slopes * noise, axis=-1)
     # A model whose slopes are not known has those of a polynomial, which may be too small.
-    known = name == "linear" or name.startswith("polynomial")
+    has_known_slopes = name == "linear" or name.startswith("polynomial")
     if name == "exponential" and (rates := _rates(zne, arrays, model)) is not None:
         # A fit to means near zero is wild, and its slopes are wilder still.
-        most = errors + np.abs(value - (slopes * arrays["evs_noise_factors"]).sum(axis=-1))
+        error_cap = errors + np.abs(value - (slopes * arrays["evs_noise_factors"]).sum(axis=-1))
         # Near its best fit, an exponential is that fit times a straight line.
         shapes = np.exp(np.clip(rates[..., None] * distances, -20, 20))
         slopes = _fit(zne, model, point, shapes, by_shot)
-        errors, known = np.linalg.norm(slopes * noise, axis=-1), True
-        wanted = np.fmin(errors, most)
-    explained = _MISFIT * np.linalg.norm(slopes, axis=-1) * noise.max(axis=-1) if known else errors
-    wanted = np.where(np.isfinite(reported) & (reported > explained), reported, wanted)
-    scales = wanted / np.where(errors > 0, errors, np.inf)
+        errors, has_known_slopes = np.linalg.norm(slopes * noise, axis=-1), True
+        final_errors = np.fmin(errors, error_cap)
+    explained = (
+        _MISFIT * np.linalg.norm(slopes, axis=-1) * noise.max(axis=-1)
+        if has_known_slopes
+        else errors
+    )
+    final_errors = np.where(np.isfinite(reported) & (reported > explained), reported, final_errors)
+    scales = final_errors / np.where(errors > 0, errors, np.inf)
     return np.where(np.isfinite(value)[..., None], np.nan_to_num(slopes * scales[..., None]), 0)
 
 

@@ -27,7 +27,7 @@ OWN_CIRCUIT = "circuit"
 """As ``reference_state``: each pub's own circuit, simulated without noise."""
 
 # Of a pub's parameter sets, at most this many are simulated, and fewer for a wide state.
-_MOST_SETS = 16
+_MAX_SIMULATED_SETS = 16
 # How far a state's norm, or a density matrix's trace, symmetry and eigenvalues, may be off.
 _TOLERANCE = 1e-4
 # A density matrix is diagonalised, which takes the cube of its size.
@@ -125,17 +125,21 @@ def _checked_counts(counts: Mapping[Any, Any]) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A reference state on a table's support.
+    """A reference state, reduced to the *support*: the qubits that the observables act on.
 
     Attributes:
-        data: Amplitudes of shape (rest, support), or a mixture of basis states.
+        data: Amplitudes of shape (states of the other qubits, states of the support), or a mixture
+            of basis states.
     """
 
     data: NDArray[np.complex128] | Histogram
 
     @classmethod
     def on_support(cls, state: Any, supports: Mapping[int, Sequence[int]]) -> Reference:
-        """Cut a checked state down to the support, which is given for each width it may have."""
+        """Reduce a checked ``reference_state`` to the support.
+
+        ``supports`` maps each width that the state may have to the support's qubits at that width.
+        """
         if is_own_circuit(state):
             raise ValueError(
                 f"reference_state={OWN_CIRCUIT!r} means the circuit of each pub that an estimator "
@@ -175,12 +179,12 @@ class Reference:
             )
         width = cone.circuit.num_qubits
         _check_width(width)
-        count = min(len(values), _MOST_SETS, max(1, 1 << 20 >> width))
+        count = min(len(values), _MAX_SIMULATED_SETS, max(1, 1 << 20 >> width))
         chosen = values[np.linspace(0, len(values) - 1, count).round().astype(np.intp)]
         return cls(reduced(np.vstack([cone.state(row) for row in chosen]) / math.sqrt(count)))
 
     def moments(self, grouped: GroupedTable) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of one shot of each part."""
+        """Return the mean and one shot's variance of each observable's part in each group."""
         if isinstance(self.data, Histogram):
             return _histogram_moments(grouped, self.data)
         return state_moments(grouped, eigenbases(grouped), self.data)
@@ -190,8 +194,8 @@ def _histogram(counts: Mapping[str, float], support: list[int]) -> Histogram:
     letters = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1)
     outcomes = pack(letters[:, ::-1][:, support] == ord("1"))
     values = np.array(list(counts.values()), dtype=np.float64)
-    counted = (values == np.round(values)).all() and values.max() < 2**53 and values.sum() > 1
-    return Histogram.of(outcomes, values, len(support), int(values.sum()) if counted else None)
+    are_counts = (values == np.round(values)).all() and values.max() < 2**53 and values.sum() > 1
+    return Histogram.of(outcomes, values, len(support), int(values.sum()) if are_counts else None)
 
 
 def _traced(rows: NDArray[Any], support: list[int]) -> NDArray[np.complex128]:
@@ -210,19 +214,19 @@ def _histogram_moments(grouped: GroupedTable, histogram: Histogram) -> tuple[Flo
     parts = grouped.parts
     count = len(parts.group)
     terms = grouped.terms[parts.term]
-    owner = parts.entries(slice(0, count))[1]
-    first, numbers = distinct_rows(np.hstack([owner[:, None].astype(np.uint64), terms.x]))
+    part_of_term = parts.entries(slice(0, count))[1]
+    first, numbers = distinct_rows(np.hstack([part_of_term[:, None].astype(np.uint64), terms.x]))
     diagonal = weight(terms.x) == 0
     values = parts.coeffs[diagonal] * histogram.means(terms.z[diagonal])
-    means = np.bincount(owner[diagonal], values, count).astype(np.float64)
+    means = np.bincount(part_of_term[diagonal], values, count).astype(np.float64)
     # The strings of one sum commute, so their phases i^y differ only in sign.
     signed = parts.coeffs * (1 - (weight(terms.x & terms.z) & 2))
     order = np.argsort(numbers, kind="stable")
     bounds = np.append(0, np.cumsum(np.bincount(numbers)))
     squares = histogram.mean_squares(terms.z[order], signed[order], bounds)
-    spreads = squares - (means[owner[first]] * diagonal[first]) ** 2
+    spreads = squares - (means[part_of_term[first]] * diagonal[first]) ** 2
     spreads[spreads < 1e-14 * squares] = 0.0
-    return means, np.bincount(owner[first], np.maximum(spreads, 0), count).astype(np.float64)
+    return means, np.bincount(part_of_term[first], np.maximum(spreads, 0), count).astype(np.float64)
 
 
 def _check_width(num_qubits: int) -> None:

@@ -25,7 +25,10 @@ _BLOCK_COUNTS = (32, 2, 4, 8, 16, 64, 128)
 
 
 def is_sorted(order: NDArray[Any], counts: Floats) -> bool:
-    """Return whether shots were listed outcome by outcome, so that their order means nothing."""
+    """Return whether shots were listed outcome by outcome, so that their order means nothing.
+
+    ``order`` has each shot's outcome, as an index into ``counts``.
+    """
     changes = np.count_nonzero(np.diff(order))
     expected = len(order) - (counts**2).sum() / len(order)
     rising = len(counts) > 8 and bool((order[1:] >= order[:-1]).all())
@@ -33,7 +36,11 @@ def is_sorted(order: NDArray[Any], counts: Floats) -> bool:
 
 
 def slot_sums(deviations: Floats, order: NDArray[Any], slots: int = SEED_DISTANCE) -> Floats:
-    """Return how far the shots of each slot move the mean, for each row of outcomes' deviations."""
+    """Return how far the shots of each slot move the mean, of shape (observables, slots).
+
+    ``deviations`` has each outcome's weight minus the mean, in a row for each observable. ``order``
+    has each shot's outcome, as an index into those rows.
+    """
     shots = len(order)
     slot = np.arange(shots) % slots
     # Taking the mean out has removed this much of the sums' expected squares.
@@ -50,13 +57,13 @@ def block_excess(
     taken unless another shows an excess that chance cannot explain.
     """
     shots = len(order)
-    counts = np.array([blocks] if blocks else [k for k in _BLOCK_COUNTS if 4 * k <= shots])
-    edges = [np.arange(count + 1) * shots // count for count in counts]
-    between = np.empty((len(counts), len(deviations)))
-    for row, own in enumerate(deviations):
-        running = np.append(0, np.cumsum(own[order]))
+    block_counts = np.array([blocks] if blocks else [k for k in _BLOCK_COUNTS if 4 * k <= shots])
+    edges = [np.arange(count + 1) * shots // count for count in block_counts]
+    between = np.empty((len(block_counts), len(deviations)))
+    for row, row_deviations in enumerate(deviations):
+        running = np.append(0, np.cumsum(row_deviations[order]))
         between[:, row] = [(np.diff(running[edge]) ** 2).sum() for edge in edges]
-    freedom = (counts - 1.0)[:, None]
+    freedom = (block_counts - 1.0)[:, None]
     between *= (freedom + 1) / freedom / shots**2
     # The cube root of a chi-squared variable is close to normal.
     ratio = between / np.where(variance > 0, variance, np.inf)

@@ -151,6 +151,8 @@ def _with_added_noise(
 
 @dataclass(frozen=True, eq=False)
 class _Group:
+    """The strings of one circuit, their coefficients, and the estimator's results for them."""
+
     request: Request
     coeffs: Floats
     width: int
@@ -187,6 +189,7 @@ class _Run:
 
     @property
     def raw(self) -> Floats:
+        """The means as they were before mitigation."""
         return self.means / self.stretch
 
     def correlated(self, errors: Floats) -> Floats:
@@ -196,16 +199,23 @@ class _Run:
         if data.facts.get("separate"):
             return group.uncorrelated(errors) * unbiased
         if data.readings is not None:
-            own = data.readings[:, :, self.level]
-            return variance_from_readings(own, data.num_readings, group.coeffs, errors) * unbiased
+            level_readings = data.readings[:, :, self.level]
+            return (
+                variance_from_readings(level_readings, data.num_readings, group.coeffs, errors)
+                * unbiased
+            )
         return group_variance(group.request, group.width, group.coeffs, self.raw, errors) * unbiased
 
     @cached_property
     def ensemble_variance(self) -> Floats:
+        """The variance from shot noise alone, without that between randomizations."""
         return self.correlated(self.by_shot)
 
     def variance(self, slopes: Floats | None = None) -> Floats:
-        """Return the variance with twirling's own, of the means or of multiples of them."""
+        """Return the variance from the shots and from the differences between randomizations.
+
+        With ``slopes``, each string's mean is first multiplied by its slope.
+        """
         group, moves = self.group, self.group.data.moves
         base = self.ensemble_variance if slopes is None else self.correlated(slopes * self.by_shot)
         caution = 1 if slopes is None else _FIT_CAUTION
@@ -216,13 +226,15 @@ class _Run:
             )
             student = student_factor(moves.shape[-1] - 1)
             return base + student**2 * np.maximum(0, (sums**2).sum(axis=-1) - base)
-        alone = group.uncorrelated(slopes * self.by_shot)
-        excess = np.fmax(0, group.uncorrelated(slopes * self.by_randomization) - alone)
+        uncorrelated_variance = group.uncorrelated(slopes * self.by_shot)
+        excess = np.fmax(
+            0, group.uncorrelated(slopes * self.by_randomization) - uncorrelated_variance
+        )
         if not group.data.facts["pec"]:
-            return base + caution * excess * np.maximum(1, _ratio(base, alone))
+            return base + caution * excess * np.maximum(1, _ratio(base, uncorrelated_variance))
         # A randomization's sign and inserted errors may move all of its strings together.
         together = _ratio(_combined(group.coeffs, self.means) ** 2, group.uncorrelated(self.means))
-        return np.maximum(base, alone) + excess * (1 + together)
+        return np.maximum(base, uncorrelated_variance) + excess * (1 + together)
 
 
 def _zne_variances(
@@ -232,8 +244,8 @@ def _zne_variances(
         group = runs[0].group
         if group.data.facts.get("version") == 1:
             errors = cautious_errors(zne, arrays, place)
-            each = [group.uncorrelated(errors), *(run.correlated(errors) for run in runs)]
-            return np.max(each, axis=0)
+            candidates = [group.uncorrelated(errors), *(run.correlated(errors) for run in runs)]
+            return np.max(candidates, axis=0)
         slopes = slopes_of_evs if place is None else slopes_of(zne, arrays, place)
         variance = np.sum([run.variance(slopes[..., run.level]) for run in runs], axis=0)
         values = arrays["evs"] if place is None else arrays["evs_extrapolated"][(..., *place)]
@@ -260,9 +272,9 @@ def _trex_responses(
     its shot noise, p varies between randomizations if 0 and 1 are misread unequally, by at most p.
     The response has two parts: what more shots would lower, and what they would not.
     """
-    uses, gamma = unpack(group.request.strings, group.width), group.data.facts.get("gamma", 1)
-    for single in np.flatnonzero(uses.sum(axis=1) == 1):
-        column = int(uses[single].argmax())
+    acts_on, gamma = unpack(group.request.strings, group.width), group.data.facts.get("gamma", 1)
+    for single in np.flatnonzero(acts_on.sum(axis=1) == 1):
+        column = int(acts_on[single].argmax())
         rate = np.log(np.maximum(run.stretch[:, single] / gamma, 1)) / 2
         uneven = np.fmax(0, run.by_randomization[:, single] ** 2 - run.by_shot[:, single] ** 2)
         uneven *= (group.shots or 0) / trex["shots"]
@@ -274,7 +286,7 @@ def _trex_responses(
         elif trex.get("fixed"):
             even, uneven = np.zeros_like(even), even + uneven
         errors = np.sqrt(np.stack([even, uneven], axis=-1))
-        touched = group.coeffs * uses[: group.coeffs.shape[1], column]
+        touched = group.coeffs * acts_on[: group.coeffs.shape[1], column]
         yield column, _combined(touched, evs)[..., None] * errors[:, None]
 
 

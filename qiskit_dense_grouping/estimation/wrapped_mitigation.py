@@ -17,11 +17,16 @@ def twirled_shots(shots: int, twirling: Mapping[str, Any]) -> tuple[int, int]:
     """Return the randomizations and the shots of each that Runtime makes of a request."""
     if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
         return 1, shots
-    count, each = twirling.get("num_randomizations"), twirling.get("shots_per_randomization")
-    if not isinstance(each, int):
+    randomizations, shots_each = (
+        twirling.get("num_randomizations"),
+        twirling.get("shots_per_randomization"),
+    )
+    if not isinstance(shots_each, int):
         usual = max(_LEAST_EACH, math.ceil(shots / _MOST_RANDOMIZATIONS))
-        each = math.ceil(shots / count) if isinstance(count, int) else usual
-    return (count if isinstance(count, int) else math.ceil(shots / each)), each
+        shots_each = math.ceil(shots / randomizations) if isinstance(randomizations, int) else usual
+    return (
+        randomizations if isinstance(randomizations, int) else math.ceil(shots / shots_each)
+    ), shots_each
 
 
 def zne_settings(zne: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -54,16 +59,19 @@ def describe_run(pub: Mapping[str, Any], job: Mapping[str, Any]) -> dict[str, An
     if shots is None and job.get("shots"):
         twirling = dict(options.get("twirling") or {})
         if resilience.get("pec_mitigation") and twirling.get("num_randomizations") == "auto":
-            each = twirling.get("shots_per_randomization")
-            twirling["shots_per_randomization"] = each if isinstance(each, int) else 64
-        randomizations, each = twirled_shots(int(job["shots"]), twirling)
-        shots = randomizations * each
+            shots_each = twirling.get("shots_per_randomization")
+            twirling["shots_per_randomization"] = shots_each if isinstance(shots_each, int) else 64
+        randomizations, shots_each = twirled_shots(int(job["shots"]), twirling)
+        shots = randomizations * shots_each
     trex = None
     if resilience.get("measure_mitigation") and shots:
         learning = (resilience.get("measure_noise_learning") or {}).get("num_randomizations")
         randomizations = int(randomizations or twirled_shots(shots, {"enable_measure": True})[0])
-        own = learning if isinstance(learning, int) else randomizations
-        trex = {"shots": int(shots * own / randomizations), "randomizations": own}
+        trex_randomizations = learning if isinstance(learning, int) else randomizations
+        trex = {
+            "shots": int(shots * trex_randomizations / randomizations),
+            "randomizations": trex_randomizations,
+        }
         size = (options.get("twirling") or {}).get("shots_per_randomization")
         if isinstance(learning, int) and (
             isinstance(size, int) or resilience.get("pec_mitigation")

@@ -1,5 +1,7 @@
 """The inner jobs of a call: submitting, watching, reading and cancelling them.
 
+An *inner job* is a job of the wrapped primitive. Its ``Submission`` is the ledger's entry for it.
+
 A result that has not been read is either *lost*, so that its circuits must run again, or merely
 out of reach, so that asking again may bring it. Only what is known to be lost is paid for again.
 """
@@ -85,12 +87,17 @@ def is_local(submission: Submission) -> bool:
 
 
 def note_lost(submissions: Sequence[Submission], failed: Sequence[Submission]) -> None:
-    """Mark those of whose results another process could get nothing."""
+    """Set ``lost`` on the unread submissions whose result another process could not fetch.
+
+    Those are the failed ones, and those whose job ends with this process.
+    """
     for submission in submissions:
         if submission.job is not None:
-            own = isinstance(submission.job, PrimitiveJob | FutureJob)
-            own = own or comes_from(submission.job, "qiskit_aer")
-            submission.lost = not submission.collected and (own or submission in failed)
+            ends_with_process = isinstance(submission.job, PrimitiveJob | FutureJob)
+            ends_with_process = ends_with_process or comes_from(submission.job, "qiskit_aer")
+            submission.lost = not submission.collected and (
+                ends_with_process or submission in failed
+            )
 
 
 def is_private(submission: Submission) -> bool:
@@ -105,7 +112,9 @@ def statuses(
 
     Whatever is lost has the status ``ERROR`` or ``CANCELLED``.
     """
-    return for_each(submissions, lambda one: _status(one, service), _may_pass, deadline)
+    return for_each(
+        submissions, lambda submission: _status(submission, service), _is_worth_retrying, deadline
+    )
 
 
 def wait_and_collect(
@@ -118,32 +127,34 @@ def wait_and_collect(
     """
     waiting = [submission for submission in submissions if not submission.collected]
     local = [submission for submission in waiting if is_local(submission)]
-    others = [submission for submission in waiting if not is_local(submission)]
+    remote = [submission for submission in waiting if not is_local(submission)]
     if deadline.timeout is None or all(_status(s, service) == JobStatus.DONE for s in local):
         _collect_in_turn(local, kind, service)
     else:
         reader = in_thread(lambda: _collect_in_turn(local, kind, service), copy_context())
         if not wait([reader], deadline.left()).done:
             return False
-    for submission in others:
-        if submission.job_id is not None and not _came_unusable(submission):
+    for submission in remote:
+        if submission.job_id is not None and not _has_unusable_result(submission):
             submission.error = None
-    _, unreachable = for_each(others, lambda one: job_of(one, service), _may_pass, deadline)
-    if not unreachable and all(submission.job_id for submission in others):
+    _, unreachable = for_each(
+        remote, lambda submission: job_of(submission, service), _is_worth_retrying, deadline
+    )
+    if not unreachable and all(submission.job_id for submission in remote):
         # Other makers' jobs may do their work only when asked for the result.
         polled = [
             submission
-            for submission in others
+            for submission in remote
             if _is_ibm(submission)
             or (deadline.timeout is not None and hasattr(submission.job, "status"))
         ]
-        ended = _wait_for_end(polled, service, deadline)
-        if ended is None:
+        all_done = _wait_for_end(polled, service, deadline)
+        if all_done is None:
             return False
-        if ended:
-            _collect_in_turn(others, kind, service)
+        if all_done:
+            _collect_in_turn(remote, kind, service)
             return True
-    collect_finished(others, kind, service)
+    collect_finished(remote, kind, service)
     return True
 
 
@@ -157,14 +168,15 @@ def collect_finished(
 ) -> list[Submission]:
     """Keep the results that are ready, note why any are missing, and return the lost ones."""
     waiting = [submission for submission in submissions if not submission.collected]
-    found, failures = statuses(waiting, service)
+    status_of, failures = statuses(waiting, service)
     for submission, error in failures.items():
         submission.error = error
-    _collect([one for one, status in found.items() if status in ENDED], kind, service)
+    ended = [submission for submission, status in status_of.items() if status in ENDED]
+    _collect(ended, kind, service)
     return [
         submission
-        for submission, status in found.items()
-        if not submission.collected and (status in FAILED or _came_unusable(submission))
+        for submission, status in status_of.items()
+        if not submission.collected and (status in FAILED or _has_unusable_result(submission))
     ]
 
 
@@ -178,7 +190,7 @@ def cancel(submissions: Sequence[Submission], service: Any) -> tuple[bool, list[
                 return False
         return job_of(submission, service).cancel() is not False
 
-    stopped, failures = for_each(submissions, stop, _may_pass)
+    stopped, failures = for_each(submissions, stop, _is_worth_retrying)
     return any(stopped.values()), [
         f"Inner job {submission.job_id} was not cancelled, and may yet be charged for: {error}"
         for submission, error in failures.items()
@@ -196,7 +208,7 @@ def usage(submissions: Sequence[Submission], service: Any) -> float | None:
         return job.usage() if callable(getattr(job, "usage", None)) else None
 
     submitted = [submission for submission in submissions if submission.job_id is not None]
-    seconds, failures = for_each(submitted, seconds_of, _may_pass)
+    seconds, failures = for_each(submitted, seconds_of, _is_worth_retrying)
     for error in failures.values():
         if not _is_deleted(error):
             raise error
@@ -209,7 +221,7 @@ def _status(submission: Submission, service: Any) -> JobStatus:
         return JobStatus.DONE
     if submission.job_id is None:
         return JobStatus.INITIALIZING if submission.error is None else JobStatus.ERROR
-    if _came_unusable(submission):
+    if _has_unusable_result(submission):
         return JobStatus.ERROR
     try:
         status = job_of(submission, service).status()
@@ -227,12 +239,14 @@ def _wait_for_end(
     """Poll until all jobs are done (``True``), one fails (``False``) or time is up (``None``)."""
     total = len(submissions)
     while submissions:
-        found, failures = statuses(submissions, service, deadline)
+        status_of, failures = statuses(submissions, service, deadline)
         if failures and deadline.left() == 0:
             return None
-        if failures or any(status in FAILED for status in found.values()):
+        if failures or any(status in FAILED for status in status_of.values()):
             return False
-        submissions = [one for one, status in found.items() if status != JobStatus.DONE]
+        submissions = [
+            submission for submission, status in status_of.items() if status != JobStatus.DONE
+        ]
         if submissions:
             if deadline.left() == 0:
                 return None
@@ -252,15 +266,17 @@ def _collect_in_turn(submissions: Sequence[Submission], kind: str, service: Any)
 
 
 def _collect(submissions: Sequence[Submission], kind: str, service: Any) -> None:
-    def may_pass(submission: Submission, error: Exception) -> bool:
+    def is_worth_downloading_again(submission: Submission, error: Exception) -> bool:
         if isinstance(error, EmptyResultError) or submission.result is not None:
             return _is_ibm(submission) and not is_private(submission)
         with suppress(Exception):
             if _status(submission, service) in FAILED:
                 return False
-        return _may_pass(submission, error)
+        return _is_worth_retrying(submission, error)
 
-    for_each(submissions, lambda one: _read(one, kind, service), may_pass)
+    for_each(
+        submissions, lambda submission: _read(submission, kind, service), is_worth_downloading_again
+    )
 
 
 def _read(submission: Submission, kind: str, service: Any) -> None:
@@ -282,8 +298,8 @@ def _read(submission: Submission, kind: str, service: Any) -> None:
             if len(data) != len(submission.tasks):
                 raise ValueError(f"{len(data)} results came for {len(submission.tasks)} circuits.")
         except Exception as error:
-            hidden = _is_deleted(error) and not isinstance(error, DeletedJobError)
-            submission.error = DeletedJobError() if hidden else error
+            is_disguised_404 = _is_deleted(error) and not isinstance(error, DeletedJobError)
+            submission.error = DeletedJobError() if is_disguised_404 else error
             raise
         submission.data, submission.error = data, None
 
@@ -300,17 +316,17 @@ def _is_deleted(error: BaseException | None) -> bool:
     )
 
 
-def _came_unusable(submission: Submission) -> bool:
+def _has_unusable_result(submission: Submission) -> bool:
     """Return whether the last download brought nothing, or a result that does not fit its tasks."""
     if isinstance(submission.error, DeletedJobError | EmptyResultError):
         return True
     return submission.error is not None and submission.result is not None
 
 
-def _may_pass(submission: Submission, error: Exception) -> bool:
+def _is_worth_retrying(submission: Submission, error: Exception) -> bool:
     """Return whether a request that failed is worth making again."""
-    lasting = isinstance(error, NoServiceError | NotImplementedError) or _is_deleted(error)
-    return not (lasting or is_local(submission))
+    is_permanent = isinstance(error, NoServiceError | NotImplementedError) or _is_deleted(error)
+    return not (is_permanent or is_local(submission))
 
 
 def _tracked(submissions: Sequence[Submission], stage: str) -> Iterable[Submission]:

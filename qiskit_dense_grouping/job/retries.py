@@ -39,28 +39,28 @@ class Deadline:
 def for_each(
     items: Iterable[K],
     request: Callable[[K], V],
-    may_pass: Callable[[K, Exception], bool],
+    is_worth_retrying: Callable[[K, Exception], bool],
     deadline: Deadline | None = None,
 ) -> tuple[dict[K, V], dict[K, Exception]]:
     """Make a request for every item, and return the answers and the failures.
 
-    A failure that may pass is tried again. All such items share each pause, so an outage costs the
-    same time however many there are.
+    A request whose failure ``is_worth_retrying`` is made up to three times. All such items share
+    each pause, so an outage costs the same time however many there are.
     """
     answers: dict[K, V] = {}
     failures: dict[K, Exception] = {}
     for pause in (*RETRY_PAUSES, None):
-        again = []
+        to_retry = []
         for item in items:
             failures.pop(item, None)
             try:
                 answers[item] = request(item)
             except Exception as error:
                 failures[item] = error
-                if may_pass(item, error):
-                    again.append(item)
-        if pause is None or not again:
+                if is_worth_retrying(item, error):
+                    to_retry.append(item)
+        if pause is None or not to_retry:
             break
-        items = again
+        items = to_retry
         (deadline or Deadline()).sleep(pause)
     return answers, failures

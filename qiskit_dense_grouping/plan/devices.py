@@ -19,10 +19,10 @@ from ..synthesis.connectivity import Connectivity, Edges
 from .error_rates import ErrorRates, noise_model_rates, target_rates
 
 # A two-qubit gate with this error leaves a maximally mixed state. Devices report 1 for broken ones.
-_DEAD = 0.75
+_BROKEN_GATE_ERROR = 0.75
 
 # An edge that lacks a calibration which others have gets this many times their median error.
-_DOUBT, _MOST_DOUBT = 5, 0.25
+_UNCALIBRATED_FACTOR, _MAX_UNCALIBRATED_ERROR = 5, 0.25
 
 _graphs: BoundedCache[Connectivity] = BoundedCache(64)
 
@@ -126,8 +126,10 @@ class Device:
         return _graphs.fetch(key, lambda: self._connectivity(num_qubits, support))
 
     def _connectivity(self, num_qubits: int, support: Sequence[int]) -> Connectivity:
-        own = dict(self.readout_errors)
-        readout = tuple(own.get(qubit, self.other_readout_error) for qubit in range(num_qubits))
+        error_by_qubit = dict(self.readout_errors)
+        readout = tuple(
+            error_by_qubit.get(qubit, self.other_readout_error) for qubit in range(num_qubits)
+        )
         return Connectivity(
             num_qubits,
             None if self.edges is None else _usable(self.edges, num_qubits, support),
@@ -139,21 +141,23 @@ class Device:
 
 def _pair_errors(stated: ErrorRates, modelled: ErrorRates) -> dict[Any, float]:
     """Return the error rate of each pair that has a gate; ``None`` stands for all others."""
-    working = [e for e in stated.pairs.values() if e is not None and e < _DEAD]
-    doubtful = min(_DOUBT * median(working), _MOST_DOUBT) if working else 0.0
+    working = [e for e in stated.pairs.values() if e is not None and e < _BROKEN_GATE_ERROR]
+    uncalibrated_error = (
+        min(_UNCALIBRATED_FACTOR * median(working), _MAX_UNCALIBRATED_ERROR) if working else 0.0
+    )
     if not working and any(stated.pairs.values()):
-        doubtful = _MOST_DOUBT
+        uncalibrated_error = _MAX_UNCALIBRATED_ERROR
     pairs = stated.pairs.keys() | modelled.pairs.keys() if None in stated.pairs else stated.pairs
     errors = {}
     for pair in pairs:
         # Either direction of a gate can be made from the other, so one rate serves for both.
-        ways = (pair, pair and pair[::-1], None)
-        own = _first_known(stated.pairs, ways)
-        simulated = _first_known(modelled.pairs, ways)
-        if own is None and simulated is None:
-            errors[pair] = 0.0 if pair is None else doubtful
+        keys = (pair, pair and pair[::-1], None)
+        stated_error = _first_known(stated.pairs, keys)
+        modelled_error = _first_known(modelled.pairs, keys)
+        if stated_error is None and modelled_error is None:
+            errors[pair] = 0.0 if pair is None else uncalibrated_error
         else:
-            errors[pair] = max(own or 0.0, simulated or 0.0)
+            errors[pair] = max(stated_error or 0.0, modelled_error or 0.0)
     return errors
 
 
@@ -192,6 +196,7 @@ def _map_edges(coupling_map: Any) -> Edges:
 
 
 def _usable(edges: Edges, num_qubits: int, support: Sequence[int]) -> Edges:
+    """Return the register's working edges, or all of its edges if the support needs them."""
     inside = tuple(edge for edge in edges if max(edge[:2]) < num_qubits)
-    working = tuple(edge for edge in inside if edge[2] < _DEAD)
+    working = tuple(edge for edge in inside if edge[2] < _BROKEN_GATE_ERROR)
     return working if Connectivity(num_qubits, working).connects(support) else inside

@@ -49,18 +49,18 @@ def target_rates(target: Target) -> ErrorRates:
     entanglers = {name for name in gates if target.operation_from_name(name).num_qubits == 2}
     pairs: dict[Pair | None, float | None] = {}
     for name in entanglers.intersection(CLIFFORD_ENTANGLERS) or entanglers:
-        for pair, error in _stated(target, name):
+        for pair, error in _stated_errors(target, name):
             known = pairs.get(pair)
             pairs[pair] = error if known is None else known if error is None else min(known, error)
-    measured = _stated(target, "measure") if "measure" in names else ()
+    measured = _stated_errors(target, "measure") if "measure" in names else ()
     readout = {qubits and qubits[0]: error for qubits, error in measured if error}
-    errors = [error or 0.0 for name in sorted(gates) for _, error in _stated(target, name)]
+    errors = [error or 0.0 for name in sorted(gates) for _, error in _stated_errors(target, name)]
     return ErrorRates(
         pairs, readout, bool(readout) or any(errors), digest(np.array(errors), readout)
     )
 
 
-def _stated(target: Target, name: str) -> Iterator[tuple[Any, float | None]]:
+def _stated_errors(target: Target, name: str) -> Iterator[tuple[Any, float | None]]:
     for qubits, properties in target[name].items():
         error = None if properties is None else properties.error
         # The comparison also turns away NaN.
@@ -84,19 +84,18 @@ def noise_model_rates(noise_model: Any) -> ErrorRates:
         )
     # A model has no public, quick way to show its errors, but it replaces any that it changes.
     # Only the table of a readout error can be written to.
-    held = list(_contents(vars(noise_model)))
+    held = list(_nested_errors(vars(noise_model)))
     tables = [error.probabilities for _, error in held if hasattr(error, "number_of_qubits")]
     key = (tuple((place, id(error)) for place, error in held), digest(*tables))
-    found = _models.fetch(key, lambda: (held, _read_errors(noise_model.to_dict()["errors"])))
-    noisy = found[1].noisy or not noise_model.is_ideal()
-    return replace(found[1], noisy=noisy)
+    _, rates = _models.fetch(key, lambda: (held, _read_errors(noise_model.to_dict()["errors"])))
+    return replace(rates, noisy=rates.noisy or not noise_model.is_ideal())
 
 
-def _contents(value: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[Any, Any]]:
+def _nested_errors(value: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[Any, Any]]:
     """Yield each error in nested dictionaries, with the keys that lead to it."""
     if isinstance(value, dict):
         for key, inner in value.items():
-            yield from _contents(inner, (*place, key))
+            yield from _nested_errors(inner, (*place, key))
     elif hasattr(value, "to_dict"):
         yield place, value
 
@@ -146,7 +145,7 @@ def _channel(error: dict[str, Any], width: int) -> NDArray[Any]:
         name, qubits = instruction["name"], tuple(instruction["qubits"])
         params = instruction.get("params", ())
         if name not in ("kraus", "unitary"):
-            return _named(name, tuple(params), qubits, width)
+            return _named_channel(name, tuple(params), qubits, width)
         matrices = np.asarray(params)
         if matrices.ndim == 4:
             # In JSON, a complex number is a pair.
@@ -169,7 +168,9 @@ def _channel(error: dict[str, Any], width: int) -> NDArray[Any]:
 
 
 @cache
-def _named(name: str, params: tuple[Any, ...], qubits: tuple[int, ...], width: int) -> NDArray[Any]:
+def _named_channel(
+    name: str, params: tuple[Any, ...], qubits: tuple[int, ...], width: int
+) -> NDArray[Any]:
     if name == "pauli":
         return _widened(Pauli(params[0]), qubits, width)
     if name not in _STANDARD:

@@ -31,11 +31,11 @@ def group_paulis(operator: Any, strategy: str | Strategy = "dense") -> list[Spar
         strategy: A name from :func:`available_strategies`, or a callable. ``"dense"`` gives the
             families of :class:`DensePartition` on the operator's support.
     """
-    name, found = find_strategy(strategy)
+    name, strategy_function = find_strategy(strategy)
     if isinstance(operator, PauliList):
         operator = SparsePauliOp(operator)
-    if not isinstance(found, BuiltInStrategy) and found is not auto:
-        return _by_third_party(name, found, operator)
+    if not isinstance(strategy_function, BuiltInStrategy) and strategy_function is not auto:
+        return _by_third_party(name, strategy_function, operator)
     if not isinstance(operator, SparsePauliOp):
         operator = read_observable(operator).to_operator()
     check_size(operator.size)
@@ -44,33 +44,34 @@ def group_paulis(operator: Any, strategy: str | Strategy = "dense") -> list[Spar
     if not np.isfinite(sizes).all():
         term = operator[int(np.argmin(np.isfinite(sizes)))]
         raise ValueError(f"The coefficient of {term.paulis[0]} is {term.coeffs[0]}: not finite.")
-    labels = _labels(Terms(pack(x), pack(z), sizes, operator.num_qubits), found)
+    labels = _labels(Terms(pack(x), pack(z), sizes, operator.num_qubits), strategy_function)
     order, bounds = sort_by_label(labels)
     x, z, coeffs = x.take(order, axis=0), z.take(order, axis=0), coeffs[order]
     return [operator_from_bits(x[a:b], z[a:b], coeffs[a:b]) for a, b in pairwise(bounds.tolist())]
 
 
 def _labels(terms: Terms, strategy: Strategy) -> Indices:
-    first, numbers = terms.distinct()
+    """Return each term's group number. The identity joins a Z string's group if there is one."""
+    first, string_of_term = terms.distinct()
     strings = terms if len(first) == len(terms) else terms[first]
-    proper = np.flatnonzero((strings.x | strings.z).any(axis=1))
+    non_identity = np.flatnonzero((strings.x | strings.z).any(axis=1))
     labels = np.zeros(len(strings), dtype=np.intp)
-    if not len(proper):
-        return labels[numbers]
+    if not len(non_identity):
+        return labels[string_of_term]
     support = strings.support()
     table = TermTable(
-        strings[proper].restricted(support), tuple(support.tolist()), terms.num_qubits
+        strings[non_identity].restricted(support), tuple(support.tolist()), terms.num_qubits
     )
     context = GroupingContext(table.qubits, Connectivity(terms.num_qubits), synthesis="direct")
     if isinstance(strategy, BuiltInStrategy):
-        found = strategy.assign(table.terms, context)
+        assigned = strategy.assign(table.terms, context)
     else:
         grouped = leading_plans(table, context, Budget())[0].grouped
-        found = np.empty_like(proper)
-        found[grouped.source] = np.repeat(np.arange(len(grouped)), np.diff(grouped.bounds))
-    labels[:] = found[np.argmin(table.terms.x.any(axis=1))]
-    labels[proper] = found
-    return labels[numbers]
+        assigned = np.empty_like(non_identity)
+        assigned[grouped.source] = np.repeat(np.arange(len(grouped)), np.diff(grouped.bounds))
+    labels[:] = assigned[np.argmin(table.terms.x.any(axis=1))]
+    labels[non_identity] = assigned
+    return labels[string_of_term]
 
 
 def _by_third_party(name: str, strategy: Strategy, operator: Any) -> list[SparsePauliOp]:

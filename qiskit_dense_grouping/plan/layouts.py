@@ -14,8 +14,8 @@ from ..estimation.reference import Reference, is_own_circuit
 from .pubs import Pub
 
 # Up to this many qubits, a pub's circuit is simulated to tell how a reference state is meant.
-_MOST_SIMULATED = 16
-_MOST_COMPARED = 256
+_MAX_SIMULATED_QUBITS = 16
+_MAX_COMPARED_STRINGS = 256
 
 
 def reference_supports(state: Any, table: TermTable, pub: Pub) -> dict[int, list[int]]:
@@ -31,24 +31,27 @@ def reference_supports(state: Any, table: TermTable, pub: Pub) -> dict[int, list
         return supports
     original = as_given if pub.layout is None else [pub.layout.index(qubit) for qubit in as_given]
     is_circuit = isinstance(state, QuantumCircuit)
-    own = original_qubits(state) if is_circuit else None
+    state_layout = original_qubits(state) if is_circuit else None
     width = len(pub.layout or range(table.num_qubits))
-    if own is not None and len(own) == width:
-        return {state.num_qubits: [own[qubit] for qubit in original]}
+    if state_layout is not None and len(state_layout) == width:
+        return {state.num_qubits: [state_layout[qubit] for qubit in original]}
     if width == table.num_qubits and original != as_given:
-        readings = [original, as_given] if is_circuit else [as_given, original]
-        return {width: _closest(state, readings, table, pub)}
+        candidates = [original, as_given] if is_circuit else [as_given, original]
+        return {width: _closest(state, candidates, table, pub)}
     return {width: original, **supports}
 
 
-def _closest(state: Any, readings: list[list[int]], table: TermTable, pub: Pub) -> list[int]:
+def _closest(state: Any, candidates: list[list[int]], table: TermTable, pub: Pub) -> list[int]:
+    """Return the first list of qubits, unless the second fits the pub's state clearly better."""
     cone = light_cone(pub.circuit, table.qubits)
-    if cone is None or not cone.unitary or cone.circuit.num_qubits > _MOST_SIMULATED:
-        return readings[0]
-    largest = np.argsort(-np.abs(table.terms.coeffs), kind="stable")[:_MOST_COMPARED]
+    if cone is None or not cone.unitary or cone.circuit.num_qubits > _MAX_SIMULATED_QUBITS:
+        return candidates[0]
+    largest = np.argsort(-np.abs(table.terms.coeffs), kind="stable")[:_MAX_COMPARED_STRINGS]
     alone = TermTable(table.terms, table.qubits, table.num_qubits)
     grouped = GroupedTable(alone, table.terms[largest], np.arange(len(largest) + 1), largest)
-    real = Reference(cone.state(pub.values[0])).moments(grouped)[0]
-    references = (Reference.on_support(state, {table.num_qubits: one}) for one in readings)
-    first, second = (np.linalg.norm(one.moments(grouped)[0] - real) for one in references)
-    return readings[int(second < 0.7 * first)]
+    actual_means = Reference(cone.state(pub.values[0])).moments(grouped)[0]
+    references = (Reference.on_support(state, {table.num_qubits: qubits}) for qubits in candidates)
+    first, second = (
+        np.linalg.norm(reference.moments(grouped)[0] - actual_means) for reference in references
+    )
+    return candidates[int(second < 0.7 * first)]

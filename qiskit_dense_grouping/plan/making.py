@@ -26,7 +26,7 @@ def group_table(
         return GroupedTable(table, table.terms[order], bounds, order)
     groups = run_checked(name, strategy, table.terms, context)
     terms = concatenate(groups)
-    source = _sources(table.terms, terms)
+    source = _indices_among(table.terms, terms)
     sizes = np.array([len(group) for group in groups])
     if table.entries is not None:
         # Strings that cancel between groups belong to no one observable, and are not needed.
@@ -35,22 +35,23 @@ def group_table(
     return GroupedTable(table, terms, np.append(0, np.cumsum(sizes[sizes > 0])), source)
 
 
-def _sources(strings: Terms, terms: Terms) -> Indices:
+def _indices_among(strings: Terms, terms: Terms) -> Indices:
+    """Return each term's index in ``strings``, or -1 where its string is not there."""
     numbers = concatenate([strings, terms]).distinct()[1][len(strings) :]
     return np.where(numbers < len(strings), numbers, -1)
 
 
 def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> Plan:
-    """Return the plan for some groups, split where their rotations exceed the cap."""
+    """Return the plan for some groups, split where they exceed ``max_two_qubit_gates``."""
     if context.max_two_qubit_gates is None or name in GATE_FREE:
         return Plan(name, grouped, context)
     place = (grouped.table.qubits, context.connectivity)
     pieces: list[tuple[Indices, Rotation]] = []
     for group in track(range(len(grouped)), "Fitting groups under the cap"):
-        found = split_under_cap(
+        subgroups = split_under_cap(
             grouped[group], *place, context.max_two_qubit_gates, context.synthesis
         )
-        pieces += [(grouped.bounds[group] + index, rotation) for index, rotation in found]
+        pieces += [(grouped.bounds[group] + index, rotation) for index, rotation in subgroups]
     if len(pieces) > len(grouped):
         pieces = _pooled(pieces, grouped, context)
     order = np.concatenate([index for index, _ in pieces])

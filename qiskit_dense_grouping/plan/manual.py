@@ -105,7 +105,8 @@ def _weights(index: int, group: MeasurementGroup) -> Weights:
 
 
 def _in_order(groups: Groups, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
-    found = {}
+    """Return the transpiled circuits in the order of their groups, or say which do not fit."""
+    circuit_by_group = {}
     for circuit in circuits:
         tag = circuit.metadata.get(TAG)
         if tag is None or "rotation" in tag:
@@ -114,11 +115,11 @@ def _in_order(groups: Groups, circuits: list[QuantumCircuit]) -> list[QuantumCir
                 "plan.tag(circuit) through generate_preset_pass_manager(..., "
                 'init_method="dense_grouping").'
             )
-        found[tag["group"], tag["key"]] = circuit
+        circuit_by_group[tag["group"], tag["key"]] = circuit
     wanted = [(index, group.key) for index, group in enumerate(groups)]
-    if len(circuits) != len(wanted) or set(found) != set(wanted):
+    if len(circuits) != len(wanted) or set(circuit_by_group) != set(wanted):
         raise ValueError(
             f"These {len(circuits)} circuits are not one for each of this plan's {len(wanted)} "
             "groups. Pass all that came of this plan's own tag(circuit)."
         )
-    return [found[name] for name in wanted]
+    return [circuit_by_group[name] for name in wanted]

@@ -26,9 +26,9 @@ def runs_on_aer(backend: Any) -> bool:
 def _aer_option(primitive: Any, name: str) -> Any:
     inner = innermost(primitive)
     paths = [f"options.{place}.{name}" for place in ("run_options", "simulator")]
-    found = [option(inner, path) for path in paths]
-    found.append(option(backend_behind(primitive), f"options.{name}"))
-    return next((value for value in found if value is not None), None)
+    values = [option(inner, path) for path in paths]
+    values.append(option(backend_behind(primitive), f"options.{name}"))
+    return next((value for value in values if value is not None), None)
 
 
 def noise_model_of(primitive: Any) -> Any:
@@ -49,8 +49,8 @@ def samples_shot_by_shot(primitive: Any, batch: Batch) -> bool:
     if branches(batch.circuit):
         return True
     method = _aer_option(primitive, "method") or "automatic"
-    quiet = comes_from(backend, "qiskit_aer") and noise_model_of(primitive) is None
-    if quiet or method == "density_matrix":
+    is_noiseless = comes_from(backend, "qiskit_aer") and noise_model_of(primitive) is None
+    if is_noiseless or method == "density_matrix":
         return False
     used = {qubit for _, qubits, _ in flattened(batch.circuit) for qubit in qubits}
     for plan in batch.plans:

@@ -53,7 +53,7 @@ class CircuitSize(NamedTuple):
             for qubit in qubits:
                 costs[qubit] += _COSTS.get(step.name, _COSTS["cz"])
                 depths[qubit] = depth
-        layers, busiest = (max(found.values(), default=0) for found in (depths, costs))
+        layers, busiest = (max(by_qubit.values(), default=0) for by_qubit in (depths, costs))
         return cls(circuit.num_qubits, len(costs), gates, parametrised, layers, busiest)
 
 
@@ -79,9 +79,13 @@ class JobLimits:
 
     def room(self, task: Task, width: int) -> Floats:
         """Return how much a job with this task's shots may hold beside TREX's calibration."""
-        count, each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
-        count = count if self.trex is None else self.trex
-        taken = (count * each, count * (_ENDS + _ONE_QUBIT), 4000 + 300 * width * bool(count))
+        randomizations, shots_each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
+        randomizations = randomizations if self.trex is None else self.trex
+        taken = (
+            randomizations * shots_each,
+            randomizations * (_ENDS + _ONE_QUBIT),
+            4000 + 300 * width * bool(randomizations),
+        )
         return np.subtract(self.most, taken, dtype=np.float64)
 
     def load(
@@ -89,30 +93,38 @@ class JobLimits:
     ) -> tuple[Floats, Floats]:
         """Return what a task takes of each limit: once, and for each of its parameter sets.
 
-        If it ``joins`` a stack, the circuit has been paid for.
+        Both arrays hold (executions, instructions on a qubit, bytes). ``start`` is the size of the
+        user's circuit, which has ``parameters`` parameters. A task that ``joins`` the pub of an
+        earlier one adds no bytes for its circuit.
         """
         size = _with_rotation(CircuitSize(start.width) if task.calibrates else start, task)
-        count, each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
-        copies = count * task.overhead
-        gates = bool(self.twirling["enable_gates"])
-        between = _ONE_QUBIT * gates + _DECOUPLING * self.decouples
-        cost = (size.busiest + between * size.layers + _ONE_QUBIT) * sum(self.noise_factors)
+        randomizations, shots_each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
+        copies = randomizations * task.overhead
+        twirls_gates = bool(self.twirling["enable_gates"])
+        cost_per_layer = _ONE_QUBIT * twirls_gates + _DECOUPLING * self.decouples
+        cost = (size.busiest + cost_per_layer * size.layers + _ONE_QUBIT) * sum(self.noise_factors)
         passes = len(self.noise_factors)
         strings = 0 if task.request is None else len(task.request.strings) + 1
         # A template has fewer angles than this.
         angles = size.gates - (0 if task.calibrates else start.gates)
         # Bytes, as measured on Runtime 0.52's encodings, with a margin.
-        circuit, each_set = 1200.0 + 5 * size.width + 25 * size.gates, 12 * (parameters + angles)
+        circuit_bytes, bytes_per_set = (
+            1200.0 + 5 * size.width + 25 * size.gates,
+            12 * (parameters + angles),
+        )
         if self.sends_twirls:
             twirled = size.width if self.twirling.get("strategy") == "all" else size.active
-            circuit += 350 * (size.parametrised + angles) + gates * size.layers * (
+            circuit_bytes += 350 * (size.parametrised + angles) + twirls_gates * size.layers * (
                 3500 + 600 * twirled
             )
-            circuit += 4000 + 300 * (size.width if strings else size.active)
-            circuit, each_set = circuit * sum(self.noise_factors), each_set * passes
-            each_set += passes * (100 + 2 * size.width)
-        once = (0, 0, circuit * (not joins) + passes * strings * (size.width + 30))
-        per_set = (copies * each * passes, copies * (cost + passes * _ENDS), each_set)
+            circuit_bytes += 4000 + 300 * (size.width if strings else size.active)
+            circuit_bytes, bytes_per_set = (
+                circuit_bytes * sum(self.noise_factors),
+                bytes_per_set * passes,
+            )
+            bytes_per_set += passes * (100 + 2 * size.width)
+        once = (0, 0, circuit_bytes * (not joins) + passes * strings * (size.width + 30))
+        per_set = (copies * shots_each * passes, copies * (cost + passes * _ENDS), bytes_per_set)
         return np.array(once, dtype=np.float64), np.array(per_set, dtype=np.float64)
 
 

@@ -14,7 +14,10 @@ _KNOWN_PACKAGES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime", "qiskit_dense_g
 
 
 def comes_from(value: Any, package: str, but: tuple[type, ...] = ()) -> bool:
-    """Tell a class by its module, so that neither Aer nor Runtime has to be imported."""
+    """Return whether a value's class, or a base class not in ``but``, is from a package.
+
+    It goes by module names, so that neither Aer nor Runtime has to be imported.
+    """
     classes = (cls for cls in type(value).__mro__ if cls not in but)
     return any(cls.__module__.partition(".")[0] == package for cls in classes)
 
@@ -97,5 +100,5 @@ def is_plain(primitive: Any) -> bool:
 
 
 def is_replaceable(primitive: Any, kind: type) -> bool:
-    """Return whether a primitive does nothing that another one of this class would not do."""
+    """Return whether a primitive is exactly of the class ``kind``, with ``run`` not overridden."""
     return type(primitive) is kind and "run" not in vars(primitive)

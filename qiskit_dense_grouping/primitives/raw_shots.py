@@ -55,9 +55,11 @@ def result_with_shots(job: Any) -> Any:
 
 
 def with_readings(data: StringMeans, executed: Any, pub: int, row: int, task: Task) -> StringMeans:
-    """Return a task's data with what its request wants of the shots, from a row of a pub.
+    """Return a task's data, with what its request needs from the shots added.
 
-    The data come back as they are unless those shots reproduce what the estimator reported.
+    A *reading* is one string's value in one shot, as a bit. ``executed`` is the executor's result,
+    in which the task is row ``row`` of pub number ``pub``. The data come back unchanged unless
+    those shots reproduce what the estimator reported.
     """
     assert task.request is not None
     masks, qubits = task.weights.terms.masks, task.setting.qubits
@@ -70,26 +72,28 @@ def with_readings(data: StringMeans, executed: Any, pub: int, row: int, task: Ta
         # Gate folding runs an item for each noise factor. PEA's one item has an axis for them.
         folded = zne and np.ndim(executed[0][_BITS]) == 4
         items = [executed[pub * factors + k] for k in range(factors)] if folded else [executed[pub]]
-        own = slice(row * sets, (row + 1) * sets)
+        task_sets = slice(row * sets, (row + 1) * sets)
         runs = [
-            run for item in items for run in _readings(item, own, masks, qubits, data.facts["pec"])
+            run
+            for item in items
+            for run in _readings(item, task_sets, masks, qubits, data.facts["pec"])
         ]
         readings = np.stack(runs, axis=2)
         raw = 1 - 2 * readings.mean(axis=-1)
         # Mitigation stretches a string's mean and its error alike.
         spread = np.sqrt((1 - raw**2) / readings.shape[-1])
         agree = np.allclose(raw * errors, means * spread, rtol=1e-6, atol=1e-9)
-        count = np.shape(items[0][_BITS])[-4]
+        randomizations = np.shape(items[0][_BITS])[-4]
         gamma = _gamma(executed, pub) if data.facts["pec"] else None
     except (LookupError, TypeError, ValueError):
         return data
     if not agree or raw.shape != means.shape:
         return data
     shots = readings.shape[-1]
-    if task.request.randomizations and count > 1:
-        moves = np.sqrt(means**2 + shots * errors**2)[..., None] * _moves(readings, count)
+    if task.request.randomizations and randomizations > 1:
+        moves = np.sqrt(means**2 + shots * errors**2)[..., None] * _moves(readings, randomizations)
         if gamma is not None:
-            lacking = _lacking_signs(items[0][_SIGNS][:, own], gamma)
+            lacking = _lacking_signs(items[0][_SIGNS][:, task_sets], gamma)
             moves = np.concatenate([moves, (means * lacking[:, None, None])[..., None]], axis=-1)
             data = replace(data, facts={**data.facts, "gamma": gamma, "pec_shots": shots})
         data = replace(data, moves=moves.astype(np.float32))
@@ -125,17 +129,17 @@ def _lacking_signs(signs: NDArray[np.bool_], gamma: float) -> Floats:
 
 
 def _readings(
-    item: Any, own: slice, masks: Words, qubits: tuple[int, ...], signed: bool
+    item: Any, task_sets: slice, masks: Words, qubits: tuple[int, ...], signed: bool
 ) -> NDArray[np.bool_]:
     """Return an item's readings, of shape (noise factors, sets, strings, shots)."""
     # The axes are (noise factors if any, randomizations, parameter sets, shots, qubits).
-    bits = item[_BITS][..., own, :, :].take(qubits, axis=-1)
+    bits = item[_BITS][..., task_sets, :, :].take(qubits, axis=-1)
     if _FLIPS in item:
-        bits = bits ^ item[_FLIPS][..., own, :, :].take(qubits, axis=-1)
+        bits = bits ^ item[_FLIPS][..., task_sets, :, :].take(qubits, axis=-1)
     outcomes = pack(bits.reshape(-1, len(qubits)))
     odd = np.array([parity(outcomes & mask) for mask in masks], dtype=np.bool_)
     odd = odd.reshape(len(masks), -1, *bits.shape[-4:-1])
     if signed:
         # PEC counts a whole randomization as negative for each error that it put in.
-        odd ^= np.logical_xor.reduce(item[_SIGNS][:, own], axis=-1)[..., None]
+        odd ^= np.logical_xor.reduce(item[_SIGNS][:, task_sets], axis=-1)[..., None]
     return odd.transpose(1, 3, 0, 2, 4).reshape(odd.shape[1], odd.shape[3], len(masks), -1)

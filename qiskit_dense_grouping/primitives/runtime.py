@@ -34,47 +34,58 @@ CLIENT_GATES = frozenset({"rz", "sx", "x", "rx", "id", "cx", "cz", "ecr", "rzz"}
 
 def runtime_traits(primitive: Any, backend: Any) -> Traits:
     """Return the traits of one of Runtime's estimators or samplers."""
-    client = is_client_side(primitive)
-    options = primitive.finalize_options() if client else primitive.options
-    estimator = isinstance(primitive, BaseEstimatorV2)
-    mitigation = _mitigation(options, estimator)
-    gates, measures = "twirling.enable_gates" in mitigation, "twirling.enable_measure" in mitigation
+    is_client = is_client_side(primitive)
+    options = primitive.finalize_options() if is_client else primitive.options
+    is_estimator = isinstance(primitive, BaseEstimatorV2)
+    mitigation = _mitigation(options, is_estimator)
+    twirls_gates, twirls_readout = (
+        "twirling.enable_gates" in mitigation,
+        "twirling.enable_measure" in mitigation,
+    )
     trex, pec, zne = (f"resilience.{x}_mitigation" in mitigation for x in ("measure", "pec", "zne"))
     pea = mitigation.get("resilience.zne.amplifier") == "pea"
-    twirled = gates or measures
+    twirled = twirls_gates or twirls_readout
     names = ("shots_per_randomization", "num_randomizations", "strategy")
     twirling = {name: option(options, f"twirling.{name}") for name in names}
-    fixed = [number for number in twirling.values() if isinstance(number, int)] if twirled else []
-    if pec and not fixed:
+    fixed_counts = (
+        [number for number in twirling.values() if isinstance(number, int)] if twirled else []
+    )
+    if pec and not fixed_counts:
         twirling["shots_per_randomization"] = 64
     factors = mitigation.get("resilience.zne.noise_factors", [1.0])
-    learning = option(options, "resilience.measure_noise_learning.num_randomizations")
+    trex_randomizations = option(options, "resilience.measure_noise_learning.num_randomizations")
     # More shots bring more randomizations only if their size is fixed, and no number of them is.
-    grows = isinstance(twirling["shots_per_randomization"], int)
-    grows = grows and not (trex and isinstance(learning, int))
+    randomizations_grow = isinstance(twirling["shots_per_randomization"], int)
+    randomizations_grow = randomizations_grow and not (
+        trex and isinstance(trex_randomizations, int)
+    )
     limits = JobLimits(
-        (math.inf if estimator and not client else MAX_EXECUTIONS, MAX_INSTRUCTIONS, MAX_BYTES),
-        {**twirling, "enable_gates": gates, "enable_measure": measures},
+        (
+            math.inf if is_estimator and not is_client else MAX_EXECUTIONS,
+            MAX_INSTRUCTIONS,
+            MAX_BYTES,
+        ),
+        {**twirling, "enable_gates": twirls_gates, "enable_measure": twirls_readout},
         tuple(1.0 if pea else factor for factor in factors),
-        (learning if isinstance(learning, int) else None) if trex else 0,
+        (trex_randomizations if isinstance(trex_randomizations, int) else None) if trex else 0,
         "dynamical_decoupling.enable" in mitigation,
-        client and (estimator or twirled),
+        is_client and (is_estimator or twirled),
     )
 
     precision = DEFAULT_PRECISION
-    if estimator:
+    if is_estimator:
         shots = option(options, "default_shots")
         precision = option(options, "default_precision") or precision
         # A hair above, so that rounding cannot make one more shot of it.
         precision = shots**-0.5 * (1 + 1e-12) if shots else precision
     seed = option(options, "simulator.seed_simulator")
-    if seed is None and not client:
+    if seed is None and not is_client:
         seed = option(backend, "options.seed_simulator")
     # A real device has no use for a seed.
-    real = type(backend).__name__ == "IBMBackend" and not backend.configuration().simulator
-    seeded = seed is not None and not real
+    is_hardware = type(backend).__name__ == "IBMBackend" and not backend.configuration().simulator
+    seeded = seed is not None and not is_hardware
     caution = refusal = None
-    if seeded and client and estimator:
+    if seeded and is_client and is_estimator:
         caution = (
             "With simulator.seed_simulator set, Runtime's client-side estimator gives every "
             "circuit the same random numbers. The groups' errors are then correlated, and stds "
@@ -82,12 +93,12 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         )
     if option(options, "execution.meas_type") not in (None, "classified"):
         refusal = "The sampler returns raw signals. Set options.execution.meas_type='classified'."
-    learns_layers = (pec or pea) and not client
+    learns_layers = (pec or pea) and not is_client
     return Traits(
         # A seeded simulator starts every job alike, and noise is learned anew for every job.
         rule=ShotRule(
-            1 if (seeded and not client) or learns_layers else MAX_LEVELS,
-            fixed[0] if fixed else 64 if twirled else 1,
+            1 if (seeded and not is_client) or learns_layers else MAX_LEVELS,
+            fixed_counts[0] if fixed_counts else 64 if twirled else 1,
             len(factors),
             calibrates=trex,
         ),
@@ -96,14 +107,14 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         max_circuits=getattr(backend, "max_circuits", None),
         remote=True,
         seeded=seeded,
-        independent=not (seeded and client),
-        safe_gates=CLIENT_GATES if client and (estimator or twirled) else None,
+        independent=not (seeded and is_client),
+        safe_gates=CLIENT_GATES if is_client and (is_estimator or twirled) else None,
         caution=caution,
         refusal=refusal,
-        fixed_shots=len(fixed) == 2,
-        twirls_gates=gates,
-        twirls_readout=measures,
-        saturated_shots=SATURATED_SHOTS if twirled and not grows else None,
+        fixed_shots=len(fixed_counts) == 2,
+        twirls_gates=twirls_gates,
+        twirls_readout=twirls_readout,
+        saturated_shots=SATURATED_SHOTS if twirled and not randomizations_grow else None,
         corrects_readout=trex,
         corrects_gates=zne or pec,
         learns_layers=learns_layers,
@@ -111,21 +122,21 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         max_layers=max_layers(options) if learns_layers else None,
         # A measurement's twirl is undone in the next layer that is twirled. The client cannot
         # carry it there through a two-qubit gate that is not.
-        entangles_measured=not client or gates or not measures,
+        entangles_measured=not is_client or twirls_gates or not twirls_readout,
         mitigation=mitigation,
     )
 
 
-def _mitigation(options: Any, estimator: bool) -> dict[str, Any]:
+def _mitigation(options: Any, is_estimator: bool) -> dict[str, Any]:
     """Return the options that bear on what a shot means, with their defaults filled in."""
     level = option(options, "resilience_level")
-    level = int(estimator) if level is None else level
+    level = int(is_estimator) if level is None else level
 
     def enabled(path: str, from_level: float) -> bool:
         value = option(options, path)
         return bool(level >= from_level if value is None else value)
 
-    found: dict[str, Any] = {
+    settings: dict[str, Any] = {
         path: True
         for path, from_level in (
             ("resilience.measure_mitigation", 1),
@@ -137,16 +148,16 @@ def _mitigation(options: Any, estimator: bool) -> dict[str, Any]:
         )
         if enabled(path, from_level)
     }
-    if "resilience.zne_mitigation" in found:
+    if "resilience.zne_mitigation" in settings:
         names = ("noise_factors", "extrapolated_noise_factors", "extrapolator", "amplifier")
         given = {name: option(options, f"resilience.zne.{name}") for name in names}
         settled = (*zne_settings(given).values(), given["amplifier"] or "gate_folding")
-        found |= {f"resilience.zne.{n}": value for n, value in zip(names, settled, strict=True)}
-    if "resilience.pec_mitigation" in found:
+        settings |= {f"resilience.zne.{n}": value for n, value in zip(names, settled, strict=True)}
+    if "resilience.pec_mitigation" in settings:
         gain = option(options, "resilience.pec.noise_gain")
-        found["resilience.pec.noise_gain"] = "auto" if gain is None else gain
-    if "resilience.pec_mitigation" in found or found.get("resilience.zne.amplifier") == "pea":
-        found["twirling.enable_gates"] = found["twirling.enable_measure"] = True
-    if "resilience.measure_mitigation" in found:
-        found["twirling.enable_measure"] = True
-    return found
+        settings["resilience.pec.noise_gain"] = "auto" if gain is None else gain
+    if "resilience.pec_mitigation" in settings or settings.get("resilience.zne.amplifier") == "pea":
+        settings["twirling.enable_gates"] = settings["twirling.enable_measure"] = True
+    if "resilience.measure_mitigation" in settings:
+        settings["twirling.enable_measure"] = True
+    return settings

@@ -47,7 +47,7 @@ class SamplerAdapter(Adapter):
 
     @staticmethod
     def extract(result: Any, tasks: Sequence[Task], job_id: str) -> list[Data]:
-        found: list[Data] = []
+        outcomes: list[Data] = []
         for task, (pub, _, _) in zip(tasks, unstacked(result, 2), strict=True):
             bits = pub.data[max(filter(is_ours, pub.data))]
             if not isinstance(bits, BitArray):
@@ -56,10 +56,10 @@ class SamplerAdapter(Adapter):
                     "to 'classified' (level 2)."
                 )
             shots = bits.array.reshape(task.num_sets, bits.num_shots, -1)
-            found.append(
+            outcomes.append(
                 outcomes_of(shots, task.independent, pub.metadata.get("num_randomizations"))
             )
-        return found
+        return outcomes
 
 
 def outcomes_of(octets: Any, independent: bool, randomizations: int | None = None) -> Outcomes:
@@ -68,10 +68,15 @@ def outcomes_of(octets: Any, independent: bool, randomizations: int | None = Non
     The order of the shots is kept only where it can tell something.
     """
     outcomes, counts, order = (list(part) for part in zip(*map(_tallied, octets), strict=True))
-    order = [one.astype(np.min_scalar_type(one.max())) for one in order]
-    telling = not independent or randomizations
+    order = [sequence.astype(np.min_scalar_type(sequence.max())) for sequence in order]
+    order_matters = not independent or randomizations
     return Outcomes(
-        octets.shape[1], outcomes, counts, order if telling else None, randomizations, independent
+        octets.shape[1],
+        outcomes,
+        counts,
+        order if order_matters else None,
+        randomizations,
+        independent,
     )
 
 

@@ -23,9 +23,10 @@ def checked_seed(seed: Any) -> Seed:
 
 
 def generator_for(seed: Seed, primitive: Any, content: Iterable[object]) -> np.random.Generator:
-    """Return a generator for some content, from the seed or else from the primitive's own.
+    """Return a generator from ``seed``, or from the primitive's seed if that is ``None``.
 
-    The content is read only under a whole-number seed, so what is costly may be given lazily.
+    A whole-number seed is mixed with a digest of ``content``, so that different calls draw
+    different numbers. Only then is ``content`` read, so it may be a lazy iterable.
     """
     seed = own_seed(primitive) if seed is None else seed
     if isinstance(seed, np.random.Generator):

@@ -26,7 +26,7 @@ Key = Callable[[Task], Hashable]
 """Gives what the tasks of a stack have in common, or ``None`` for a task that runs alone."""
 
 # Padding rows with this many strings costs about as much as another pub.
-_STRINGS_A_PUB = 400
+_STRINGS_PER_PUB = 400
 _LETTERS = {(): "Z", ("h",): "X", ("sx",): "Y", ("sdg", "h"): "Y"}
 
 
@@ -60,7 +60,7 @@ def in_stack_order(tasks: Sequence[Task], key: Key) -> list[Task]:
     runs: dict[Hashable, list[Task]] = {}
     for number, task in enumerate(tasks):
         runs.setdefault(key(task) or number, []).append(task)
-    return [task for run in runs.values() for task in sorted(run, key=_length, reverse=True)]
+    return [task for run in runs.values() for task in sorted(run, key=_num_strings, reverse=True)]
 
 
 def stacks_of(tasks: Sequence[Task], key: Key, batches: Sequence[Batch]) -> Iterator[list[Task]]:
@@ -69,8 +69,8 @@ def stacks_of(tasks: Sequence[Task], key: Key, batches: Sequence[Batch]) -> Iter
         stack: list[Task] = []
         padding = 0
         for task in run:
-            padding += abs(_length(stack[0]) - _length(task)) if stack else 0
-            room = _STRINGS_A_PUB + len(batches[task.batch].circuit)
+            padding += abs(_num_strings(stack[0]) - _num_strings(task)) if stack else 0
+            room = _STRINGS_PER_PUB + len(batches[task.batch].circuit)
             if stack and (shared is None or padding > room):
                 yield stack
                 stack, padding = [], 0
@@ -78,7 +78,7 @@ def stacks_of(tasks: Sequence[Task], key: Key, batches: Sequence[Batch]) -> Iter
         yield stack
 
 
-def _length(task: Task) -> int:
+def _num_strings(task: Task) -> int:
     return 0 if task.request is None else len(task.request.strings)
 
 
@@ -105,13 +105,15 @@ def unstacked(result: Any, depth: int) -> list[tuple[Any, int, int | None]]:
 
     ``depth`` is how many axes the pub of a stack has.
     """
-    found: list[tuple[Any, int, int | None]] = []
+    by_task: list[tuple[Any, int, int | None]] = []
     for number, pub in enumerate(result):
         shape: tuple[int, ...] = getattr(pub.data, "shape", ())
         if len(shape) != depth:
-            found.append((pub, number, None))
+            by_task.append((pub, number, None))
             continue
         for row in range(shape[0]):
             fields = {name: field[row] for name, field in pub.data.items() if field is not None}
-            found.append((PubResult(DataBin(**fields, shape=shape[1:]), pub.metadata), number, row))
-    return found
+            by_task.append(
+                (PubResult(DataBin(**fields, shape=shape[1:]), pub.metadata), number, row)
+            )
+    return by_task

@@ -81,6 +81,7 @@ class Translator:
             return self._by_qiskit(rotation)
 
     def _by_table(self, rotation: Rotation) -> Native:
+        """Translate by look-up, merging each qubit's one-qubit gates until an entangler comes."""
         native: Native = []
         pending: dict[int, int] = defaultdict(int)
         steps, word = one_qubit.steps(), self._word
@@ -106,6 +107,7 @@ class Translator:
         return native
 
     def _word(self, qubit: int, clifford: int) -> tuple[Step, ...]:
+        """Return the cheapest native gates for a one-qubit Clifford, given by its number."""
         if qubit not in self._words:
             gates = enumerate(one_qubit.gates())
             words = one_qubit.words(tuple(i for i, gate in gates if self.has(gate, (qubit,))))
@@ -152,8 +154,8 @@ class Translator:
         if not gate.params:
             return True
         # A target may fix an angle, and from Qiskit 2.2 on may bound it.
-        own = target.operation_from_name(name).params
-        pairs = zip(own, gate.params, strict=False)
+        target_angles = target.operation_from_name(name).params
+        pairs = zip(target_angles, gate.params, strict=False)
         if any(isinstance(fixed, float) and not isclose(fixed, angle) for fixed, angle in pairs):
             return False
         bounded = hasattr(target, "gate_has_angle_bounds") and target.gate_has_angle_bounds(name)

@@ -1,4 +1,7 @@
-"""The 24 one-qubit Cliffords, numbered from the identity, and their shortest words."""
+"""The 24 one-qubit Cliffords, numbered from the identity, and their cheapest words.
+
+A *word* is a sequence of gates whose product is the Clifford, up to a global phase.
+"""
 
 from __future__ import annotations
 
@@ -45,12 +48,12 @@ def gates() -> list[Gate]:
 @cache
 def _followed_by() -> list[list[int]]:
     """Return, for each Clifford and each gate, the Clifford that the two make in turn."""
-    each = np.array([gate.to_matrix() for gate in gates()])
+    gate_matrices = np.array([gate.to_matrix() for gate in gates()])
     matrices = [np.eye(2, dtype=complex)]
     number = {_keys(matrices[0])[0]: 0}
     table = []
     for matrix in matrices:
-        products = each @ matrix
+        products = gate_matrices @ matrix
         keys = _keys(products)
         for key, result in zip(keys, products, strict=True):
             if number.setdefault(key, len(matrices)) == len(matrices):
@@ -76,15 +79,18 @@ def steps() -> dict[str, tuple[int, ...]]:
 
 @cache
 def words(allowed: tuple[int, ...]) -> dict[int, tuple[Gate, ...]]:
-    """Return the cheapest word for each Clifford that the allowed ones of :func:`gates` reach."""
-    found: dict[int, tuple[Gate, ...]] = {}
+    """Return the cheapest word for each Clifford that can be made of the allowed gates.
+
+    ``allowed`` holds indices into :func:`gates`.
+    """
+    cheapest: dict[int, tuple[Gate, ...]] = {}
     queue: list[tuple[int, tuple[int, ...], int]] = [(0, (), 0)]
     while queue:
         cost, word, clifford = heapq.heappop(queue)
-        if clifford in found:
+        if clifford in cheapest:
             continue
-        found[clifford] = tuple(gates()[index] for index in word)
+        cheapest[clifford] = tuple(gates()[index] for index in word)
         for index in allowed:
             price = _PRICES.get(gates()[index].name, _PULSE_PRICE)
             heapq.heappush(queue, (cost + price, (*word, index), _followed_by()[clifford][index]))
-    return found
+    return cheapest

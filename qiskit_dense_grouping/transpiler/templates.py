@@ -75,20 +75,20 @@ def template_for(
     entanglers = {
         pair: translator.entangler("cz", *pair) for gate, pair in skeleton if gate == "cz"
     }
-    native = {pair: found for pair, found in entanglers.items() if found is not None}
+    native = {pair: entangler for pair, entangler in entanglers.items() if entangler is not None}
     if len(native) < len(entanglers) or not all(
         translator.has(gate, (qubit,)) for gate in _NEEDED for qubit in used
     ):
         return None
-    filled = [_slots(rotation, native) for rotation in rotations]
+    slots_by_rotation = [_slots(rotation, native) for rotation in rotations]
     circuit = QuantumCircuit(num_qubits)
     parameters: list[Parameter] = []
     columns: list[Floats] = []
-    passed: dict[int, int] = defaultdict(int)
+    slots_done: dict[int, int] = defaultdict(int)
 
     def fill(qubit: int) -> None:
-        cliffords = [slots.get((qubit, passed[qubit]), 0) for slots in filled]
-        passed[qubit] += 1
+        cliffords = [slots.get((qubit, slots_done[qubit]), 0) for slots in slots_by_rotation]
+        slots_done[qubit] += 1
         for pulse, angles in _gates_for(cliffords, translator.has(_STANDARD["x"], (qubit,))):
             if pulse is not None:
                 circuit.append(_STANDARD[pulse], [qubit], copy=False)
@@ -116,12 +116,12 @@ def _slots(rotation: Rotation, native: dict[tuple[int, ...], Entangler]) -> dict
     """Return the Clifford in each slot, when each pair is joined by its native gate."""
     slots: dict[Slot, int] = {}
     pending: dict[int, int] = defaultdict(int)
-    passed: dict[int, int] = defaultdict(int)
+    slots_done: dict[int, int] = defaultdict(int)
     steps = one_qubit.steps()
 
     def close(qubit: int, clifford: int, following: int = 0) -> None:
-        slots[qubit, passed[qubit]] = clifford
-        passed[qubit] += 1
+        slots[qubit, slots_done[qubit]] = clifford
+        slots_done[qubit] += 1
         pending[qubit] = following
 
     for name, qubits in rotation:
@@ -155,13 +155,13 @@ def _gates_for(cliffords: list[int], has_x: bool) -> list[tuple[str | None, Floa
 @cache
 def _quarter_turns(pulses: tuple[str, ...]) -> dict[int, tuple[int, ...]]:
     """Return the turns of ``rz`` around these pulses for each Clifford that they can make."""
-    found: dict[int, tuple[int, ...]] = {}
+    turns_by_clifford: dict[int, tuple[int, ...]] = {}
     for turns in product((0, 1, 2, -1), repeat=len(pulses) + 1):
         names = ["s"] * (turns[0] % 4)
         for pulse, turn in zip(pulses, turns[1:], strict=True):
             names += [pulse, *["s"] * (turn % 4)]
-        found.setdefault(one_qubit.then(*names)[0], turns)
-    return found
+        turns_by_clifford.setdefault(one_qubit.then(*names)[0], turns)
+    return turns_by_clifford
 
 
 def _angle(name: str) -> Parameter:
