@@ -19,6 +19,9 @@ Twirl = tuple[int, ...]
 BLOCK = 16
 """So many copies have each Pauli once at each gate: coherent errors cancel to first order."""
 
+Y_ON_FIRST, Y_ON_SECOND, Y_ON_BOTH = 12, 3, 15
+"""What a gate's Pauli is combined with, by exclusive or, to multiply it by Y."""
+
 _LETTERS = ("", "x", "z", "y")
 
 
@@ -27,27 +30,19 @@ def draw_twirls(
 ) -> list[Twirl]:
     """Return twirls that are each uniformly random, in independent replicates of ``size``.
 
-    The copies of a replicate balance each other, so that coherent errors cancel to first order. Two
-    cancel a gate's ZZ error, four all its phase errors, and sixteen any. Copies 2k and 2k + 1 of a
-    replicate have opposite flips.
+    The copies of a replicate balance each other, so that coherent errors cancel to first order.
+    Four differ by Y on neither, one, the other and both qubits of a gate, which cancels phase
+    errors and those of cross resonance. Two cancel ZZ, and sixteen any error. Copies 2k and 2k + 1
+    of a replicate have opposite flips.
     """
-    is_cx = np.array([name == "cx" for name, _ in rotation if name in ("cx", "cz")], dtype=np.bool_)
-    replicates, num_gates = -(-copies // size), len(is_cx)
-    shape = (replicates, size, num_gates)
-    # Whether each qubit's Pauli has an X part, and whether it has a Z part, as two bits each.
-    if size == BLOCK:
-        x_parts, z_parts = np.divmod(rng.random(shape).argsort(axis=1), 4)
-    else:
-        x_parts, z_parts = (
-            rng.random((replicates, 4, num_gates)).argsort(axis=1),
-            rng.integers(4, size=shape),
-        )
-        if size == 2:
-            x_parts[:, 1] = x_parts[:, 0] ^ rng.integers(1, 3, size=(replicates, num_gates))
-        x_parts = x_parts[:, :size]
-    first, second = (x_parts >> 1) + 2 * (z_parts >> 1), (x_parts & 1) + 2 * (z_parts & 1)
-    # On the target of a CX, X and Z change places.
-    paulis = 4 * first + np.where(is_cx, 2 * (second & 1) + (second >> 1), second)
+    replicates, num_gates = -(-copies // size), sum(name in ("cx", "cz") for name, _ in rotation)
+    changes = (
+        np.arange(BLOCK) if size == BLOCK else np.array([0, Y_ON_FIRST, Y_ON_SECOND, Y_ON_BOTH])
+    )
+    orders = rng.random((replicates, len(changes), num_gates)).argsort(axis=1)
+    if size == 2:
+        orders[:, 1] = orders[:, 0] ^ rng.integers(1, 3, size=(replicates, num_gates))
+    paulis = rng.integers(16, size=(replicates, 1, num_gates)) ^ changes[orders[:, :size]]
     flips = rng.integers(2, size=(replicates, -(-size // 2), 1, num_qubits)) ^ np.array([[0], [1]])
     table = np.dstack([paulis, flips.reshape(replicates, -1, num_qubits)[:, :size]])
     return [tuple(row) for row in table.reshape(replicates * size, -1)[:copies].tolist()]

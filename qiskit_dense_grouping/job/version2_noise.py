@@ -39,7 +39,7 @@ def _key(setting: Setting, weights: Weights) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Version2Calibration(Calibration):
-    """What such a file knows from earlier calls. A probe has NaN for the strings it did not show."""
+    """What such a file knows from earlier calls. A probe has NaN for strings it did not show."""
 
     mirrors: Tables = field(default_factory=dict)
     probes: Tables = field(default_factory=dict)
@@ -111,7 +111,7 @@ class _Version2Noise(NoiseModel):
         return responses
 
     def _rotation(self, key: str) -> tuple[float, Floats, Floats, Floats]:
-        """Return the power of its means that is in a rotation's factors, those, their shots and spread."""
+        """Return the means' power in a rotation's factors, the means, their shots and spread."""
         rows = self.probes[key] if key in self.probes else self.mirrors[key]
         is_told = ~np.isnan(rows[:, 1:])
         weights, by_copy = rows[:, :1] * is_told, np.nan_to_num(rows[:, 1:])

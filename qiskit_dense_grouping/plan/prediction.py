@@ -50,6 +50,7 @@ class Forecast:
             rotations that need them.
         least: The fewest shots that it can do with; 0 if no rotation has a gate.
         readout: The shots that the readout's calibration should get for each main shot.
+        gate_pull: How far the gates' noise would move the value, if it is divided out.
     """
 
     cost: float
@@ -59,6 +60,7 @@ class Forecast:
     rotations: Floats
     least: float
     readout: float
+    gate_pull: float = 0.0
 
     @property
     def overhead(self) -> float:
@@ -198,8 +200,9 @@ def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     main /= 1 + min(overhead, 1) if is_shared else 1
     # What the model misses is independent between rotations, and between its few calibrations.
     missed = USUAL_MISS * np.sqrt((1 - gates) ** 2 @ (values + scatter))
-    bias = math.hypot(missed, USUAL_MISS * _bias(prior, budget, 1 - gates[groups]) / 4)
-    forecast = Forecast(math.inf, True, variance, bias, rotations, least, readout)
+    gate_pull = _bias(prior, budget, 1 - gates[groups])
+    bias = math.hypot(missed, USUAL_MISS * gate_pull / 4)
+    forecast = Forecast(math.inf, True, variance, bias, rotations, least, readout, gate_pull)
     calibrating = forecast.calibration_shots(main)
     if not budget.controls_shots and entangling.any():
         if room_for_calibration(plan, copies=2) < FEWEST_CALIBRATION_CIRCUITS:

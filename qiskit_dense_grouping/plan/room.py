@@ -1,7 +1,7 @@
 """How many circuits mitigation may add under a precision, where Qiskit's own count is the bound.
 
-Such a call sends at most a few more circuits than Qiskit's estimator would, and fewer shots wherever
-it has fewer groups.
+Such a call sends at most a few more circuits than Qiskit's estimator would, and fewer shots
+wherever it has fewer groups.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ..grouping.strategy import GroupingContext
 from .plan import Plan
 
 MOST_CALIBRATION_CIRCUITS = 24
-"""In one round. More different circuits hardly improve the model of a device."""
+"""In one round, unless its shots are so many that the luck of the twirls would show."""
 
 FEWEST_CALIBRATION_CIRCUITS = 6
 """Two twirled copies of a mirror and of a probe, and the two that read all 0 and all 1."""

@@ -32,6 +32,8 @@ _READOUT_SHARE = {False: 0.1, True: 0.2}
 _READOUT_LEAST, _READOUT_MOST = 2048, 100_000
 # A check gets this part of a new calibration's shots, and at most that share of the main ones.
 _CHECK_PART, _CHECK_SHARE = 0.4, 0.1
+# More than so many times the usual circuits would take longer to fit than they are worth.
+_MOST_SETS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,7 @@ def order_calibration(
     # Where the model misses much, more rotations get a mirror, and first those that have had none.
     novelty = [0.5 if gates and gates.has_mirror_of(one) else 1 for one, _ in rotations.values()]
     misses_much = gates is not None and gates.missed_by_rotation > 2 * USUAL_MISS
+    most_circuits = max(MOST_CALIBRATION_CIRCUITS * (1 + misses_much), *map(_circuits_for, needs))
     widest = max((need.schedule for need in needs), key=lambda one: one.batch.circuit.num_qubits)
     return CalibrationOrder(
         widest.number,
@@ -122,10 +125,20 @@ def order_calibration(
         np.array([worths[key] for key in rotations]) * novelty,
         int(gate_shots),
         all(checks),
-        MOST_CALIBRATION_CIRCUITS * (2 if misses_much else 1),
+        most_circuits,
         not known.calibration.cancels_mirrors,
         traits,
     )
+
+
+def _circuits_for(need: Need) -> int:
+    """Return how many calibration circuits keep the luck of their twirls below the shots' error.
+
+    Under coherent noise, the loss that one circuit shows is about as uncertain as it is large.
+    """
+    forecast = need.forecast
+    circuits = forecast.gate_pull**2 * need.main_shots / max(forecast.variance, 1e-300)
+    return int(min(circuits / MOST_CALIBRATION_CIRCUITS, _MOST_SETS)) * MOST_CALIBRATION_CIRCUITS
 
 
 def _readout_alone(need: Need, sets: int, states: int, full: bool) -> float:

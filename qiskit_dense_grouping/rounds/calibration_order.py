@@ -71,13 +71,14 @@ class CalibrationOrder:
 
         No kind of circuit is left out, even if there is no room for it.
         """
+        fewest_pairs = (1 if self.is_check else 2) * bool(self.rotations)
+        states = [len(settings) for settings, _ in self.readout]
         part = min(1, room * shots / self.shots) / shots
-        repeats = [max(1, int(part * each + 0.4)) for _, each in self.readout]
-        count = sum(n * len(one) for n, (one, _) in zip(repeats, self.readout, strict=True))
+        most_repeats = (room - 2 * fewest_pairs) // max(sum(states), 1)
+        repeats = [max(1, min(int(part * each + 0.4), most_repeats)) for _, each in self.readout]
+        count = int(np.dot(repeats, states))
         wanted = max(round(self.gate_shots / shots / 2), _DIFFERENT_CIRCUITS * (not self.is_check))
-        pairs = max(1 if self.is_check else 2, min(wanted, (room - count) // 2)) * bool(
-            self.rotations
-        )
+        pairs = max(fewest_pairs, min(wanted, (room - count) // 2)) * bool(self.rotations)
         return Layout(repeats, pairs, count + 2 * pairs)
 
     def tasks(self, layout: Layout, shots: int, rng: np.random.Generator) -> list[Task]:

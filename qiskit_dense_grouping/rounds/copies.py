@@ -43,9 +43,10 @@ def learned_shots_a_copy(
     of_shots = np.maximum(variances - estimate.twirl_variance, 1e-300)
     spread = float(np.nan_to_num(estimate.twirl_variance / of_shots).mean()) / np.mean(shots)
     # Where no spread shows, fewer copies are tried, which would show it more clearly.
-    most = 2 * (before or FIRST_SHOTS_A_COPY)
+    most = 2 * min(before or FIRST_SHOTS_A_COPY, float(np.mean(shots)) * 2)
+    most = max(most, before or FIRST_SHOTS_A_COPY)
     best = math.sqrt(CIRCUIT_COST / spread) if spread > 0 else most
-    return float(np.clip(best, _LEAST_SHOTS_A_COPY, min(most, 1e12)))
+    return float(np.clip(best, _LEAST_SHOTS_A_COPY, most))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -100,23 +101,17 @@ def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copie
         calibrating = layout.num_circuits * level
         # What the calibration takes beyond its order, or leaves of it, is settled with the others.
         shares = totals - np.ceil((calibrating - order.shots) * totals / main).astype(np.int64)
-        counts = [
-            copier.counts_at(split, level, n)
-            for split, n in zip(splits, shares.tolist(), strict=True)
-        ]
-        if any(one is None for one in counts) or (
-            order.is_check and calibrating > _MOST_CHECK * whole
-        ):
+        offers = map(copier.counts_at, splits, repeat(level), shares.tolist())
+        counts = [one for one in offers if one is not None]
+        if len(counts) < len(splits) or (order.is_check and calibrating > _MOST_CHECK * whole):
             continue
         variance = max(
-            (shots**2 / one).sum() / level / shots.sum()  # type: ignore[operator]
+            (shots**2 / one).sum() / level / shots.sum()
             for shots, one in zip(wanted, counts, strict=True)
         )
         # A calibration with its best shots adds variance in proportion to them.
         variance += order.shots / main * order.shots / calibrating
-        count = layout.num_circuits + sum(
-            one.sum() * n for one, n in zip(counts, sets, strict=True)
-        )  # type: ignore[union-attr]
+        count = layout.num_circuits + np.array([one.sum() for one in counts]) @ sets
         if (cost := variance * (whole + CIRCUIT_COST * count + JOB_COST)) < least_cost:
             least_cost, best = cost, (level, layout, counts)
     if best is None:
@@ -125,7 +120,7 @@ def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copie
     copies = [
         copy
         for split, numbers in zip(splits, counts, strict=True)
-        for task, number in zip(split, numbers.tolist(), strict=True)  # type: ignore[union-attr]
+        for task, number in zip(split, numbers.tolist(), strict=True)
         for copy in copier.copies(task, level, number)
     ]
     return _interleaved(copies, order.tasks(layout, level, copier.rng))
@@ -137,7 +132,7 @@ def _between_halves(main: list[Task], order: CalibrationOrder, copier: Copier) -
 
 
 def _interleaved(main: list[Task], calibration: list[Task]) -> list[Task]:
-    """Spread each kind of calibration from the first task to the last, in case the job is cut up."""
+    """Spread each kind of calibration over the whole job, in case that is cut up."""
     kinds = [[task for task in calibration if (task.purpose == READOUT) == kind] for kind in (0, 1)]
     places = [np.linspace(0, 1, len(main) + 2)[1:-1], *(np.linspace(0, 1, len(k)) for k in kinds)]
     tasks = [*main, *kinds[0], *kinds[1]]

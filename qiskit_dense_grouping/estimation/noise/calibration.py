@@ -197,14 +197,14 @@ _DRIFTED = (
     "can, and stds includes the doubt that is left."
 )
 _CANCELLED = (
-    "The mirror circuits showed none of the loss that other circuits with the same gates did, so the "
-    "device's compiler has probably cancelled their gates. They were left out, and stds is wider for "
-    "that. Have the device run circuits as they are given, as with Braket's verbatim=True."
+    "The mirror circuits showed none of the loss that other circuits with the same gates did, so "
+    "the device's compiler has probably cancelled their gates. They were left out, and stds is "
+    "wider for that. Have the device run circuits as they are given."
 )
 _NOT_BELIEVED = (
-    "The calibration showed none of the gate errors that the device states, so its compiler may have "
-    "removed the gates. stds includes the stated errors. Have the device run circuits as they are "
-    "given, or pass rotation_mitigation=False if it has no noise."
+    "The calibration showed none of the gate errors that the device states, so its compiler may "
+    "have removed the gates. stds includes the stated errors. Have the device run circuits as they "
+    "are given, or pass rotation_mitigation=False if it has no noise."
 )
 
 

@@ -13,7 +13,7 @@ from ...algebra.bits import distinct_rows, pack
 from ...synthesis.gates import Gate, Rotation, inverse
 from ..diagonal import Diagonal
 from ..setting import Setting
-from ..twirling import Twirl
+from ..twirling import Y_ON_BOTH, Y_ON_FIRST, Y_ON_SECOND, Twirl
 from ..weights import Weights
 
 # Up to this many qubits all strings are read, and beyond that about as many.
@@ -43,14 +43,11 @@ def balanced_twirls(setting: Setting, rng: np.random.Generator) -> tuple[Twirl, 
     coherent ZZ error adds up between a mirror's halves or cancels, so in the first half the second
     twirl has just one opposite bit, which turns that error round.
     """
-    names = [name for name, _ in setting.gates if name in ("cx", "cz")]
-    paulis, flips = rng.integers(16, size=len(names)), rng.integers(2, size=len(setting.qubits))
-    # Bit 0 of a qubit's Pauli is X and bit 1 is Z, and the first qubit has the higher two bits.
-    on_first, on_second = np.full(len(names), 4), np.array([1 + (name == "cx") for name in names])
-    change = on_first + on_second
+    gates = sum(name in ("cx", "cz") for name, _ in setting.gates)
+    paulis, flips = rng.integers(16, size=gates), rng.integers(2, size=len(setting.qubits))
+    change = np.full(gates, Y_ON_BOTH)
     if setting.is_mirror:
-        half = len(names) // 2
-        change[:half] = np.where(rng.integers(2, size=half), on_first[:half], on_second[:half])
+        change[: gates // 2] = rng.choice([Y_ON_FIRST, Y_ON_SECOND], size=gates // 2)
     return (*paulis.tolist(), *flips.tolist()), (*(paulis ^ change).tolist(), *(1 - flips).tolist())
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ...algebra.bits import Floats
 
 Check = tuple[float, float]
-"""By what share some calibration shots showed more errors than the pooled ones, and its variance."""
+"""By what share some shots showed more errors than the pooled ones, and its variance."""
 
 CLEAR = 3.5
 """A difference of this many standard errors is no chance."""

@@ -31,6 +31,7 @@ class Experiment:
         kept: Each one's mean over what it is without the gates' noise.
         covariance: That of ``kept``, from the shots alone.
         shots: How many shots it rests on.
+        scatter: The variance that the spread between its copies suggests for the mean of ``kept``.
     """
 
     rotation: Rotation
@@ -40,6 +41,7 @@ class Experiment:
     kept: Floats
     covariance: Floats
     shots: int
+    scatter: float = 0.0
 
     @classmethod
     def of(cls, reading: Reading, readout: Readout | None) -> Experiment:
@@ -94,11 +96,16 @@ def by_circuit(experiments: Iterable[Experiment]) -> list[list[Experiment]]:
 def pooled(alike: Sequence[Experiment]) -> Experiment:
     """Return experiments of one circuit as one, each weighted by its shots."""
     shots = sum(one.shots for one in alike)
+    shares = np.array([one.shots / shots for one in alike])
+    each = np.array([one.kept for one in alike])
+    kept = shares @ each
+    apart = (each - kept).mean(axis=1) ** 2 * len(alike) / max(len(alike) - 1, 1)
     return replace(
         alike[0],
-        kept=np.sum([one.shots / shots * one.kept for one in alike], axis=0),
-        covariance=np.sum([(one.shots / shots) ** 2 * one.covariance for one in alike], axis=0),
+        kept=kept,
+        covariance=np.tensordot(shares**2, [one.covariance for one in alike], axes=1),
         shots=shots,
+        scatter=float(shares**2 @ np.maximum(apart, [one.scatter for one in alike])),
     )
 
 

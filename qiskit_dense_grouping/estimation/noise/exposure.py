@@ -4,7 +4,7 @@ Under twirled noise, a circuit shrinks a string by exp(-loss), and the loss is a
 
     loss[P] = sum over sources s of  exposure[P, s] rate[s]
 
-A source is a coupler, a pattern of letters on a coupler, or a qubit that waits. Its rate is in units
+A source is a coupler, a pattern of letters at a gate, or a qubit that waits. Its rate is in units
 of the stated error, and what is expected of it before any calibration depends on its kind.
 """
 
@@ -15,7 +15,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import permutations, product
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -46,6 +46,7 @@ _DOUBTS = {
     "every gate": 1.0,
     "letters": 0.5,
     "ordered letters": 0.35,
+    "flip": 0.7,
     "gate": 0.7,
     "coupler": 0.7,
     "end of a coupler": 0.35,
@@ -182,6 +183,10 @@ def _of_gate(
     for qubit in pair:
         hits["end of a coupler", pair, qubit, "any letter"] = present[qubit]
         hits["end of a coupler", pair, qubit, "X"] = flips[qubit]
+    # Where the device's own gate is a CX, its phase errors flip one qubit of a CZ.
+    for role, (flipped, other) in enumerate(permutations(flips)):
+        hits["flip", role, "alone"] = phases[flipped]
+        hits["flip", role, "with a phase"] = phases[flipped] ^ flips[other]
     first, second = (
         {
             "I": ~present[q],

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...algebra.bits import Floats, Indices, Words, unpack
 from ...cache import digest
+from ...synthesis.gates import Rotation
 from ..rare import imagined_shots
 from ..setting import Setting
 from .experiments import Experiment
@@ -101,11 +102,7 @@ class GateModel:
         self.rates, posterior = self._fitted(excess)
         self.missed_by_rotation, self.missed_by_string = self._misses(posterior)
         self._root, self._by_readout = self._errors(posterior)
-        self._mirrors = {
-            rows.experiment.rotation: self._own_miss(rows)
-            for rows in self._rows
-            if rows.experiment.is_mirror
-        }
+        self._mirrors = self._own_misses([one for one in self._rows if one.experiment.is_mirror])
 
     def losses(self, setting: Setting, masks: Words) -> tuple[Floats, Floats]:
         """Return the loss of each of a rotation's Z strings, and its standard error."""
@@ -167,7 +164,7 @@ class GateModel:
     def _exposed(
         self, setting: Setting, masks: Words
     ) -> tuple[Floats, Indices, dict[Source, Floats]]:
-        """Return the exposure to fitted sources, their numbers, and the doubt from each other one."""
+        """Return the exposure to fitted sources, their numbers, and the doubt from the others."""
         sources, matrix = exposure(setting.rotation, setting.qubits, masks, self._stated)
         columns = np.array([self._numbers.get(source, -1) for source in sources])
         unknown = {
@@ -242,11 +239,18 @@ class GateModel:
         root = vectors * np.sqrt(np.maximum(variances, 0))
         return root, {qubit: posterior @ pull for qubit, pull in by_readout.items()}
 
-    def _own_miss(self, rows: _Rows) -> tuple[float, float]:
-        """Return the share that a rotation's own mirror adds to its loss, and the doubt left."""
-        length = max(float(rows.losses @ rows.losses), 1e-18)
-        noise = rows.losses @ rows.noise @ rows.losses / length**2
-        trust = self.missed_by_rotation**2 / (self.missed_by_rotation**2 + noise + 1e-300)
-        shown = rows.losses @ rows.residuals / length
-        # A mirror is half the rotation's inverse, so it shows only half of the miss's variance.
-        return float(trust * shown), float(self.missed_by_rotation * np.sqrt(1 - trust / 2))
+    def _own_misses(self, mirrors: list[_Rows]) -> dict[Rotation, tuple[float, float]]:
+        """Return the share that each mirror adds to its rotation's loss, and the doubt left."""
+        # Under coherent noise, what a mirror shows by itself is mostly the luck of its twirls.
+        scatter = sum(rows.experiment.scatter for rows in mirrors)
+        lost = sum((rows.losses * rows.experiment.kept).mean() ** 2 for rows in mirrors)
+        missed = self.missed_by_rotation**2
+        real = max(0.0, missed - scatter / max(lost, 1e-18))
+        misses = {}
+        for rows in mirrors:
+            length = max(float(rows.losses @ rows.losses), 1e-18)
+            trust = real / (missed + rows.losses @ rows.noise @ rows.losses / length**2)
+            shown = rows.losses @ rows.residuals / length
+            # A mirror is half the rotation's inverse, so it shows half of the miss's variance.
+            misses[rows.experiment.rotation] = (trust * shown, np.sqrt(missed * (1 - trust / 2)))
+        return misses

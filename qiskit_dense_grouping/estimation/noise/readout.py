@@ -1,4 +1,4 @@
-"""What is known about a device's readout: how often each prepared state was read as each outcome."""
+"""What is known about the readout: how often each prepared state was read as each outcome."""
 
 from __future__ import annotations
 
@@ -153,7 +153,7 @@ class Readout:
         return np.asarray(walsh_hadamard(errors)[masks[:, 0]])
 
     def responses(self, qubits: Qubits, masks: Words, values: Floats) -> dict[Hashable, Floats]:
-        """Return how the noise of :meth:`factors` moves a sum of corrected ``values[..., string]``."""
+        """Return how the noise of :meth:`factors` moves a sum of ``values[..., string]``."""
         tables = self._tables(qubits)
         if not self.full:
             slopes = values @ unpack(masks, len(qubits)) / contrasts(qubits, tables)
