@@ -184,9 +184,9 @@ def _of_gate(
         hits["end of a coupler", pair, qubit, "any letter"] = present[qubit]
         hits["end of a coupler", pair, qubit, "X"] = flips[qubit]
     # Where the device's own gate is a CX, its phase errors flip one qubit of a CZ.
-    for role, (flipped, other) in enumerate(permutations(flips)):
+    for role, (flipped, partner) in enumerate(permutations(flips)):
         hits["flip", role, "alone"] = phases[flipped]
-        hits["flip", role, "with a phase"] = phases[flipped] ^ flips[other]
+        hits["flip", role, "with a phase"] = phases[flipped] ^ flips[partner]
     first, second = (
         {
             "I": ~present[q],

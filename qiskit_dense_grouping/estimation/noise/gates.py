@@ -252,5 +252,6 @@ class GateModel:
             trust = real / (missed + rows.losses @ rows.noise @ rows.losses / length**2)
             shown = rows.losses @ rows.residuals / length
             # A mirror is half the rotation's inverse, so it shows half of the miss's variance.
-            misses[rows.experiment.rotation] = (trust * shown, np.sqrt(missed * (1 - trust / 2)))
+            doubt = np.sqrt(missed * (1 - trust / 2))
+            misses[rows.experiment.rotation] = (float(trust * shown), float(doubt))
         return misses
