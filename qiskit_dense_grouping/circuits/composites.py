@@ -98,7 +98,7 @@ def _opened(operation: Any) -> QuantumCircuit:
         circuit.append(operation, circuit.qubits)
         return circuit
     if not isinstance(operation, AnnotatedOperation):
-        return _bound_definition(operation)
+        return bound_definition(operation)
     circuit = _opened(operation.base_op)
     for modifier in operation.modifiers:
         if isinstance(modifier, ControlModifier):
@@ -110,8 +110,8 @@ def _opened(operation: Any) -> QuantumCircuit:
     return circuit
 
 
-def _bound_definition(operation: Any) -> QuantumCircuit:
-    """Under a control, Qiskit binds a gate's parameters and leaves its definition as it was."""
+def bound_definition(operation: Any) -> QuantumCircuit:
+    """Return a gate's definition with its values, which Qiskit leaves unbound under a control."""
     definition, values = operation.definition, operation.params
     free = {p for v in values if isinstance(v, ParameterExpression) for p in v.parameters}
     stale = len(values) == definition.num_parameters and not free >= set(definition.parameters)

@@ -14,6 +14,7 @@ from typing import Any
 
 from qiskit import qpy
 
+from ..circuits.portable import portable
 from ..plan.batch import Batch
 from ..primitives.simulation import SimulationAdapter
 from ..primitives.wrapped import ADAPTERS
@@ -128,16 +129,21 @@ def _circuits(ledger: Ledger) -> dict[int, bytes]:
         if batch.circuit is None or not batch.num_groups:
             continue
         if id(batch.circuit) not in by_id:
-            by_id[id(batch.circuit)] = _as_qpy(batch)
+            by_id[id(batch.circuit)] = _as_qpy(batch, ledger.kind)
         if content := by_id[id(batch.circuit)]:
             circuits[number] = content
     return circuits
 
 
-def _as_qpy(batch: Batch) -> bytes:
+def _as_qpy(batch: Batch, kind: str) -> bytes:
     stream = io.BytesIO()
     try:
-        qpy.dump(batch.circuit, stream)
+        circuit, without_matrix = portable(
+            batch.circuit, exact_evolutions=kind == SimulationAdapter.kind
+        )
+        qpy.dump(circuit, stream)
+        # What cannot be read back is best found now, while the circuit is still at hand.
+        qpy.load(io.BytesIO(stream.getvalue()))
     except Exception as error:
         warnings.warn(
             f"The circuit of pub {batch.pub} cannot be saved ({error}). The file will give the "
@@ -145,6 +151,13 @@ def _as_qpy(batch: Batch) -> bytes:
             stacklevel=6,
         )
         return b""
+    if without_matrix:
+        warnings.warn(
+            f"The circuit of pub {batch.pub} is saved without the matrices of the gates "
+            f"{without_matrix}, which depend on free parameters. Only a device that knows their "
+            "names can run it from the file. Give those gates a definition, or bind the circuit.",
+            stacklevel=6,
+        )
     return stream.getvalue()
 
 

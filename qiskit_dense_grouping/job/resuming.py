@@ -10,6 +10,7 @@ from typing import Any
 from ..circuits.parameters import values_for
 from ..estimation.data import StringMeans
 from ..primitives.adapter import Adapter
+from ..primitives.fitting import fitted
 from ..primitives.looking import device_name
 from ..record.ledger import Ledger
 from ..rounds.schedule import Schedule
@@ -56,7 +57,10 @@ def fit_to(adapter: Adapter, ledger: Ledger, schedules: list[Schedule]) -> None:
         schedule.budget = replace(schedule.budget, rule=adapter.traits.rule)
     for number in sorted(numbers):
         batch, circuit = ledger.batches[number], ledger.circuit(number)
-        batch.circuit = adapter.made_safe(circuit)
+        # A file has some gates written out in others, which the primitive may not know. With every
+        # qubit as the support, none moves.
+        on_device = adapter.device.edges is not None
+        batch.circuit, _ = fitted(circuit, range(circuit.num_qubits), adapter, on_device)
         batch.values = values_for(batch.circuit, [p.name for p in circuit.parameters], batch.values)
 
 
