@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..estimation.reference import Reference, is_own_circuit
 from ..limits import MAX_CIRCUITS
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
+from ..plan.expansion import Expansion
 from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
 from ..plan.plan import Plan
@@ -47,6 +49,17 @@ class Choices(NamedTuple):
     def size(self) -> int:
         """Their weight in a cache: a group's objects are about a hundred packed terms."""
         return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in self.plans)
+
+
+class _KeyedChoices(NamedTuple):
+    """A batch's plans, and a digest of the observables and of all that shaped them."""
+
+    key: str
+    choices: Choices
+
+    @property
+    def leader(self) -> Plan:
+        return self.choices.plans[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,14 +125,14 @@ class BatchMaker:
             varies = np.array([bool(observable.support) for observable in observables])
             if not varies.any():
                 continue
-            own_budget = budget
+            batch_budget = budget
             if targets is not None:
                 # In units of its own target, each observable has the same one.
                 target = float(targets[chosen][varies].min())
-                own_budget = replace(budget, target_error=target, targets=None)
+                batch_budget = replace(budget, target_error=target, targets=None)
                 batch.scales = np.where(varies, np.maximum(target / targets[chosen], 1e-100), 1.0)
                 observables = list(map(Observable.scaled, observables, batch.scales))
-            self._schedule(batch, fitted_pub, sets, observables, own_budget)
+            self._schedule(batch, fitted_pub, sets, observables, batch_budget)
         self.outlines.append(
             PubOutline(
                 pub.shape,
@@ -151,20 +164,15 @@ class BatchMaker:
         observables: list[Observable],
         budget: Budget,
     ) -> None:
-        """Give a batch its plans and its schedule."""
+        """Give a batch its plans and its schedule, unless its terms cancel to constants."""
         traits = self._adapter.traits
-        if not self._adapter.reads_outcomes:
-            observables = [one.expanded(self._why_no_projectors()) for one in observables]
-        key, choices = self._choices(pub, sets, observables, budget)
-        most = pub.planner.max_circuits
-        if most and choices.plans[0].num_circuits > most:
-            # Only projectors get here. Their strings may fit the circuits where they do not.
-            way_out = f"Raise max_circuits to {choices.plans[0].num_circuits} to read them whole."
-            observables = [one.expanded(way_out) for one in observables]
-            key, choices = self._choices(pub, sets, observables, budget)
+        observables, planned = self._planned(pub, sets, observables, budget)
+        batch.offsets = np.array([observable.offset for observable in observables])
+        if planned is None:
+            return
+        key, choices = planned
         if traits.models_layers:
             key, choices = self._in_layers(key, choices, batch.circuit, budget)
-        batch.offsets = np.array([observable.offset for observable in observables])
         leader, batch.plans = choices.plans[0], list(choices.plans)
         batch.strategy, batch.num_groups = leader.strategy, leader.num_circuits
         schedule = Schedule(
@@ -177,6 +185,47 @@ class BatchMaker:
             self._num_repeats += len(sets) * schedule.allowed_shots // traits.max_shots
             _check_repeats(self._num_repeats, traits.max_shots)
 
+    def _planned(
+        self, pub: _FittedPub, sets: Indices, observables: list[Observable], budget: Budget
+    ) -> tuple[list[Observable], _KeyedChoices | None]:
+        """Return the observables as they are best measured, with projectors whole or as strings.
+
+        With them come their plans, or ``None`` if only constants are left.
+        """
+
+        def plans_for(form: list[Observable]) -> _KeyedChoices | None:
+            varies = any(one.support for one in form)
+            return self._choices(pub, sets, form, budget) if varies else None
+
+        if not self._adapter.reads_outcomes:
+            observables = [one.expanded(self._why_no_projectors()) for one in observables]
+        planned = plans_for(observables)
+        if planned is None or not any(one.projectors for one in observables):
+            return observables, planned
+        expansion = Expansion.of(observables)
+        if expansion is not None and expansion.may_improve_on(planned.leader):
+            # A strategy may refuse the strings, and then the terms stay whole.
+            with suppress(ValueError):
+                other = plans_for(expansion.observables)
+                if other is None:
+                    return expansion.observables, None
+                is_better = expansion.improves_on(planned.leader, other.leader, budget)
+                if is_better and _is_affordable(other.leader, budget):
+                    observables, planned = expansion.observables, other
+        # The strings may fit the circuits or the shots where the whole terms do not.
+        count, most = planned.leader.num_circuits, pub.planner.max_circuits
+        if most and count > most:
+            way_out = f"Raise max_circuits to {count} to read them whole."
+            observables = [one.expanded(way_out) for one in observables]
+            return observables, plans_for(observables)
+        if count > 1 and not _is_affordable(planned.leader, budget):
+            with suppress(ValueError):
+                strings = [one.expanded() for one in observables]
+                other = plans_for(strings)
+                if other is None or other.leader.num_circuits < count:
+                    return strings, other
+        return observables, planned
+
     def _why_no_projectors(self) -> str:
         return (
             f"{type(self._adapter.primitive).__name__} returns no outcomes to read them from. "
@@ -185,7 +234,7 @@ class BatchMaker:
 
     def _choices(
         self, pub: _FittedPub, sets: Indices, observables: list[Observable], budget: Budget
-    ) -> tuple[str, Choices]:
+    ) -> _KeyedChoices:
         """Return a batch's plans, from the cache if they are there, and their key."""
         key = plain_key = _plans_key(pub, observables, budget)
         values = pub.pub.values[sets]
@@ -196,9 +245,9 @@ class BatchMaker:
             choices = _plan(pub, values, observables, budget, self._cache.get(plain_key))
         size = choices.size + (1 << choices.plans[0].grouped.terms.num_qubits) * follows_circuit
         # Plans for a pub's own state are also kept under the plain key, for the next to start from.
-        for one in {plain_key: None, key: None}:
-            self._cache.put(one, choices, size)
-        return key, choices
+        for cache_key in dict.fromkeys([plain_key, key]):
+            self._cache.put(cache_key, choices, size)
+        return _KeyedChoices(key, choices)
 
     def _in_layers(
         self, key: str, choices: Choices, circuit: QuantumCircuit, budget: Budget
@@ -227,6 +276,11 @@ def _sparing_measured_qubits(
     joined = graph.edges is None or rustworkx.is_connected(graph.network.subgraph(support))
     spared = joined and measured.isdisjoint(support)
     return planner if spared else replace(planner, max_two_qubit_gates=0)
+
+
+def _is_affordable(plan: Plan, budget: Budget) -> bool:
+    """Return whether the budget has the fewest shots for each of a plan's circuits."""
+    return not budget.is_overall or plan.num_circuits * budget.rule.least <= budget.allowed(0)
 
 
 def _check_repeats(count: int, max_shots: int) -> None:
@@ -258,9 +312,9 @@ def _plan(
     values: Floats,
     observables: list[Observable],
     budget: Budget,
-    last: Choices | None,
+    previous: Choices | None,
 ) -> Choices:
-    """Return new plans for some observables; ``last`` are those for another state, if any."""
+    """Return new plans for some observables; ``previous`` are those for another state, if any."""
     table, planner, width = TermTable.of(observables), pub.planner, pub.circuit.num_qubits
     placed = replace(table, qubits=pub.placed(table.qubits), num_qubits=width)
     plans, tailor, supports = list[Plan](), None, None
@@ -269,10 +323,10 @@ def _plan(
         if is_own_circuit(planner.reference_state):
             reference = Reference.of_circuit(pub.pub.circuit, table.qubits, values)
             planner = replace(planner, reference=reference)
-        count, earlier = RACE_SIZE if budget.is_adaptive else 1, last and last.plans[0].tailoring
-        plans, tailor = planner.choices(placed, budget, count, supports, earlier or None)
-        if budget.is_overall:
-            plans = [p for p in plans if p.num_circuits * budget.rule.least <= budget.allowed(0)]
+        count = RACE_SIZE if budget.is_adaptive else 1
+        earlier = previous.plans[0].tailoring if previous else None
+        plans, tailor = planner.choices(placed, budget, count, supports, earlier)
+        plans = [plan for plan in plans if _is_affordable(plan, budget)]
         # If none is affordable, the smallest plan names the least budget that would do.
         plans = plans or planner.plans(placed, Budget(total_shots=1), 1, supports)
     projectors = ProjectorTable.of(observables)

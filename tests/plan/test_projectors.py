@@ -1,5 +1,7 @@
 """Projector terms are read whole from outcomes, at any width."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -162,5 +164,77 @@ def test_they_share_circuits_and_keep_to_max_circuits():
         return job.result()[0].metadata["num_circuits"]
 
     assert circuits({"ZI": 1, "0+": 1, "IX": 2}) == 1
-    assert circuits({"XX": 1, "00": 1, "11": 1}) == 2
+    # The projectors add up to (II + ZZ) / 2, which commutes with XX.
+    assert circuits({"XX": 1, "00": 1, "11": 1}) == 1
+    assert circuits({"XX": 1, "00": 1, "11": 1}, max_two_qubit_gates=0) == 2
     assert circuits({"XX": 1, "00": 1, "11": 1}, max_circuits=1) == 1
+
+
+LABELS = ["".join(letters) for letters in product("01+r", repeat=3)]
+
+
+def sparse(terms):
+    return SparseObservable.from_list([*terms.items()])
+
+
+@pytest.mark.parametrize(
+    "terms", [{"II+": 1e3, "II-": 1e3, "IZZ": 1}, {"II+": 100, "IIX": -50, "IZZ": 1}]
+)
+def test_terms_that_cancel_cost_no_shots(terms):
+    circuit = ansatz_state(3)
+    (result,) = DenseEstimator(target_error=0.01, seed=1).run([(circuit, terms)]).result()
+    assert_close(result, value(circuit, sparse(terms)), norm=1)
+    # What is left is one string, whose variance is at most 1.
+    assert result.metadata["total_shots"] < 2 / 0.01**2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_terms_that_add_up_to_a_constant_take_no_circuit(kind):
+    job = dense_estimator(kind).run([(ansatz_state(3), {"II0": 3, "II1": 3})])
+    (result,) = job.result()
+    assert (result.data.evs, result.data.stds, result.metadata["num_circuits"]) == (3, 0, 0)
+    assert job.record().estimate({"II0": 3, "II1": 3}).evs == 3
+
+
+def test_constants_keep_their_size_under_several_targets():
+    observables = [{"0": 3, "1": 3}, {"+": 5, "-": 5}]
+    job = DenseEstimator(target_error=[0.1, 0.01]).run([(QuantumCircuit(1), observables)])
+    assert job.result()[0].data.evs == pytest.approx([3, 5])
+
+
+def test_narrow_ones_use_the_circuits_of_a_hamiltonian():
+    circuit, hamiltonian = ansatz_state(3), models.random_dense(3, seed=0)
+    job = DenseEstimator(strategy="dense", seed=1).run([(circuit, [hamiltonian, *LABELS])])
+    (result,) = job.result()
+    assert result.metadata["num_circuits"] == 2**3 + 1
+    expected = [value(circuit, SparseObservable(label)) for label in LABELS]
+    assert_close(result, [exact(circuit, hamiltonian), *expected], norm=20)
+
+
+def test_too_few_shots_for_the_product_bases_are_enough_for_the_strings():
+    estimator = DenseEstimator(strategy="dense", total_shots=20, seed=1)
+    (result,) = estimator.run([(ansatz_state(3), dict.fromkeys(LABELS, 1))]).result()
+    assert result.metadata["total_shots"] == 20
+    assert result.metadata["num_circuits"] <= 2**3 + 1
+
+
+def test_a_wide_one_stays_whole_beside_narrow_ones_that_cancel():
+    terms = {"0" * 40: 1, "I" * 39 + "+": 1e3, "I" * 39 + "-": 1e3}
+    (result,) = DenseEstimator(seed=1).run([(ghz(40), terms)]).result()
+    assert_close(result, 1000.5, norm=1)
+    assert result.data.stds == pytest.approx(0.5 / 64, rel=0.01)
+
+
+def test_one_is_not_spread_over_more_circuits():
+    pub = (ansatz_state(3), {"+r0": 1, "+r1": 2})
+    (result,) = DenseEstimator(strategy="dense", seed=1).run([pub]).result()
+    assert result.metadata["num_circuits"] == 1
+
+
+@pytest.mark.parametrize("chance", [1e-4, 1e-3, 3e-3, 0.02, 0.999])
+def test_rare_events_are_covered_where_terms_merge(chance):
+    circuit = QuantumCircuit(4)
+    circuit.ry(2 * np.arcsin(chance**0.5), 0)
+    circuit.cx(0, range(1, 4))
+    pub = (circuit, {"1111": 1, "0111": 1}, np.zeros((400, 0)))
+    assert_covers(DenseEstimator(total_shots=1000, seed=1).run([pub]).result(), chance)
