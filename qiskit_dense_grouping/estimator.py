@@ -21,6 +21,7 @@ from .estimation.noise.calibration import Calibration
 from .estimation.noise.readout import Readout
 from .grouping.strategy import Strategy
 from .job import DenseJob
+from .job.resuming import needs_target
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
 from .plan.planner import Planner, check_circuits
@@ -178,7 +179,8 @@ class DenseEstimator(BaseEstimatorV2):
         """Run what a job lacks, and return the job: failed inner jobs, and any later rounds.
 
         The job may be a loaded one, and this estimator may wrap a primitive in a new session. The
-        job keeps the budget and the plans that it was started with.
+        job keeps the budget and the plans that it was started with. Its file holds no target, so a
+        loaded job that was started with ``target=`` needs that again if the primitive has none.
         """
         if not isinstance(job, DenseJob):
             raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
@@ -186,7 +188,10 @@ class DenseEstimator(BaseEstimatorV2):
         rng = generator_for(
             self._seed, self._primitive, ["resume", job.job_id(), len(job._ledger.submissions)]
         )
-        adapter = self._adapter(exact, rng)
+        device = None
+        if job._ledger.needs_target and self.target is None and job._adapter is not None:
+            device = job._adapter.device
+        adapter = self._adapter(exact, rng, device)
         if isinstance(adapter, EstimatorAdapter) and job._ledger.kind != adapter.kind:
             adapter = adapter.on_its_backend()
         return job._resume_on(adapter)
@@ -276,6 +281,7 @@ class DenseEstimator(BaseEstimatorV2):
                 may_recompile=other_backend(self._primitive) is not None,
             ),
             may_drift=not adapter.traits.seeded,
+            needs_target=needs_target(adapter),
             seed=int(rng.integers(1 << 63)),
             mitigation=adapter.traits.mitigation,
         )

@@ -119,7 +119,8 @@ def described(ledger: Ledger, schedules: list[Schedule]) -> Plain:
         }
     )
     pubs = [_fields(pub, _PUB) for pub in ledger.pubs]
-    return {**_fields(ledger, _LEDGER), "pubs": pubs, **content, "objects": objects.table}
+    plain = _fields(ledger, (*_LEDGER, "needs_target"))
+    return {**plain, "pubs": pubs, **content, "objects": objects.table}
 
 
 def _circuits(ledger: Ledger) -> dict[int, bytes]:
@@ -185,6 +186,7 @@ def restored(body: Plain, version: int = VERSION) -> tuple[Ledger, list[Schedule
             earlier=restore(body["calibration"]),
             submissions=[Submission(**one) for one in restore(body["submissions"])],
             stored_circuits=restore(body["circuits"]),
+            needs_target=body.get("needs_target", False),
             **{name: body[name] for name in _LEDGER},
         )
     for submission in ledger.submissions:

@@ -7,13 +7,29 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from qiskit.primitives import StatevectorEstimator, StatevectorSampler
+
 from ..circuits.parameters import values_for
 from ..estimation.data import StringMeans
 from ..primitives.adapter import Adapter
+from ..primitives.backend import BackendAdapter
 from ..primitives.fitting import fitted
-from ..primitives.looking import device_name
+from ..primitives.looking import device_name, innermost, target_of
 from ..record.ledger import Ledger
 from ..rounds.schedule import Schedule
+
+_UNNAMED = "a primitive that names no backend"
+
+
+def needs_target(adapter: Adapter) -> bool:
+    """Return whether only a user's ``target=`` says which gates an adapter's primitive takes."""
+    is_given = adapter.target is not None and target_of(adapter.primitive) is None
+    return is_given and not _takes_any_gate(adapter)
+
+
+def _takes_any_gate(adapter: Adapter) -> bool:
+    primitive = innermost(adapter.primitive)
+    return primitive is None or isinstance(primitive, StatevectorEstimator | StatevectorSampler)
 
 
 def check_resumable(ledger: Ledger, adapter: Adapter) -> None:
@@ -41,7 +57,7 @@ def check_resumable(ledger: Ledger, adapter: Adapter) -> None:
         )
     device = device_name(adapter.primitive)
     if device != ledger.device:
-        moved = f"This job ran on {ledger.device} and is being resumed on {device}"
+        moved = f"This job ran on {ledger.device or _UNNAMED} and is being resumed on {device or _UNNAMED}"
         if ledger.is_calibrated:
             raise ValueError(
                 f"{moved}, where its calibration does not hold. Resume it on the first."
@@ -50,7 +66,13 @@ def check_resumable(ledger: Ledger, adapter: Adapter) -> None:
 
 
 def fit_to(adapter: Adapter, ledger: Ledger, schedules: list[Schedule]) -> None:
-    """Make the batches that have more to run ready for an adapter."""
+    """Make the batches that have more to run ready for an adapter, or say why they cannot be."""
+    if ledger.needs_target and adapter.target is None and not _takes_any_gate(adapter):
+        raise ValueError(
+            f"This job was started with target=, and {type(adapter.primitive).__name__} has no "
+            "target of its own, so the rotations cannot be written in the device's gates. Resume "
+            "it with DenseEstimator(primitive, target=...) and the same target."
+        )
     numbers = {task.batch for task in ledger.missing}
     for schedule in () if ledger.final else schedules:
         numbers.add(schedule.number)
@@ -61,6 +83,9 @@ def fit_to(adapter: Adapter, ledger: Ledger, schedules: list[Schedule]) -> None:
         # qubit as the support, none moves.
         on_device = adapter.device.edges is not None
         batch.circuit, _ = fitted(circuit, range(circuit.num_qubits), adapter, on_device)
+        if adapter.kind == BackendAdapter.kind and batch.circuit.num_clbits != circuit.num_clbits:
+            # The tasks find their bits in a backend's counts by how many come before them.
+            batch.circuit = adapter.made_safe(circuit)
         batch.values = values_for(batch.circuit, [p.name for p in circuit.parameters], batch.values)
 
 

@@ -81,6 +81,7 @@ class Ledger:
         mitigation: The primitive's own mitigation options; ``None`` in a file that lacks them.
         state_strings: For tomography, which has no pubs: each group's strings in turn, as (x, z).
         may_drift: Whether the device may change between jobs, as a seeded simulator does not.
+        needs_target: Whether its gates were fitted to a ``target=`` that its primitive lacks.
         stored_circuits: In a loaded job, each batch's circuit as QPY.
     """
 
@@ -96,6 +97,7 @@ class Ledger:
     mitigation: Mapping[str, Any] | None = None
     state_strings: Words | None = None
     may_drift: bool = True
+    needs_target: bool = False
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     _cached: tuple[list[Submission], Results] | None = None
 

@@ -16,6 +16,7 @@ from ..estimation.inversion import state_from_means
 from ..estimation.runs import MAIN
 from ..estimation.tasks import Task
 from ..job import DenseJob
+from ..job.resuming import needs_target
 from ..plan.batch import Batch
 from ..plan.plan import Plan
 from ..primitives.adapter import Adapter
@@ -40,6 +41,7 @@ def measure_state(
     tasks = [Task(0, MAIN, *circuit, shots, None, other_bits=bits) for circuit in plan.circuits]
     ledger = Ledger(adapter.kind, [], [batch], device_name(adapter.primitive), final=True)
     ledger.mitigation, ledger.state_strings = adapter.traits.mitigation, strings
+    ledger.needs_target = needs_target(adapter)
     return DenseJob(ledger, [], adapter)._run_now(tasks)
 
 
