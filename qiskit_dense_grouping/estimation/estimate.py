@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,36 @@ class BatchEstimate:
     responses: dict[Hashable, Floats]
 
 
+class _PartSums(NamedTuple):
+    """What the runs add up to for each part. All arrays have the shape (parameter sets, parts).
+
+    Attributes:
+        means: Its value.
+        variances: The variance of that value.
+        inverse_shots: One over the number of equal shots that it is worth.
+        reach: How far one unseen outcome could move a shot's value.
+        deviant_shots: How many shots carry its variance.
+        squared_norms: The sum of its squared coefficients.
+        largest_squares: The square of its largest coefficient.
+    """
+
+    means: Floats
+    variances: Floats
+    inverse_shots: Floats
+    reach: Floats
+    deviant_shots: Floats
+    squared_norms: Floats
+    largest_squares: Floats
+
+    @classmethod
+    def zeros(cls, num_sets: int, num_parts: int) -> _PartSums:
+        return cls(*np.zeros((len(cls._fields), num_sets, num_parts)))
+
+    def view(self, sets: slice, parts: slice = slice(None)) -> _PartSums:
+        """Return some of the sums. Writing to those changes these."""
+        return _PartSums(*(array[sets, parts] for array in self))
+
+
 def longest_method_label(labels: Iterable[str]) -> str:
     """Return the ``stds_method`` that names the most steps, out of several circuits'."""
     return max(labels, key=lambda label: (len(label), label), default="exact")
@@ -68,21 +99,21 @@ def estimate(
     shape = (num_sets, len(offsets))
     groups = read_groups(readings, noise)
     owners = np.concatenate([np.zeros(0, dtype=np.intp), *(g.observables for g in groups)])
-    # For each part: its mean, variance, one over its shots, reach, the shots that carry its
-    # variance, its squared norm, and the square of its largest coefficient.
-    sums = np.zeros((7, num_sets, len(owners)))
+    sums = _PartSums.zeros(num_sets, len(owners))
     shared, stop = SharedSums(shape), 0
     for group in groups:
         start, stop = stop, stop + len(group.observables)
-        _add_group(group, sums[:, :, start:stop], shared)
-    means, variances, inverse_shots, reach, deviant, norms, largest = sums
+        _add_group(group, sums.view(slice(None), slice(start, stop)), shared)
+    means, inverse_shots, norms = sums.means, sums.inverse_shots, sums.squared_norms
     shots = 1 / np.where(inverse_shots > 0, inverse_shots, 1)
     # A single shot has no spread, and counts as one of a state with no preference.
     is_single = inverse_shots > 0.999
-    variances = np.where(is_single, np.maximum(norms, variances), variances)
-    reach = reach * ((inverse_shots > 0) & ~is_single)
+    variances = np.where(is_single, np.maximum(norms, sums.variances), sums.variances)
+    reach = sums.reach * ((inverse_shots > 0) & ~is_single)
     # Events count only as far as they are as large as a flip of the largest term would be.
-    events = np.minimum(deviant, variances * shots**2 / (4 * largest + 1e-300))
+    events = np.minimum(
+        sums.deviant_shots, variances * shots**2 / (4 * sums.largest_squares + 1e-300)
+    )
     events *= noise.counts_events_by_outcome
     unseen_outcomes = unseen_variance(variances * shots, norms, reach, shots, events)
 
@@ -110,30 +141,31 @@ def estimate(
     )
 
 
-def _add_group(group: GroupReading, sums: Floats, shared: SharedSums) -> None:
+def _add_group(group: GroupReading, sums: _PartSums, shared: SharedSums) -> None:
     """Add the runs of one group to its parts' sums, and to what the groups share."""
-    sums[5], sums[6] = group.terms.squared_norms(group.coeffs), group.largest_coeffs**2
+    sums.squared_norms[:] = group.terms.squared_norms(group.coeffs)
+    sums.largest_squares[:] = group.largest_coeffs**2
     # For each replicate of twirled copies: its share, and its share of the value.
     replicates: dict[int, Floats] = {}
     for run, share in group.runs:
         moments = group.moments(run)
-        mean, variance, inverse_shots, reach, deviant = sums[:5, run.sets]
-        mean += share * moments.mean
-        variance += share**2 * moments.variance
-        inverse_shots += share**2 / moments.shots if moments.shots else 0
-        np.maximum(reach, moments.reach, out=reach)
-        deviant += 0 if moments.events is None else moments.events
+        of_run = sums.view(run.sets)
+        of_run.means[:] += share * moments.mean
+        of_run.variances[:] += share**2 * moments.variance
+        of_run.inverse_shots[:] += share**2 / moments.shots if moments.shots else 0
+        of_run.reach[:] = np.maximum(of_run.reach, moments.reach)
+        of_run.deviant_shots[:] += 0 if moments.events is None else moments.events
         shared.add((run.sets, group.observables), share, moments)
         if run.setting.twirl:
-            totals = replicates.setdefault(run.setting.replicate, np.zeros((2, *sums.shape[1:])))
+            totals = replicates.setdefault(run.setting.replicate, np.zeros((2, *sums.means.shape)))
             totals[0, run.sets] += share
             totals[1, run.sets] += share * moments.mean
     place = (slice(None), group.observables)
     if len(replicates) > 1:
         shares, parts = np.stack(list(replicates.values()), axis=1)
-        between = ((parts - shares * sums[0]) ** 2).sum(axis=0) / (1 - (shares**2).sum(axis=0))
-        shared.add_excess(place, between - sums[1], sums[1], len(replicates) - 1)
-    for responses in group.factor_responses(sums.shape[1]):
+        between = ((parts - shares * sums.means) ** 2).sum(axis=0) / (1 - (shares**2).sum(axis=0))
+        shared.add_excess(place, between - sums.variances, sums.variances, len(replicates) - 1)
+    for responses in group.factor_responses(len(sums.means)):
         shared.add_responses(place, responses)
     if group.lost_coeffs is not None:
         shared.add_lost(group.observables, group.lost_coeffs)
