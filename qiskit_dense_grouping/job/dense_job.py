@@ -97,7 +97,7 @@ class DenseJob(BasePrimitiveJob):
         if not -count <= pub < count:
             raise IndexError(f"This job has {count} pubs, numbered from 0, and no pub {pub}.")
         self._wait(None)
-        return MeasurementRecord(self._ledger, int(pub) % count)
+        return MeasurementRecord(self._ledger, int(pub) % count, self)
 
     def partial_result(self) -> list[PubResult | None]:
         """Return each pub's result if it is whole, or else ``None``. Does not wait."""
@@ -128,7 +128,7 @@ class DenseJob(BasePrimitiveJob):
         for error in failures.values():
             raise error
         if not (self._ledger.final or self._remote or self._is_paused):
-            self._work()
+            self._running_worker()
         if statuses <= {JobStatus.DONE}:
             if self._is_paused:
                 return JobStatus.DONE if self._ledger.has_main_round else JobStatus.ERROR
@@ -189,7 +189,7 @@ class DenseJob(BasePrimitiveJob):
                     if self._ledger.kind == SimulationAdapter.kind:
                         self._collect(Deadline())
         finally:
-            with self._handed_over():
+            with self._attaching_job_to_errors():
                 lost = self._collect_finished()
                 with self._lock:
                     inner.note_lost(self._ledger.submissions, lost)
@@ -207,7 +207,7 @@ class DenseJob(BasePrimitiveJob):
         """
         if service is not None and not callable(getattr(service, "job", None)):
             raise TypeError(f"service must have a method job(job_id), and {service!r} has none.")
-        stamp = _stamp(Path(path))
+        stamp = _file_stamp(Path(path))
         job_id, ledger, schedules = file.read(path)
         job = cls(ledger, schedules, job_id=job_id, service=service)
         job._file = (Path(path).absolute(), stamp)
@@ -243,18 +243,18 @@ class DenseJob(BasePrimitiveJob):
 
     def _start(self) -> DenseJob:
         """Submit the first round, and see to the later ones."""
-        with self._handed_over():
+        with self._attaching_job_to_errors():
             self._advance()
             return self._go_on()
 
     def _run_now(self, tasks: list[Task]) -> Any:
         """Submit these tasks as the only round, and wait for the result."""
-        with self._handed_over():
+        with self._attaching_job_to_errors():
             self._submit(tasks)
             return self.result()
 
     @contextmanager
-    def _handed_over(self) -> Iterator[None]:
+    def _attaching_job_to_errors(self) -> Iterator[None]:
         """Let any exception, even Ctrl-C's, hold a handle on what has been paid for."""
         try:
             yield
@@ -278,7 +278,7 @@ class DenseJob(BasePrimitiveJob):
         check_resumable(ledger, adapter)
         if self._cancelled and self._worker is not None:
             futures.wait([self._worker])
-        with self._handed_over():
+        with self._attaching_job_to_errors():
             for submission in filter(inner.is_local, ledger.submissions):
                 inner.collect(submission, ledger.kind, None)
             lost = self._collect_finished()
@@ -312,10 +312,10 @@ class DenseJob(BasePrimitiveJob):
         if self._remote:
             self._run_rounds(Deadline())
         elif not self._ledger.final:
-            self._work()
+            self._running_worker()
         return self
 
-    def _work(self) -> Future[None]:
+    def _running_worker(self) -> Future[None]:
         """Return the worker that submits the later rounds, starting it again if it has stopped."""
         worker = self._worker
         if worker is not None and not worker.done():
@@ -332,7 +332,7 @@ class DenseJob(BasePrimitiveJob):
             return
         if self._remote or self._ledger.final:
             self._run_rounds(deadline)
-        elif not futures.wait([worker := self._work()], deadline.left()).done:
+        elif not futures.wait([worker := self._running_worker()], deadline.left()).done:
             raise self._timed_out(deadline)
         else:
             worker.result()
@@ -348,23 +348,24 @@ class DenseJob(BasePrimitiveJob):
             self._refuse_if_cancelled()
             if self._fault is not None:
                 raise self._fault
-            entered = self._ledger.submissions
-            if self._ledger.final or not all(submission.collected for submission in entered):
+            earlier = self._ledger.submissions
+            if self._ledger.final or not all(submission.collected for submission in earlier):
                 return  # Another thread has just done it.
-            last = False
+            is_last = False
             try:
                 assert self._adapter is not None
-                following = next_round(self._ledger, self._schedules, self._adapter.traits)
-                self._ledger.announce(following.tasks, following.notes)
-                last = following.last
-                self._submit(following.tasks)
+                upcoming = next_round(self._ledger, self._schedules, self._adapter.traits)
+                self._ledger.announce(upcoming.tasks, upcoming.notes)
+                is_last = upcoming.last
+                self._submit(upcoming.tasks)
             except BaseException as error:
-                if len(self._ledger.submissions) == len(entered):
+                if len(self._ledger.submissions) == len(earlier):
                     # Nothing was entered, so after Ctrl-C the same step can simply be taken again.
-                    self._fault, last = error if isinstance(error, Exception) else None, False
+                    self._fault = error if isinstance(error, Exception) else None
+                    is_last = False
                 raise
             finally:
-                self._ledger.final = last
+                self._ledger.final = is_last
                 if self._file_follows_rounds:
                     self._update_file("This job has gone on to another round")
 
@@ -416,7 +417,7 @@ class DenseJob(BasePrimitiveJob):
     def _write(self, path: Path) -> None:
         with self._lock:
             file.write(path, self.job_id(), file.described(self._ledger, self._schedules))
-            self._file = (path.absolute(), _stamp(path))
+            self._file = (path.absolute(), _file_stamp(path))
 
     @contextmanager
     def _keeping_private_results(self) -> Iterator[None]:
@@ -434,7 +435,7 @@ class DenseJob(BasePrimitiveJob):
             return
         path, stamp = self._file
         try:
-            if _stamp(path) != stamp:
+            if _file_stamp(path) != stamp:
                 raise OSError("it has been changed or removed since")
             inner.note_lost(
                 self._ledger.submissions, [s for s in self._ledger.submissions if s.lost]
@@ -448,7 +449,7 @@ class DenseJob(BasePrimitiveJob):
             )
 
 
-def _stamp(path: Path) -> object:
+def _file_stamp(path: Path) -> object:
     """Return what changes whenever a file is written or removed."""
     try:
         status = path.stat()

@@ -57,7 +57,8 @@ def check_resumable(ledger: Ledger, adapter: Adapter) -> None:
         )
     device = device_name(adapter.primitive)
     if device != ledger.device:
-        moved = f"This job ran on {ledger.device or _UNNAMED} and is being resumed on {device or _UNNAMED}"
+        first, second = ledger.device or _UNNAMED, device or _UNNAMED
+        moved = f"This job ran on {first} and is being resumed on {second}"
         if ledger.is_calibrated:
             raise ValueError(
                 f"{moved}, where its calibration does not hold. Resume it on the first."

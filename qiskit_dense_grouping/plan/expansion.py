@@ -68,7 +68,7 @@ class Expansion:
             importance = 1 / np.maximum(sizes, 1e-280)
         allowed = _shot_variance(whole, importance, budget) * (1 + 1e-9)
         if expanded.num_circuits > whole.num_circuits:
-            # A whole term is planned as if it matched half the outcomes, and it may match far fewer.
+            # A whole term is planned as if it matched half the outcomes. It may match far fewer.
             allowed /= 2**self.most_projectors
         return _shot_variance(expanded, importance, budget) <= allowed
 

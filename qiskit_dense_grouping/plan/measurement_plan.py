@@ -206,6 +206,25 @@ def _read_only(values: Any) -> Floats:
     return array
 
 
+def _is_list(given: Any) -> bool:
+    is_array = isinstance(given, np.ndarray) and given.dtype.kind in "OU" and given.ndim > 0
+    return is_array or isinstance(given, list | tuple | PauliList)
+
+
+def _flat(observables: Any) -> Any:
+    """Return a list of observables, or say why it is none."""
+    if not len(observables):
+        raise ValueError("The list of observables is empty. Give at least one to plan for.")
+    if any(map(_is_list, observables)):
+        raise TypeError(
+            "plan_measurements takes one observable or a flat list of them, and this list is "
+            "nested. Flatten it. For (label, coefficient) pairs, pass "
+            "SparsePauliOp.from_list(pairs), and for a matrix, "
+            "SparsePauliOp.from_operator(matrix, atol=0, rtol=0)."
+        )
+    return observables
+
+
 def plan_measurements(
     operator: Any,
     strategy: str | Strategy = "auto",
@@ -239,8 +258,8 @@ def plan_measurements(
     planner = Planner.checked(
         strategy, device, synthesis, max_two_qubit_gates, reference_state, max_circuits
     )
-    is_list = isinstance(operator, list | tuple | PauliList)
-    observables = [read_observable(one) for one in (operator if is_list else [operator])]
+    is_list = _is_list(operator)
+    observables = [read_observable(one) for one in (_flat(operator) if is_list else [operator])]
     if len(widths := {one.num_qubits for one in observables}) != 1:
         raise ValueError(
             f"A plan is for one or more observables of equal width, and these have the widths "

@@ -66,7 +66,9 @@ class Pub:
         """Return the error that is wanted of each distinct observable, from an array of them."""
         numbers = self.observable_numbers
         try:
-            wanted = np.broadcast_to(targets, numbers.shape)
+            # Leading axes of length 1 say nothing, as in [0.1] for a single observable.
+            extra = tuple(range(max(targets.ndim - numbers.ndim, 0)))
+            wanted = np.broadcast_to(targets.squeeze(extra), numbers.shape)
         except ValueError:
             raise ValueError(
                 f"target_error has the shape {targets.shape}, which does not broadcast to that of "

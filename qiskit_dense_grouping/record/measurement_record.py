@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import BasePrimitiveJob
 from qiskit.quantum_info import PauliList
 
 from ..algebra.bits import Indices, distinct_rows, pack, unpack
@@ -35,9 +37,9 @@ class MeasurementRecord:
     it was asked for. The dense families cover every string on their qubits.
     """
 
-    def __init__(self, ledger: Ledger, pub: int) -> None:
+    def __init__(self, ledger: Ledger, pub: int, job: BasePrimitiveJob) -> None:
         """Not for users: records come from :meth:`DenseJob.record`."""
-        self._ledger, self._results = ledger, ledger.results
+        self._ledger, self._results, self._job = ledger, ledger.results, job
         self._index, self._pub = pub, ledger.pubs[pub]
         self._batches = [n for n, batch in enumerate(ledger.batches) if batch.pub == pub]
         self._questions: dict[int, Questions] = {}
@@ -83,7 +85,7 @@ class MeasurementRecord:
         Raises:
             ValueError: If they are too many to list. Ask :meth:`covers` for those of interest.
         """
-        self._refuse_if(Moments)
+        self._refuse_if(Moments, lacking="list of covered strings")
         width = self._pub.num_qubits
         if width is None:
             raise ValueError(
@@ -102,7 +104,7 @@ class MeasurementRecord:
 
         A job's calibrations serve all of its pubs, so each of their records lists them.
         """
-        self._refuse_if(Moments, StringMeans)
+        self._refuse_if(Moments, StringMeans, lacking="counts")
         indices = {
             tuple(self._pub.sets[(slice(None), *index)].tolist()): index
             for index in np.ndindex(self._pub.sets.shape[1:])
@@ -124,6 +126,10 @@ class MeasurementRecord:
                         for row in range(run.start, run.stop)
                     ]
         return sorted(circuits, key=lambda one: one.round)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle its job, which holds all that a job's file does, and ask that for it again."""
+        return methodcaller("record", self._index), (self._job,)
 
     def __repr__(self) -> str:
         runs = [run for number in self._batches for run, _ in self._results.by_batch[number]]
@@ -193,13 +199,14 @@ class MeasurementRecord:
     def _why_not(self, number: int, label: str | None) -> str:
         if self._has_only(Moments, number):
             return (
-                f"{self._lack()}, so this record answers only for the pub's own observables"
-                f"{f', and not for {label}' * bool(label)}. {_WITH_SHOTS}."
+                f"{self._lack()}, so this record answers only for the pub's own observables as a "
+                "whole, and not for their terms, their multiples or any other. "
+                f"{_WITH_SHOTS}, or add this observable to the pub."
             )
         if self._has_only(StringMeans, number):
             return (
                 f"{self._lack()}, so this record answers only for the strings that it was asked "
-                f"for, and {label} is not among them. {_WITH_SHOTS}, or add that string to the pub."
+                f"for, and those do not give {label}. {_WITH_SHOTS}, or add that term to the pub."
             )
         is_mitigated = self._pub.num_qubits is None and self._ledger.is_calibrated
         return (
@@ -218,9 +225,9 @@ class MeasurementRecord:
     def _has_only(self, kind: type, number: int) -> bool:
         return any(isinstance(run.data, kind) for run, _ in self._results.counted(number)[:1])
 
-    def _refuse_if(self, *kinds: type) -> None:
+    def _refuse_if(self, *kinds: type, lacking: str) -> None:
         if any(self._has_only(kind, number) for kind in kinds for number in self._batches):
-            raise ValueError(f"{self._lack()}, so this record cannot tell that. {_WITH_SHOTS}.")
+            raise ValueError(f"{self._lack()}, so this record has no {lacking}. {_WITH_SHOTS}.")
 
     def _questions_of(self, number: int) -> Questions:
         if number not in self._questions:

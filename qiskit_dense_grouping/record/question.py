@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices, distinct_rows, unpack
 from ..algebra.observables import Observable
-from ..algebra.projectors import can_expand, label_of
+from ..algebra.projectors import AXIS, Letters, can_expand, label_of
 from ..algebra.table import TermTable
 from ..cache import BoundedCache, digest
 from ..estimation.diagonal import Diagonal
@@ -71,8 +71,8 @@ class Questions:
 
     def unread_term(self, observable: Observable) -> str | None:
         """Return the label of a term that no circuit reads, if the observable has one."""
-        (observable,) = self._readable([observable])
-        table, projectors = TermTable.of([observable]), ProjectorTable.of([observable])
+        readable = self._readable([observable])
+        table, projectors = TermTable.of(readable), ProjectorTable.of(readable)
         unread = np.flatnonzero(~self._uses(table, projectors).is_read)
         if not len(unread):
             return None
@@ -81,7 +81,7 @@ class Questions:
             return label_of(projectors.letters[term], projectors.qubits, table.num_qubits)
         string = table.terms[unread[:1]]
         x, z = (unpack(part, string.num_qubits)[0] for part in (string.x, string.z))
-        return label_of(2 * x + z, table.qubits, table.num_qubits)
+        return _term_with(observable, (2 * x + z).astype(np.uint8), table.qubits)
 
     def readings(
         self, observables: Sequence[Observable], planned: dict[int, tuple[int, float]]
@@ -178,6 +178,19 @@ class Questions:
             for use, worth in zip(uses, worths, strict=True)
         ]
         return _Uses(shared, best < 3)
+
+
+def _term_with(observable: Observable, string: Letters, qubits: Sequence[int]) -> str:
+    """Return the label of a projector term that expands to a string, or else the string's own."""
+    if observable.projectors is not None:
+        support = observable.support
+        letters = observable.projectors.on_qubits(support)
+        wanted = np.zeros(len(support), dtype=np.uint8)
+        wanted[np.searchsorted(support, qubits)] = string
+        fits = (letters & AXIS == wanted) | ((letters > AXIS) & (wanted == 0))
+        if len(terms := np.flatnonzero(fits.all(axis=1))):
+            return label_of(letters[terms[0]], support, observable.num_qubits)
+    return label_of(string, qubits, observable.num_qubits)
 
 
 def _use_of(source: Source, matches: list[Match]) -> _Use:

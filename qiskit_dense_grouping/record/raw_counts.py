@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -62,6 +63,11 @@ class CircuitCounts:
         circuit.add_register(register)
         circuit.measure(self.qubits, register)
         return circuit
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the counts and the circuit, without the job that they are made from."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {**public, "counts": self.counts, "circuit": self.circuit}
 
     def __repr__(self) -> str:
         return f"<CircuitCounts: {self.purpose}, round {self.round}, {self.shots} shots>"

@@ -163,3 +163,18 @@ def test_a_plan_shows_itself():
     terms, gates, _ = plan.draw().axes
     assert [bar.get_height() for bar in terms.patches] == [7] * 9
     assert sum(bar.get_height() for bar in gates.patches) == plan.num_two_qubit_gates
+
+
+def test_an_empty_list_is_called_empty():
+    with pytest.raises(ValueError, match="list of observables is empty"):
+        plan_measurements([])
+
+
+@pytest.mark.parametrize("nested", [[["XX"], ["ZZ"]], [("XX", 1.0)], [[1, 0], [0, -1]]])
+def test_a_nested_list_is_called_nested(nested):
+    with pytest.raises(TypeError, match=r"nested. Flatten it.*from_list.*from_operator"):
+        plan_measurements(nested)
+
+
+def test_an_array_of_labels_is_a_list():
+    assert plan_measurements(np.array(["XI", "ZI", "II"])).offset.tolist() == [0, 0, 1]

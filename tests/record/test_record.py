@@ -108,7 +108,7 @@ def test_an_exact_estimator_answers_for_its_own_observables(kind):
     assert estimate.evs == pytest.approx([1, 3])
     assert not estimate.covariance.any()
     assert (one.covers(B), one.covers("ZZ")) == (True, False)
-    with pytest.raises(ValueError, match=r"no shots.*own observables.*ZZ"):
+    with pytest.raises(ValueError, match=r"no shots.*own observables as a whole.*add this"):
         one.estimate("ZZ")
 
 

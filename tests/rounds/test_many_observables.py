@@ -78,10 +78,9 @@ def test_a_plan_for_a_list(strategy):
     assert plan == pickle.loads(pickle.dumps(plan)) and "observables: 4" in repr(plan)
 
 
-@pytest.mark.parametrize("observables", [[], ["X", "XX"]])
-def test_a_list_needs_one_width(observables):
+def test_a_list_needs_one_width():
     with pytest.raises(ValueError, match="equal width"):
-        plan_measurements(observables)
+        plan_measurements(["X", "XX"])
 
 
 def test_many_pubs_that_differ_only_in_the_observable_get_one_warning():
@@ -101,3 +100,13 @@ def test_other_calls_get_none():
         DenseEstimator().run([(ansatz_state(2, k), one) for k, one in enumerate(strings)])
         DenseEstimator().run([(circuit, one, [k] * 4) for k, one in enumerate(strings)])
         DenseEstimator(StatevectorEstimator()).run([(CIRCUIT, one) for one in strings])
+
+
+@pytest.mark.parametrize(
+    ("target", "observables"), [([0.05], "XZ"), ([[0.05]], "XZ"), ([[0.05, 0.05]], ["XZ", "ZZ"])]
+)
+def test_a_target_may_have_leading_axes_of_length_one(target, observables):
+    job = DenseEstimator(target_error=target, seed=1).run([(ansatz_state(2), observables)])
+    stds = job.result()[0].data.stds
+    assert stds.shape == np.shape(observables)
+    assert (stds <= 0.05).all()
