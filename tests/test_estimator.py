@@ -303,7 +303,7 @@ def test_seeds(primitive):
         ({"reference_state": "01x"}, ValueError, "bit string"),
         ({"reference_state": np.ones(4)}, TypeError, r"Statevector\(array\)"),
         ({"reference_state": efficient_su2(2)}, ValueError, "unbound"),
-        ({"readout_mitigation": "yes"}, ValueError, "False, True or 'full'"),
+        ({"readout_mitigation": "yes"}, ValueError, "False, True, 'auto' or 'full'"),
         ({"readout_mitigation": True}, ValueError, "no readout errors"),
         ({"seed": -1}, ValueError, "seed=-1"),
         ({"primitive": StatevectorEstimator(), "total_shots": 100}, ValueError, "takes none"),

@@ -41,7 +41,7 @@ def read_string_means(
     for pub, (_, shots, precision) in zip(pubs, asked, strict=True):
         alike[shots, precision].append(np.real(np.ravel(pub.data.evs)[:_SAMPLE]))
     means_by_request = {request: np.concatenate(means) for request, means in alike.items()}
-    shots_shown = cache(lambda request, most: _shots_behind(means_by_request[request], most))
+    shots_shown = cache(lambda request: _shots_behind(means_by_request[request], request[0]))
 
     results, probes = [], []
     for pub, (request, shots, precision) in zip(pubs, asked, strict=True):
@@ -60,7 +60,7 @@ def read_string_means(
         evs, stds = arrays["evs"], arrays["stds"]
         reports_errors = bool(stds.any() and (stds != facts["precision"]).any())
         if arrays.keys() == {"evs", "stds"} and (facts["shots"] or facts["precision"] != 0):
-            taken = shots_shown((shots, precision), facts["shots"] or shots)
+            taken = facts["shots"] or shots_shown((shots, precision))
             if taken and _are_means_of(evs, taken):
                 facts["shots"], facts["separate"] = taken, not _share_shots(request, evs, taken)
                 # The shots are inferred, so they may widen a reported error but never narrow it.
@@ -105,7 +105,7 @@ def _shots_behind(means: Floats, expected: int | None) -> int | None:
     ratios = [Fraction(chance).limit_denominator(_MOST) for chance in np.unique(chances)[:_SAMPLE]]
     shots = math.lcm(*(ratio.denominator for ratio in ratios))
     exact = shots <= _MOST and np.abs(np.round(chances * shots) / shots - chances).max() < 1e-15
-    return shots if exact and shots >= _FEWEST else None
+    return shots if exact and _FEWEST <= shots <= (expected or _MOST) else None
 
 
 def _share_shots(request: Request, means: Floats, shots: int) -> bool:

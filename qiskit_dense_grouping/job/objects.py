@@ -64,7 +64,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "calibration": (Calibration, _CALIBRATION),
     "calibration of version 2": (Version2Calibration, f"{_CALIBRATION} mirrors probes"),
     "readout": (Readout, "full tables"),
-    "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots"),
+    "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots scatter"),
     "stated errors": (StatedErrors, "pairs others"),
     # What later rounds are planned from.
     "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule"),

@@ -60,7 +60,10 @@ def experiments(count, missed, seed):
 
 
 def test_the_fit_serves_other_rotations():
-    model, other = GateModel(experiments(12, 0, 0), STATED), random_rotation(np.random.default_rng(1))
+    model, other = (
+        GateModel(experiments(12, 0, 0), STATED),
+        random_rotation(np.random.default_rng(1)),
+    )
     losses, _ = model.losses(Setting(other, QUBITS), MASKS)
     assert losses == pytest.approx(losses_of(other), rel=0.03, abs=0.002)
 

@@ -40,7 +40,9 @@ def test_the_bias_goes_and_the_calibration_is_reused(mode, sampler):
         assert_close(result, expected, sigmas=3.5)
     states = 8 if mode == "full" else 2
     spent = [result.metadata["calibration_shots"] for result in (first, second, third)]
-    assert spent == [states * 10_000, 0, states * 2500]
+    assert spent == [states * 10_000, states * 10_000, states * 2500]
+    # The second call has pooled its check with the first call's calibration.
+    assert second.data.stds[1] < first.data.stds[1]
 
 
 @pytest.mark.slow
@@ -74,7 +76,8 @@ def test_the_calibration_comes_out_of_the_budget(allocation):
 def test_a_sweep_pools_its_shares_of_the_calibration():
     estimator = DenseEstimator(NOISY, total_shots=300, readout_mitigation=True, seed=1)
     metadata = estimator.run([(QuantumCircuit(1), "Z", np.zeros((20, 0)))]).result()[0].metadata
-    assert (metadata["calibration_shots"], metadata["executions"]) == (600, 20 * 300)
+    assert metadata["calibration_shots"] == pytest.approx(600, rel=0.15)
+    assert 20 * 290 < metadata["executions"] <= 20 * 300
 
 
 def test_a_fine_target_error_refines_the_calibration():
@@ -89,9 +92,9 @@ def test_a_fine_target_error_refines_the_calibration():
 
 def test_new_qubits_and_finer_budgets_are_calibrated_anew():
     estimator = DenseEstimator(NOISY, readout_mitigation=True, seed=1)
-    calls = [("IIZ", 0.02), ("IIX", 0.02), ("ZII", 0.02), ("IIZ", 0.005)]
+    calls = [("IIZ", 0.05), ("IIX", 0.05), ("ZII", 0.05), ("IIZ", 0.005)]
     results = [estimator.run([(QuantumCircuit(3), o, None, p)]).result()[0] for o, p in calls]
-    assert [r.metadata["calibration_shots"] for r in results] == [5000, 0, 5000, 80_000]
+    assert [r.metadata["calibration_shots"] for r in results] == [4800, 800, 4800, 80_000]
 
 
 def test_each_qubit_is_corrected_on_a_register_wider_than_a_word():

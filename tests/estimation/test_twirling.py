@@ -46,7 +46,7 @@ def test_a_block_of_twirls_is_balanced():
 def test_four_twirls_cancel_phase_errors_and_those_of_cross_resonance(name, error):
     rotation, signs = ((name, (0, 1)),), []
     for twirl in draw_twirls(np.random.default_rng(0), 40, 4, rotation, 1):
-        gates = twirled(rotation, (), twirl[:1])
+        gates = twirled(rotation, (0, 1), (twirl[0], 0, 0))
         behind = Clifford(circuit_of(gates[gates.index(rotation[0]) + 1 :]))
         signs.append(Pauli("I" + error).evolve(behind) == Pauli("I" + error))
     assert (np.reshape(signs, (10, 4)).sum(axis=1) == 2).all()

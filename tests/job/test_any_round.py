@@ -175,5 +175,5 @@ def test_the_file_names_every_field_of_its_types():
         if field.name not in fields.split()
     }
     worked_out = ("values", "variances", "responses", "excess", "slots", "twirl_variance")
-    others = {("calibration", "unreadable"), ("budget", "targets")}
+    others = {("readout", "unreadable"), ("budget", "targets")}
     assert left_out == {("moments", field) for field in worked_out} | others

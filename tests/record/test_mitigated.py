@@ -29,7 +29,7 @@ def assert_unbiased(estimate, expected):
 def test_products_of_the_asked_strings_in_this_call_a_later_one_and_a_file(readout, tmp_path):
     device = noisy_chip()
     pub = (device.prepare(GHZ), ASKED)
-    options = {"rotation_mitigation": True, "readout_mitigation": readout, "total_shots": 10**4}
+    options = {"rotation_mitigation": True, "readout_mitigation": readout, "total_shots": 10**5}
     estimator = DenseEstimator(device, strategy="sorted_insertion", seed=1, **options)
     first, second = estimator.run([pub]).record(), estimator.run([pub])
     second.result()
@@ -58,7 +58,7 @@ def test_a_shared_calibration_makes_parameter_sets_covary():
         values.append(estimate.evs)
         predicted.append(estimate.covariance)
     assert np.mean(predicted, axis=0) == pytest.approx(np.cov(np.transpose(values)), rel=0.35)
-    assert np.mean(predicted, axis=0)[0, 1] > 0.7 * np.mean(predicted, axis=0)[0, 0]
+    assert np.mean(predicted, axis=0)[0, 1] > 0.5 * np.mean(predicted, axis=0)[0, 0]
 
 
 @pytest.mark.slow

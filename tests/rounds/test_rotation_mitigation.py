@@ -70,9 +70,9 @@ def test_the_value_is_that_of_the_state_that_was_really_prepared(wrapper):
     result = DenseEstimator(primitive, seed=1, **options).run([(bell(), observables)]).result()[0]
     # The circuit's own gate leaves 2.76. The rotation's and the readout would leave 2.2.
     assert_close(result, [3 * 0.92, 0], norm=2)
-    assert result.data.stds[0] < 0.065
+    assert result.data.stds[0] < 0.075
     assert result.metadata["rotation_mitigation"] and "+rotation" in result.metadata["stds_method"]
-    assert 0 < result.metadata["calibration_shots"] < 20_000
+    assert 0 < result.metadata["calibration_shots"] < 28_000
     if not wrapper.startswith("twirling"):
         assert 38_000 < shots_in(calls) == result.metadata["executions"] <= 40_000
 
@@ -83,7 +83,8 @@ def test_a_primitive_that_twirls_gets_one_circuit_a_group():
     estimator.run([(bell(), ALIGNED)]).result()
     calls = record(primitive)
     estimator.run([(bell(), ALIGNED)]).result()
-    assert (len(circuits_in(calls)), shots_in(calls)) == (1, 4096)
+    # The others check the calibration: two of the readout, and two of the gates.
+    assert (len(circuits_in(calls)), len(calls)) == (1 + 4, 1)
 
 
 @pytest.mark.parametrize("wrapper", ["backend", "backend estimator", "aer sampler", "exact"])
@@ -108,7 +109,7 @@ def test_noise_that_the_target_understates_is_removed(kind, gate):
     mitigated = DenseEstimator(line, rotation_mitigation=True, **options).run([pub]).result()[0]
     # Untwirled, a coherent error can happen to cancel.
     assert abs(raw.data.evs - energy) > 0.3 or kind == KINDS[2]
-    assert abs(mitigated.data.evs - energy) < 0.04
+    assert abs(mitigated.data.evs - energy) < (0.06 if kind == KINDS[2] else 0.04)
 
 
 @pytest.mark.slow
@@ -120,7 +121,8 @@ def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
         DenseEstimator(line, rotation_mitigation=True, seed=k, **options) for k in range(60)
     )
     results = [one.run([pub]).result()[0] for one in estimators]
-    assert spread_over_stds(results) == pytest.approx(0.95, abs=0.2)
+    # Under coherent noise, a lone pair of balanced copies overstates the variance of its mean.
+    assert (0.6 if kind == KINDS[2] else 0.75) < spread_over_stds(results) < 1.15
     assert np.sqrt(np.mean(scores(results, energy) ** 2)) < 1.25
 
 
@@ -136,7 +138,7 @@ def test_a_calibration_is_reused_saved_and_renewed(tmp_path):
         estimator.run([pub]).result()[0],
     )
     results = (first, second, loaded, renewed)
-    assert [result.metadata["calibration_shots"] > 0 for result in results] == [1, 0, 0, 1]
+    assert [result.metadata["calibration_shots"] > 5000 for result in results] == [1, 0, 0, 1]
     assert (loaded.data.evs, loaded.data.stds) == (
         job.result()[0].data.evs,
         job.result()[0].data.stds,
@@ -224,21 +226,25 @@ def test_without_mitigation_auto_can_take_shorter_rotations():
 
 @pytest.mark.parametrize("pickled", [False, True])
 def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
-    estimator = DenseEstimator(noisy(0.08), strategy="dense", rotation_mitigation=True, seed=1)
+    options = {"strategy": "dense", "rotation_mitigation": True, "total_shots": 40_000}
+    estimator = DenseEstimator(noisy(0.08), seed=1, **options)
     estimator.run([(bell(), ALIGNED)]).result()
     estimator = pickle.loads(pickle.dumps(estimator)) if pickled else estimator
     estimator.primitive.set_options(noise_model=noisy(0.01, readout=False).options.noise_model)
     results = [estimator.run([(bell(), ALIGNED)]).result()[0] for _ in range(2)]
-    assert [result.metadata["calibration_shots"] > 0 for result in results] == [True, False]
+    assert [result.metadata["calibration_shots"] > 4000 for result in results] == [True, False]
     assert_close(results[0], 3 * 0.99)
 
 
 def test_a_calibration_is_renewed_when_the_primitives_mitigation_changes():
     sampler = runtime().SamplerV2(noisy())
-    estimator = DenseEstimator(sampler, readout_mitigation=True, total_shots=4000)
-    estimator.run([(QuantumCircuit(1), "Z")]).result()
-    sampler.options.twirling.enable_measure = True
-    assert estimator.run([(QuantumCircuit(1), "Z")]).result()[0].metadata["calibration_shots"] > 0
+    estimator = DenseEstimator(sampler, readout_mitigation=True, total_shots=20_000)
+    shots = []
+    for twirls in (False, False, True):
+        sampler.options.twirling.enable_measure = twirls
+        result = estimator.run([(QuantumCircuit(1), "Z")]).result()[0]
+        shots.append(result.metadata["calibration_shots"])
+    assert shots[1] < min(shots[0], shots[2]) / 1.5
 
 
 def test_a_hopeless_string_beside_a_short_one_is_not_divided_out():

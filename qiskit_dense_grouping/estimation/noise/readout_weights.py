@@ -22,6 +22,7 @@ BY_ALL_ERRORS = ("all readout errors",)
 
 # A readout that keeps less of the signal than this cannot be inverted in any useful way.
 _LEAST_CONTRAST = 0.05
+_LEAST_SCORE = 3.5
 
 
 def correct_each_qubit(
@@ -137,8 +138,11 @@ def table_responses(
 
 
 def is_hopeless(counts: Floats) -> bool:
-    """Return whether one qubit's readout keeps too little of the signal to be corrected."""
-    return bool(np.trace(counts / counts.sum(axis=1, keepdims=True)) - 1 < _LEAST_CONTRAST)
+    """Return whether one qubit's readout keeps too little signal, or none beyond chance."""
+    shots = counts.sum(axis=1)
+    right = counts.diagonal() / shots
+    doubt = np.sqrt((right * (1 - right) / shots).sum())
+    return bool(right.sum() - 1 < max(_LEAST_CONTRAST, _LEAST_SCORE * doubt))
 
 
 def contrasts(qubits: Sequence[int], counts: Floats) -> Floats:
