@@ -30,8 +30,8 @@ from .schedule import Schedule
 # states; and the fewest and most shots that one of its states gets when the budget allows.
 _READOUT_SHARE = {False: 0.1, True: 0.2}
 _READOUT_LEAST, _READOUT_MOST = 2048, 100_000
-# A check gets this part of a new calibration's shots, and at most that share of the main ones.
-_CHECK_PART, _CHECK_SHARE = 0.4, 0.1
+# A check gets this part of a new calibration's shots, and at most these shares of the main ones.
+_CHECK_PART, _READOUT_CHECK, _GATE_CHECK = 0.6, 0.03, 0.1
 # More than so many times the usual circuits would take longer to fit than they are worth.
 _MOST_SETS = 10
 
@@ -91,26 +91,28 @@ def order_calibration(
     if not (by_qubits or rotations):
         return None
 
-    def shots(wanted: float, had: float, least: float, circuits: int) -> tuple[int, bool]:
+    def shots(wanted: float, had: float, least: float, share: float) -> tuple[int, bool]:
         """Return the shots for one kind of circuit, and whether they are only a check."""
         wanted = max(wanted, least)
         is_check = had >= wanted / 2
         if is_check:
-            wanted = min(_CHECK_PART * wanted, _CHECK_SHARE / 2 * main_shots / circuits)
+            wanted = min(_CHECK_PART * wanted, share * main_shots)
         return int(max(wanted, (growth - 1) * had, least)), is_check and growth < 2
 
     rule, checks, settings = traits.rule, [], []
     for qubits, each in by_qubits.items():
         prepared = readout.settings(qubits)
         least = max(LEAST_READOUT_SHOTS, 2 * rule.least)
-        count, is_check = shots(each / len(by_qubits), readout.shots(qubits), least, len(prepared))
+        count, is_check = shots(
+            each / len(by_qubits), readout.shots(qubits), least, _READOUT_CHECK / len(prepared)
+        )
         settings.append((prepared, count))
         checks.append(is_check)
     if rotations:
         least = 4 * max(rule.least, LEAST_READOUT_SHOTS // 2)
         is_new = not known.calibration.has_couplers_of(setting for setting, _ in rotations.values())
         gate_shots, is_check = shots(
-            gate_shots, known.calibration.gate_shots * (not is_new), least, 1
+            gate_shots, known.calibration.gate_shots * (not is_new), least, _GATE_CHECK
         )
         checks = [is_check]
     # Where the model misses much, more rotations get a mirror, and first those that have had none.

@@ -24,7 +24,7 @@ from .drafting import on_levels
 # What the doubt about drift between jobs is taken to add to the variance.
 _DRIFT_COST = 1.1
 # To join the main job, a check may grow to this share of the shots.
-_MOST_CHECK = 0.1
+_MOST_CHECK = 0.15
 
 Draft = tuple[Need, list[Task]]
 """A batch, and a task with all the shots of each of its groups."""

@@ -62,7 +62,7 @@ def test_checks_that_agree_are_cheap_and_pooled():
     later = [call(estimator, pub) for _ in range(12)]
     assert estimator.primitive.sent.jobs - jobs == len(later)
     for result in later:
-        assert 0 < result.metadata["calibration_shots"] <= 10_000
+        assert 0 < result.metadata["calibration_shots"] <= 15_000
         assert not result.metadata["calibration_renewed"]
         assert_close(result, energy)
     assert np.median([one.data.stds for one in later[6:]]) < 0.95 * first.data.stds

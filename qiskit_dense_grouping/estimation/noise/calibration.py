@@ -145,8 +145,10 @@ class Calibration:
 
         every, model = fitted(self.experiments)
         before = model.excess_of(self.experiments) if self.experiments else None
+        # A device whose readout has moved is not the one that the gates were calibrated on.
         moved = before is not None and (
-            has_moved(before, model.excess_of(now))
+            bool(update.renewed)
+            or has_moved(before, model.excess_of(now))
             or any(_is_outlier(model.excess_of([one])) for one in now)
         )
         if moved:

@@ -22,7 +22,7 @@ CLEAR = 3.5
 """A difference of this many standard errors is no chance."""
 
 # Shares by which errors may move, with how likely each is: since the last call, and during a call.
-_BETWEEN_CALLS = {0.0: 0.5, 0.03: 0.15, 0.1: 0.15, 0.3: 0.15, 1.0: 0.05}
+_BETWEEN_CALLS = {0.0: 0.25, 0.1: 0.1, 0.3: 0.5, 1.0: 0.15}
 _WITHIN_A_CALL = {0.0: 0.9, 0.03: 0.04, 0.1: 0.04, 0.3: 0.018, 1.0: 0.002}
 # More jobs than this share their factors with their neighbours.
 _MOST_MOMENTS = 24
