@@ -138,7 +138,7 @@ def test_a_calibration_is_reused_saved_and_renewed(tmp_path):
         estimator.run([pub]).result()[0],
     )
     results = (first, second, loaded, renewed)
-    assert [result.metadata["calibration_shots"] > 5000 for result in results] == [1, 0, 0, 1]
+    assert [result.metadata["calibration_shots"] > 7500 for result in results] == [1, 0, 0, 1]
     assert (loaded.data.evs, loaded.data.stds) == (
         job.result()[0].data.evs,
         job.result()[0].data.stds,
@@ -232,7 +232,7 @@ def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
     estimator = pickle.loads(pickle.dumps(estimator)) if pickled else estimator
     estimator.primitive.set_options(noise_model=noisy(0.01, readout=False).options.noise_model)
     results = [estimator.run([(bell(), ALIGNED)]).result()[0] for _ in range(2)]
-    assert [result.metadata["calibration_shots"] > 4000 for result in results] == [True, False]
+    assert [result.metadata["calibration_shots"] > 6000 for result in results] == [True, False]
     assert_close(results[0], 3 * 0.99)
 
 
