@@ -73,6 +73,23 @@ class DrawnEstimator(BaseEstimatorV2):
         return Finished(results, {"resilience": self.resilience})
 
 
+def estimator_on(sampler):
+    """Return an estimator of Z strings that has a ``DrawnSampler``'s shots, and hides them."""
+
+    def draw(pub, shots):
+        bits = sampler.draw(pub.circuit.measure_all(inplace=False), (shots,))
+
+        def mean(label):
+            return 1 - 2 * (bits[:, [letter == "Z" for letter in label[::-1]]].sum(1) % 2).mean()
+
+        sums = pub.observables.ravel().tolist()
+        evs = [sum(coeff * mean(label) for label, coeff in terms.items()) for terms in sums]
+        evs = np.reshape(evs, pub.shape)
+        return {"evs": evs, "stds": np.sqrt(np.maximum(1 - evs**2, 0) / shots)}
+
+    return DrawnEstimator(draw)
+
+
 def noisy_pairs(seed, *, lost=0.0, turn=0.0, misread=(0.0, 0.0)):
     """Return a sampler whose qubits 2k and 2k + 1 are a device of their own, for every k.
 

@@ -1,189 +1,230 @@
 """What a calibration does not know is in ``stds``, and leaves no bias in the value."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendEstimatorV2
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError
-from scipy.stats import binom
 
 from qiskit_dense_grouping import DenseEstimator
-from tests.sketches import DrawnSampler, noisy_pairs
-from tests.support import OtherEstimator, assert_covers, spread_over_stds
+from qiskit_dense_grouping.estimation.diagonal import Diagonal
+from qiskit_dense_grouping.estimation.noise.drift import Drift
+from qiskit_dense_grouping.estimation.noise.experiments import Experiment
+from qiskit_dense_grouping.estimation.noise.gates import GateModel
+from qiskit_dense_grouping.estimation.noise.model import NoiseModel
+from qiskit_dense_grouping.estimation.setting import Setting
+from qiskit_dense_grouping.estimation.weights import Weights
+from tests.estimation.test_gate_model import MASKS, QUBITS, STATED, losses_of, random_rotation
+from tests.sketches import DrawnSampler, estimator_on, noisy_pairs
+from tests.support import spread_over_stds
 
 SEED = 1
 ALIGNED = SparsePauliOp(["XX", "YY", "ZZ"], [1, -1, 1])
 MITIGATED = {"strategy": "sorted_insertion", "rotation_mitigation": True, "seed": SEED}
+READOUT_ALONE = {"strategy": "naive", "rotation_mitigation": False}
+LEFT, RIGHT = ((("h", (first,)), ("cz", (first, first + 1))) for first in (0, 1))
 
 
-def bell_pairs(count):
-    """Return a circuit of Bell pairs, and ``ALIGNED`` on each of them, whose value is 3."""
-    circuit, pairs = QuantumCircuit(2 * count), np.arange(2 * count).reshape(-1, 2).tolist()
-    for first, second in pairs:
-        circuit.ry(np.pi / 2, first)
-        circuit.cx(first, second)
-    return circuit, [ALIGNED.apply_layout(pair, 2 * count) for pair in pairs]
+def run(primitive, precision=None, operator=ALIGNED, **options):
+    """Return the result for a Bell pair, in which ``ALIGNED`` is 3. Only its circuits have RY."""
+    bell = QuantumCircuit(2)
+    bell.ry(np.pi / 2, 0)
+    bell.cx(0, 1)
+    estimator = DenseEstimator(primitive, **{**MITIGATED, **options})
+    return estimator.run([(bell, operator, None, precision)]).result()[0]
 
 
-def run(primitive, pub, **options):
-    return DenseEstimator(primitive, **{**MITIGATED, **options}).run([pub]).result()[0]
+def repeated(make, runs, precision=None, **options):
+    return [run(make(seed), precision, seed=seed, **options) for seed in range(SEED, SEED + runs)]
 
 
-class NoisyCalibration(DrawnSampler):
-    """Is noiseless but in its "mirror" or its "readout" circuits, so that all error is theirs.
+def noisy_calibration(seed, **noise):
+    """Return a sampler whose main circuits have no noise, so that all error is the calibration's.
 
-    Of their shots, those for which ``fails(numbers)`` holds misread each pair's first qubit. That
-    flips two of the three strings of ``ALIGNED``. If it leaves them the mean m, the value that
-    divides out the root of m is 1 + 2 / sqrt(m).
+    A calibration that finds the factor f then makes 3 / f of ``ALIGNED``.
     """
-
-    def __init__(self, part, fails):
-        super().__init__(self.bits)
-        self.ideal, self.part, self.fails, self.shots = noisy_pairs(0), part, fails, 0
-
-    def bits(self, circuit, shape):
-        bits = self.ideal.draw(circuit, shape)
-        part = "mirror" if circuit.num_nonlocal_gates() else "readout"
-        if part == self.part and "ry" not in circuit.count_ops():
-            numbers = self.shots + np.indices(bits[..., ::2].shape)[-2]
-            bits[..., ::2] ^= self.fails(numbers)
-            self.shots += shape[-1]
-        return bits
-
-
-def at_random(chance, seed):
-    rng = np.random.default_rng([SEED, seed])
-    return lambda numbers: rng.random(numbers.shape) < chance
-
-
-def spread_of_value(chance, shots):
-    """Return the standard deviation of 2 / sqrt(m), over calibrations of so many shots."""
-    means = 1 - 2 * binom.ppf((np.arange(1000) + 0.5) / 1000, shots, chance) / shots
-    return np.std(2 / np.sqrt(means))
-
-
-@pytest.mark.slow
-def test_mitigated_values_are_covered_under_every_kind_of_noise():
-    circuit, observables = bell_pairs(25)
-    # A product state, which the noise of two-qubit gates does not touch.
-    circuit.clear()
-    circuit.ry(0.8, circuit.qubits)
-    noise = {"lost": 0.05, "turn": 0.3, "misread": (0.02, 0.06)}
-    results = [
-        run(noisy_pairs(seed, **noise), (circuit, observables, None, 1 / 32), seed=seed)
-        for seed in range(100 * SEED, 100 * SEED + 16)
-    ]
-    assert_covers(results, 1)
-    assert 0.8 < spread_over_stds(results) < 1.1
-
-
-@pytest.mark.parametrize(
-    ("part", "mode"), [("mirror", False), ("readout", True), ("readout", "full")]
-)
-def test_stds_has_the_noise_of_each_calibration(part, mode):
-    ratios = []
-    for seed in range(6 if part == "mirror" else 2):
-        sampler = NoisyCalibration(part, at_random(0.15, seed))
-        result = run(sampler, (*bell_pairs(1), None, 1 / 64), readout_mitigation=mode)
-        ratios.append(result.data.stds / spread_of_value(0.15, sampler.shots))
-    assert np.mean(ratios) == pytest.approx(1, abs=0.25)
-
-
-def test_stds_has_the_noise_of_probes():
-    ratios = []
-    for seed in range(3):
-        # So many shots get probes in the place of mirrors. They give the factor itself.
-        sampler = NoisyCalibration("mirror", at_random(0.15, seed))
-        result = run(sampler, (*bell_pairs(1), None, 0.002))
-        assert result.data.evs == pytest.approx(1 + 2 / 0.7, abs=0.1)
-        # Each of the two strings that fail has a third of the shots to itself.
-        ratios.append(result.data.stds / (2 * (1 - 0.7**2) / (sampler.shots / 3)) ** 0.5 * 0.7**2)
-    assert np.mean(ratios) == pytest.approx(1, abs=0.3)
-
-
-@pytest.mark.slow
-def test_two_copies_of_each_of_many_mirrors_do_not_understate_their_noise():
-    def by_pair(operator, context):
-        return [operator[(operator.paulis.x | operator.paulis.z)[:, 2 * k]] for k in range(48)]
-
-    circuit, observables = bell_pairs(48)
-    ratios = []
-    for seed in range(4):
-        sampler = NoisyCalibration("mirror", at_random(0.15, seed))
-        result = run(sampler, (circuit, sum(observables), None, 1 / 32), strategy=by_pair)
-        ratios.append(result.data.stds**2 / 48 / spread_of_value(0.15, sampler.shots // 48) ** 2)
-    # Dividing by n and not by n - 1 would leave half.
-    assert 0.7 < np.mean(ratios) < 1.4
-
-
-def test_circuits_that_share_a_calibration_share_its_error():
-    sampler, circuit = NoisyCalibration("readout", lambda n: n % 10 == 0), QuantumCircuit(2)
-    circuit.ry(0, 0)
-    options = {"strategy": "naive", "rotation_mitigation": False, "readout_mitigation": True}
-    result = run(sampler, (circuit, SparsePauliOp(["IZ", "ZZ"])), **options)
-    shots = sampler.shots // 2
-    zero, one = np.random.default_rng(SEED).binomial(shots, 0.1, (2, 10_000)) / shots
-    # Both strings always read 1, which stands for this.
-    corrected = (1 - one + zero) / (1 - zero - one)
-    assert result.data.stds == pytest.approx(2 * corrected.std(), rel=0.1)
-
-
-def test_gate_errors_too_rare_to_show_in_the_mirror():
-    sampler = NoisyCalibration("mirror", lambda numbers: numbers < 0)
-    estimator, (circuit, _) = DenseEstimator(sampler, **MITIGATED), bell_pairs(1)
-    # This leaves the readout known so well that it hides nothing.
-    estimator.run([(circuit, SparsePauliOp(["IZ", "ZI"]), None, 0.003)]).result()
-    result = estimator.run([(circuit, ALIGNED, None, 0.05)]).result()[0]
-    # One calibration in twenty sees no error, if they have this chance.
-    chance = 1 - 0.05 ** (1 / sampler.shots)
-    assert 1 + 2 / (1 - 2 * chance) ** 0.5 - result.data.evs < 1.96 * result.data.stds
-
-
-def test_dividing_by_a_noisy_factor_leaves_no_bias():
-    def value(errors):
-        sampler = NoisyCalibration("mirror", lambda numbers: numbers < errors)
-        return run(sampler, (*bell_pairs(1), None, 0.1)).data.evs[0], sampler.shots
-
-    shots = value(0)[1]
-    counts = np.arange(binom.ppf(0.9995, shots, 0.12) + 1)
-    mean = np.average([value(k)[0] for k in counts], weights=binom.pmf(counts, shots, 0.12))
-    plain = np.average(
-        1 + 2 / (1 - 2 * counts / shots) ** 0.5, weights=binom.pmf(counts, shots, 0.12)
+    noisy, ideal = noisy_pairs(seed, **noise), noisy_pairs(seed)
+    return DrawnSampler(
+        lambda circuit, shape: (ideal if "ry" in circuit.count_ops() else noisy).draw(
+            circuit, shape
+        )
     )
-    truth = 1 + 2 / 0.76**0.5
-    assert abs(mean - truth) < (plain - truth) / 3
+
+
+def bias_over_stds(results, truth):
+    evs, stds = np.transpose([(one.data.evs, one.data.stds) for one in results])
+    return abs(evs.mean() - truth) / np.median(stds)
+
+
+def probe(rotation, losses, shots=10**6):
+    """Return an experiment that showed just these losses, and no spread between its shots."""
+    return Experiment(rotation, False, QUBITS, MASKS, np.exp(-losses), np.zeros((7, 7)), shots)
+
+
+def measuring(rotation, job=0):
+    """Return a run of a rotation on three qubits, and weights that correct its gates alone."""
+    weights = Weights.of_no_observable(0, Diagonal(MASKS, 3))
+    weights = replace(weights, corrects_rotation=True, corrects_readout=False)
+    return SimpleNamespace(setting=Setting(rotation, QUBITS), job=job), weights
+
+
+def losses_and_stds(noise, rotation, sums=None, job=0):
+    """Return sums of the losses that a model divides out, or each one, with their errors."""
+    sums, what = np.eye(7) if sums is None else sums, measuring(rotation, job)
+    variances = sum((one**2).sum(axis=-1) for one in noise.responses(*what, sums).values())
+    return sums @ -np.log(noise.factors(*what)), np.sqrt(variances)
+
+
+def fitted(*experiments):
+    return NoiseModel(gates=GateModel(experiments, STATED))
+
+
+@pytest.mark.slow
+def test_stds_has_the_shot_noise_of_the_gates_calibration():
+    # So few errors show that their count is less certain than the model.
+    results = repeated(lambda seed: noisy_calibration(seed, lost=0.025), 60, total_shots=3000)
+    assert 0.67 < spread_over_stds(results) < 1.1
+    assert bias_over_stds(results, 3 / 0.975) < 0.35
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", [True, "full"])
+def test_stds_has_the_shot_noise_of_the_readouts_calibration(mode):
+    options = {**READOUT_ALONE, "readout_mitigation": mode}
+    results = repeated(
+        lambda seed: noisy_calibration(seed, misread=(0.1, 0.1)), 100, 1 / 32, **options
+    )
+    # The three circuits share the calibration. As independent errors, this would be 1.7.
+    assert spread_over_stds(results) == pytest.approx(1, abs=0.2)
+    assert bias_over_stds(results, 3 / 0.8**2) < 0.35
+
+
+@pytest.mark.slow
+def test_the_readouts_error_also_moves_the_gates_rates():
+    # A readout that is taken to be worse leaves less loss to the gates, so half its error cancels.
+    results = repeated(
+        lambda seed: estimator_on(noisy_calibration(seed, lost=0.05, misread=(0.15, 0.15))),
+        80,
+        1 / 32,
+    )
+    assert spread_over_stds(results) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("shots", [0, 2])
+def test_a_rate_that_the_experiments_say_little_about_stays_in_doubt(shots):
+    known = probe(LEFT, losses_of(LEFT, 0.015))
+    hardly = [probe(RIGHT, losses_of(RIGHT, 0.015), shots)] if shots else []
+    found, stds = losses_and_stds(fitted(known, *hardly), RIGHT)
+    # The other coupler may well be twice as bad, but not five times.
+    hit = losses_of(RIGHT) > 0
+    assert (abs(found - losses_of(RIGHT, 0.03)) < 1.96 * stds)[hit].all()
+    assert (abs(found - losses_of(RIGHT, 0.075)) > 1.96 * stds)[hit].all()
+    assert losses_and_stds(fitted(known, *hardly), LEFT)[1].max() < 0.002
+
+
+def test_rates_far_above_the_stated_ones_are_as_far_in_doubt():
+    found, stds = losses_and_stds(fitted(probe(LEFT, losses_of(LEFT, 0.4))), RIGHT)
+    assert found == pytest.approx(losses_of(RIGHT, 0.4), abs=0.1)
+    assert (abs(found - losses_of(RIGHT, 0.55)) <= 1.96 * stds).all()
+
+
+def test_gate_errors_too_rare_to_show():
+    shots = 20_000
+    found, stds = losses_and_stds(fitted(probe(LEFT, np.zeros(7), shots)), LEFT)
+    # One calibration in twenty sees no error, if they have this chance. Half flip a given string.
+    chance, hit = 1 - 0.05 ** (1 / shots), losses_of(LEFT) > 0
+    assert (chance - found < 1.96 * stds)[hit].all()
+    assert stds.max() < 2 * chance
+
+
+@pytest.mark.parametrize("shape", [1, 7], ids=["whole rotations", "single strings"])
+def test_stds_has_what_the_model_misses(shape):
+    rng, errors, stds = np.random.default_rng(SEED), [], []
+    rotations = [(one, losses_of(one)) for one in (random_rotation(rng) for _ in range(10))]
+
+    def with_a_miss():
+        rotation, losses = rotations[rng.integers(10)]
+        return rotation, losses * rng.normal(1, 0.3, shape)
+
+    noise = fitted(*(probe(*with_a_miss()) for _ in range(40)))
+    # Misses of single strings also show in a sum with mixed signs.
+    sums = np.ones((1, 7)) if shape == 1 else np.array([[1.0, -1, 1, -1, 1, -1, 0]])
+    for rotation, losses in (with_a_miss() for _ in range(60)):
+        found, spread = losses_and_stds(noise, rotation, sums)
+        errors.append(found - sums @ losses)
+        stds.append(spread)
+    assert np.linalg.norm(errors) / np.linalg.norm(stds) == pytest.approx(1, abs=0.3)
+
+
+def test_a_few_circuits_cannot_show_that_the_model_misses_nothing():
+    found, stds = losses_and_stds(fitted(*[probe(LEFT, losses_of(LEFT))] * 3), LEFT, np.ones(7))
+    assert 0.02 < stds / found < 0.06
+
+
+def test_a_weak_check_leaves_doubt_about_drift_and_a_strong_one_does_not():
+    noise = fitted(*[probe(LEFT, losses_of(LEFT))] * 8)
+    weak, strong = (
+        losses_and_stds(replace(noise, gate_drift=drift), LEFT, np.ones(7))
+        for drift in (Drift.of((0, 1e-6), {0: (0, variance)}, [0]) for variance in (0.3**2, 1e-6))
+    )
+    # Errors that have risen by a tenth would have passed the weak check.
+    assert 0.1 * weak[0] < 1.96 * weak[1]
+    assert strong[1] < 0.03 * strong[0]
+
+
+def test_each_job_is_corrected_for_the_gate_errors_of_its_own_time():
+    drift = Drift.of(None, {0: (-0.2, 1e-6), 1: (0.2, 1e-6)}, [0, 1])
+    noise = replace(fitted(probe(LEFT, losses_of(LEFT))), gate_drift=drift)
+    for job, factor in enumerate([0.8, 1.2]):
+        found, _ = losses_and_stds(noise, LEFT, job=job)
+        assert found == pytest.approx(factor * losses_of(LEFT), abs=5e-4)
+
+
+@pytest.mark.slow
+def test_dividing_by_a_noisy_factor_leaves_little_bias_and_loses_no_string():
+    # 200 shots give the factor 0.7 to about a tenth, so some runs find it much too low.
+    results = repeated(lambda seed: noisy_calibration(seed, lost=0.3), 80, 0.1)
+    assert not any("lost_strings" in result.metadata for result in results)
+    assert bias_over_stds(results, 3 / 0.7) < 0.25
+    assert spread_over_stds(results) < 1.1
+
+
+def test_a_factor_that_one_circuit_finds_low_by_chance_is_kept():
+    def of_twenty_shots(kept):
+        one = probe(LEFT, losses_of(LEFT, -np.log(kept)), 20)
+        return replace(one, covariance=np.diag(1 - one.kept**2) / 20)
+
+    # The last is half a standard error from zero, and less than three from the others.
+    noise = fitted(*map(of_twenty_shots, [0.6] * 9 + [0.1]))
+    assert noise.factors(*measuring(LEFT)).min() == pytest.approx(0.55, abs=0.05)
 
 
 def test_a_factor_that_cannot_be_told_from_zero_is_not_divided_by():
-    # The mirror's mean is 1/6, from so few shots that it might as well be 0.
-    sampler = NoisyCalibration("mirror", lambda numbers: numbers % 12 < 5)
-    with pytest.warns(UserWarning, match="2 strings kept too little"):
-        result = run(sampler, (*bell_pairs(1), None, 0.1))
-    # Both count as 0 and are 1, so their errors add in full.
-    assert abs(result.data.evs - 3) <= result.data.stds + 1e-9
+    # Mirrors keep 4% of the signal and probes 20%, each from 100 shots.
+    with pytest.warns(UserWarning, match="3 strings kept too little"):
+        result = run(noisy_pairs(SEED, lost=0.8), 0.1)
+    # All count as 0 and are 1, so their errors add in full.
+    assert (result.data.evs, result.data.stds) == pytest.approx((0, 3), abs=0.01)
 
 
-def test_a_factor_that_is_low_by_chance_is_kept():
-    pub, sampler = (*bell_pairs(8), None, 0.1), NoisyCalibration("mirror", lambda n: n < 0)
-    run(sampler, pub)
-    # Seven pairs are four standard errors clear of zero, and the last one only two.
-    errors = (sampler.shots - np.array([4] * 7 + [2]) * sampler.shots**0.5) / 2
-    result = run(NoisyCalibration("mirror", lambda numbers: numbers < errors), pub)
-    assert "lost_strings" not in result.metadata
+def test_a_factor_that_could_be_any_is_not_divided_by():
+    noise, far = fitted(probe(LEFT, losses_of(LEFT, 0.015))), RIGHT[1:] * 101
+    # If this unseen coupler were twice as bad, its factor would be 0.05 and not 0.22.
+    assert (np.isinf(noise.factors(*measuring(far))) == (losses_of(far) > 0)).all()
 
 
-@pytest.mark.parametrize("gates", [True, False])
-def test_a_factor_of_a_few_percent_is_not_divided_by_however_well_it_is_known(gates):
+@pytest.mark.parametrize(("kept", "is_lost"), [(0.04, True), (0.06, False)])
+def test_gates_that_keep_under_five_percent_are_not_divided_by_however_well_known(kept, is_lost):
+    noise = fitted(*[probe(LEFT, losses_of(LEFT, -np.log(kept)), 10**9)] * 4)
+    expected = np.where(losses_of(LEFT) > 0, np.inf if is_lost else kept, 1)
+    assert noise.factors(*measuring(LEFT)) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_readout_that_keeps_under_five_percent_is_not_divided_by():
     # Each qubit keeps 18% of its signal, and a string on both 3%.
-    primitive, pub = noisy_pairs(SEED, misread=(0.41, 0.41)), bell_pairs(1)
-    if not gates:
-        noise = NoiseModel()
-        noise.add_all_qubit_readout_error(ReadoutError([[0.59, 0.41], [0.41, 0.59]]))
-        backend, options = AerSimulator(noise_model=noise), {"seed_simulator": SEED}
-        primitive, pub = OtherEstimator(None), (QuantumCircuit(2), "ZZ")
-        primitive.run = BackendEstimatorV2(backend=backend, options=options).run
     with pytest.warns(UserWarning, match="1 strings kept too little"):
-        result = run(primitive, (*pub, None, 0.003 if gates else 0.01))
+        result = run(estimator_on(noisy_pairs(SEED, misread=(0.41, 0.41))), 0.005)
     assert result.data.stds == pytest.approx(1, abs=0.05)
+    assert result.data.evs == pytest.approx(2, abs=0.3)

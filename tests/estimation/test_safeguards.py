@@ -73,10 +73,14 @@ def test_stds_has_the_variance_between_twirled_copies(operator, runs):
     few = operator == "few groups"
     operator = SparsePauliOp(["XX", "YY", "ZZ"] if few else pauli_basis(4)[1:])
     options = {"strategy": "sorted_insertion" if few else "dense", "rotation_mitigation": True}
-    result = sweep(DrawnSampler(draw), operator, runs, 0.04 if few else 0.1, **options)
-    assert 0.7 < spread_over_stds([result]) < (1.1 if few else 1.02)
+    budget = {"total_shots": 16_384} if few else {"precision": 0.1}
+    result = sweep(DrawnSampler(draw), operator, runs, **budget, **options)
     if few:
+        # The one group has four balanced sets of copies, which leave three degrees of freedom.
+        assert spread_over_stds([result]) == pytest.approx(1.96 / t.ppf(0.975, 3), rel=0.1)
         assert_covers([result], 0)
+    else:
+        assert 0.7 < spread_over_stds([result]) < 1.02
 
 
 @pytest.mark.parametrize("kind", ["built-in", "aer sampler", "backend estimator"])
