@@ -8,12 +8,16 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks.chips import uniform_chip
 from qiskit_dense_grouping import DenseEstimator
 from qiskit_dense_grouping.estimation.diagonal import Diagonal
+from qiskit_dense_grouping.estimation.noise.calibration import Calibration, Update
 from qiskit_dense_grouping.estimation.noise.drift import Drift
 from qiskit_dense_grouping.estimation.noise.experiments import Experiment
+from qiskit_dense_grouping.estimation.noise.exposure import StatedErrors
 from qiskit_dense_grouping.estimation.noise.gates import GateModel
 from qiskit_dense_grouping.estimation.noise.model import NoiseModel
+from qiskit_dense_grouping.estimation.noise.readout import Readout
 from qiskit_dense_grouping.estimation.setting import Setting
 from qiskit_dense_grouping.estimation.weights import Weights
 from tests.estimation.test_gate_model import MASKS, QUBITS, STATED, losses_of, random_rotation
@@ -64,10 +68,10 @@ def probe(rotation, losses, shots=10**6):
 
 
 def measuring(rotation, job=0):
-    """Return a run of a rotation on three qubits, and weights that correct its gates alone."""
+    """Return a run and weights that correct its gates, or its readout if it has none."""
     weights = Weights.of_no_observable(0, Diagonal(MASKS, 3))
-    weights = replace(weights, corrects_rotation=True, corrects_readout=False)
-    return SimpleNamespace(setting=Setting(rotation, QUBITS), job=job), weights
+    weights = replace(weights, corrects_rotation=bool(rotation), corrects_readout=not rotation)
+    return SimpleNamespace(setting=Setting(rotation, QUBITS), job=job, data=None), weights
 
 
 def losses_and_stds(noise, rotation, sums=None, job=0):
@@ -75,6 +79,20 @@ def losses_and_stds(noise, rotation, sums=None, job=0):
     sums, what = np.eye(7) if sums is None else sums, measuring(rotation, job)
     variances = sum((one**2).sum(axis=-1) for one in noise.responses(*what, sums).values())
     return sums @ -np.log(noise.factors(*what)), np.sqrt(variances)
+
+
+def checked(earlier, now):
+    """Return the update for a call's circuits. Each is like ``LEFT``, and has (rate, shots)."""
+    each = losses_of(LEFT, 1)
+    made = [
+        replace(
+            probe(LEFT + (("z", (2,)),) * number, rate * each, shots),
+            covariance=np.diag(-np.expm1(-2 * rate * each)) / shots,
+        )
+        for number, (rate, shots) in enumerate([*earlier, *now])
+    ]
+    known = Calibration(experiments=tuple(made[: len(earlier)]), stated=STATED)
+    return known._gates_with(Update(NoiseModel(), known), {0: made[len(earlier) :]}, [0])
 
 
 def fitted(*experiments):
@@ -131,8 +149,10 @@ def test_rates_far_above_the_stated_ones_are_as_far_in_doubt():
 
 
 def test_gate_errors_too_rare_to_show():
-    shots = 20_000
-    found, stds = losses_and_stds(fitted(probe(LEFT, np.zeros(7), shots)), LEFT)
+    # Rates that are stated so high leave the start of the fit no say.
+    shots, stated = 20_000, StatedErrors(others=0.1)
+    noise = NoiseModel(gates=GateModel([probe(LEFT, np.zeros(7), shots)], stated))
+    found, stds = losses_and_stds(noise, LEFT)
     # One calibration in twenty sees no error, if they have this chance. Half flip a given string.
     chance, hit = 1 - 0.05 ** (1 / shots), losses_of(LEFT) > 0
     assert (chance - found < 1.96 * stds)[hit].all()
@@ -159,19 +179,92 @@ def test_stds_has_what_the_model_misses(shape):
 
 
 def test_a_few_circuits_cannot_show_that_the_model_misses_nothing():
-    found, stds = losses_and_stds(fitted(*[probe(LEFT, losses_of(LEFT))] * 3), LEFT, np.ones(7))
-    assert 0.02 < stds / found < 0.06
+    # They agree far better than their shots would let one expect.
+    gates = checked([], [(0.03, 10_000)] * 3).noise.gates
+    assert 0.025 < gates.missed_by_rotation < 0.05
+
+
+def test_shot_noise_is_not_taken_for_a_miss():
+    rng, losses, shots = np.random.default_rng(SEED), losses_of(LEFT), 3000
+    variances = -np.expm1(-2 * losses) / shots
+    made = [probe(LEFT, losses + rng.normal(0, variances**0.5), shots) for _ in range(30)]
+    # The shots leave each loss uncertain by 15%.
+    gates = fitted(*(replace(one, covariance=np.diag(variances)) for one in made)).gates
+    assert gates.missed_by_string < 0.075
+
+
+def test_circuits_that_disagree_leave_the_rates_in_doubt():
+    rates = [0.02, 0.04, 0.024, 0.036]
+    gates = checked([], [(rate, 10**6) for rate in rates]).noise.gates
+    _, doubts = gates.losses(Setting(LEFT, QUBITS), MASKS)
+    assert doubts.max() == pytest.approx(np.std(rates, ddof=1) / 2, rel=0.4)
 
 
 def test_a_weak_check_leaves_doubt_about_drift_and_a_strong_one_does_not():
-    noise = fitted(*[probe(LEFT, losses_of(LEFT))] * 8)
     weak, strong = (
-        losses_and_stds(replace(noise, gate_drift=drift), LEFT, np.ones(7))
-        for drift in (Drift.of((0, 1e-6), {0: (0, variance)}, [0]) for variance in (0.3**2, 1e-6))
+        losses_and_stds(checked([(0.03, 10**6)] * 8, now).noise, LEFT, np.ones(7))
+        for now in ([(0.03, 100)], [(0.03, 10**6)] * 4)
     )
     # Errors that have risen by a tenth would have passed the weak check.
     assert 0.1 * weak[0] < 1.96 * weak[1]
     assert strong[1] < 0.03 * strong[0]
+
+
+def test_a_check_that_may_or_may_not_show_drift_leaves_room_for_both():
+    drift = Drift.of((0, 1e-6), {0: (0.25, 0.1**2)}, [0])
+    std = np.linalg.norm(drift.response(0, np.ones(1)))
+    assert abs(drift.factor(0) - np.array([1, 1.25])).max() < 1.96 * std
+
+
+@pytest.mark.parametrize(
+    ("rates", "renewed"),
+    [([0.0302] * 8, ()), ([0.0315] * 8, ("gates",)), ([0.027] * 7 + [0.06], ("gates",))],
+    ids=["none", "all a little", "one much"],
+)
+def test_gate_errors_that_have_moved_are_not_pooled(rates, renewed):
+    update = checked([(0.03, 10**5)] * 40, [(rate, 10**5) for rate in rates])
+    assert update.renewed == renewed
+    assert update.calibration.gate_shots == (8 if renewed else 48) * 10**5
+
+
+def test_what_the_model_misses_is_not_taken_for_drift():
+    earlier = [(0.024, 10**6), (0.036, 10**6)] * 5
+    assert not checked(earlier, [(0.036, 10**6)]).renewed
+
+
+def read_twice(first, second, **options):
+    """Return the second of two calls with exact counts, given each qubit's errors in each."""
+    width = len(first)
+    device, pub = uniform_chip(width), (QuantumCircuit(width), "Z" * width)
+    estimator = DenseEstimator(device, readout_mitigation=True, seed=SEED, **options)
+    for errors in (first, second):
+        device.rng, device.noise = None, replace(device.noise, readout=[(e, e) for e in errors])
+        result = estimator.run([pub]).result()[0]
+    return result
+
+
+@pytest.mark.parametrize("now", [[0.06] * 8, [0.09] + [0.044] * 7], ids=["all a little", "one"])
+def test_readout_errors_that_have_moved_are_not_pooled(now):
+    result = read_twice([0.05] * 8, now, total_shots=100_000)
+    assert result.metadata["calibration_renewed"]
+    assert result.data.evs == pytest.approx(1, abs=0.01)
+
+
+def test_readout_errors_that_have_moved_too_little_to_be_sure_are_followed_in_part():
+    result = read_twice([0.05] * 8, [0.0535] * 8, total_shots=100_000)
+    assert not result.metadata["calibration_renewed"]
+    # With the pooled counts it would be about (0.893 / 0.897)^8 = 0.965.
+    assert 0.975 < result.data.evs < 1
+
+
+def test_stds_has_the_noise_of_readout_factors_and_of_their_drift():
+    counts = np.array([[9000.0, 1000], [1000, 9000]])
+    noise = NoiseModel(Readout(tables={(qubit,): counts for qubit in QUBITS}))
+    unsure = replace(noise, readout_drift=Drift({}, np.zeros(1), np.array([[0.1]])))
+    # The first string is one qubit's Z. Its factor is 1 - e0 - e1 = 0.8.
+    by_shots, by_drift = (2 * 0.1 * 0.9 / 10_000) ** 0.5 / 0.8, 0.1 * 0.2 / 0.8
+    for model, expected in ((noise, by_shots), (unsure, np.hypot(by_shots, by_drift))):
+        assert losses_and_stds(model, ())[1][0] == pytest.approx(expected, rel=0.01)
 
 
 def test_each_job_is_corrected_for_the_gate_errors_of_its_own_time():
