@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit.quantum_info import Clifford, Pauli
+from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp
 
-from benchmarks.chips import chip
+from benchmarks.chips import chip, uniform_chip
 from qiskit_dense_grouping import DenseEstimator, models
 from qiskit_dense_grouping.estimation.noise.experiments import Experiment
 from qiskit_dense_grouping.estimation.noise.exposure import EVERY_GATE, StatedErrors, exposure
@@ -100,3 +100,14 @@ def test_little_bias_is_left_on_a_chip_with_unequal_biased_and_idle_errors(seed)
         for mode in (False, True)
     )
     assert abs(mitigated.evs - energies[0]) < min(abs(raw.evs - energies[0]) / 5, mitigated.stds)
+
+
+def test_a_factor_of_a_half_is_not_given_up_for_lack_of_shots():
+    operator = SparsePauliOp(["XX", "YY", "ZZ"], [1, -1, 1])
+    for seed in range(40):
+        device = uniform_chip(2, gate=0.35, readout=0.01, seed=seed)
+        pub = (device.prepare(np.array([1, 0, 0, 1]) / 2**0.5), operator, None, 0.1)
+        options = {"strategy": "sorted_insertion", "rotation_mitigation": True, "seed": seed}
+        assert (
+            "lost_strings" not in DenseEstimator(device, **options).run([pub]).result()[0].metadata
+        )

@@ -25,7 +25,7 @@ Responses = dict[Hashable, Floats]
 # A loss that is less certain than this cannot be divided out with an honest error bar.
 _MOST_DOUBT = 0.5
 # Nor can one that would leave a mirror within this many standard errors of no signal.
-_LEAST_SCORE = 2.5
+_LEAST_SCORE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
