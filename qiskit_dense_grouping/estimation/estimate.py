@@ -17,7 +17,7 @@ import numpy as np
 from ..algebra.bits import Floats, Indices
 from .group_reading import GroupReading, read_groups
 from .noise.model import NoiseModel
-from .rare import unseen_variance
+from .rare import count_events, needed_share, steady_share, unseen_variance
 from .runs import Reading
 from .shared import SharedSums
 
@@ -116,6 +116,10 @@ def estimate(
     )
     events *= noise.counts_events_by_outcome
     unseen_outcomes = unseen_variance(variances * shots, norms, reach, shots, events)
+    if noise.counts_events_by_outcome:
+        steady = variances * steady_share(count_events(variances * shots, norms, shots, events))
+        of_others = _by_observable(np.add, steady, owners, shape)[:, owners] - steady
+        unseen_outcomes *= needed_share(reach / shots, np.maximum(of_others, 0))
 
     variance = shared.widened(_by_observable(np.add, variances, owners, shape))
     calibrating, unseen_errors, trex = shared.calibration_variances()
