@@ -20,6 +20,7 @@ from ..plan.batch import Batch
 from .adapter import Adapter
 from .aer import runs_on_aer
 from .futures import FutureJob
+from .makers import may_run_verbatim
 
 
 class BackendAdapter(Adapter):
@@ -61,10 +62,25 @@ class BackendAdapter(Adapter):
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
         options = {**self._run_options, **options, "shots": tasks[0].shots or 1}
+        if self._runs_verbatim(batches):
+            options["verbatim"] = True
         if self._executor is None:
             return self.primitive.run(self.pubs(tasks, batches), **options)
         arguments = (self._portable, self.pubs(tasks, batches), options)
         return FutureJob(self._executor.submit(_simulate, *arguments))
+
+    def _runs_verbatim(self, batches: Sequence[Batch]) -> bool:
+        """Return whether the device's compiler is turned off, which holds for a whole call.
+
+        It might cancel a mirror's gates, or move a circuit to other qubits than were calibrated.
+        """
+        is_calibrated = any(
+            batch.corrects_readout or any(plan.context.rotation_mitigation for plan in batch.plans)
+            for batch in batches
+        )
+        # A loaded job has no circuit for a batch that is finished.
+        circuits = (batch.circuit for batch in batches if batch.circuit is not None)
+        return is_calibrated and may_run_verbatim(self.primitive, self._run_options, circuits)
 
     @cached_property
     def _portable(self) -> Any:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.primitives import BackendSamplerV2
-from qiskit.transpiler import PassManager, PassManagerConfig
+from qiskit.transpiler import PassManager, PassManagerConfig, Target
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
 
 from .looking import backend_behind, comes_from, innermost, is_plain, is_replaceable, option
+
+# The options by which a user tells a Braket device how to compile.
+_COMPILING_OPTIONS = ("verbatim", "native", "pass_manager", "optimization_level")
 
 
 def other_backend(primitive: Any) -> Any:
@@ -67,6 +72,36 @@ def without_unwritten_bits(circuit: QuantumCircuit) -> QuantumCircuit:
     result.measure([0] * result.num_clbits, result.clbits)
     result.remove_final_measurements()
     return result
+
+
+def may_run_verbatim(
+    backend: Any, run_options: Mapping[str, Any], circuits: Iterable[QuantumCircuit]
+) -> bool:
+    """Return whether a device can be told ``verbatim=True``, as Braket's can, for these circuits.
+
+    Its compiler is then off, so they must be in its own gates. A simulator, whose gates belong to
+    no particular qubits, has no such compiler. A user's own choice of how to compile stands.
+    """
+    if "verbatim" not in inspect.signature(type(backend).run).parameters:
+        return False
+    if any(name in run_options or hasattr(backend.options, name) for name in _COMPILING_OPTIONS):
+        return False
+    target = backend.target
+    return bool(target.qargs) and all(_is_native(circuit, target) for circuit in circuits)
+
+
+def _is_native(circuit: QuantumCircuit, target: Target) -> bool:
+    """Return whether a target has each of a circuit's gates, on its qubits and with its angles."""
+    return all(
+        not step.is_control_flow()
+        and target.instruction_supported(
+            step.name,
+            tuple(circuit.find_bit(qubit).index for qubit in step.qubits),
+            parameters=step.params,
+        )
+        for step in circuit.data
+        if step.name != "barrier"
+    )
 
 
 def count_resonators(primitive: Any) -> int:
