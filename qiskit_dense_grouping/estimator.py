@@ -191,7 +191,8 @@ class DenseEstimator(BaseEstimatorV2):
         device = None
         if job._ledger.needs_target and self.target is None and job._adapter is not None:
             device = job._adapter.device
-        adapter = self._adapter(exact, rng, device)
+        budget = next((schedule.budget for schedule in job._schedules), Budget())
+        adapter = self._adapter(exact, rng, device, budget)
         if isinstance(adapter, EstimatorAdapter) and job._ledger.kind != adapter.kind:
             adapter = adapter.on_its_backend()
         return job._resume_on(adapter)
@@ -304,8 +305,10 @@ class DenseEstimator(BaseEstimatorV2):
         exact: bool = False,
         rng: np.random.Generator | None = None,
         device: Device | None = None,
+        budget: Budget | None = None,
     ) -> Adapter:
-        traits = traits_of(self._primitive, self._max_shots)
+        has_budget = (budget or self._budget).controls_shots
+        traits = traits_of(self._primitive, self._max_shots, has_budget)
         if traits.fixed_shots and self._budget.controls_shots:
             raise ValueError(
                 f"{self._budget.describe()} cannot be kept to, because the wrapped primitive's "

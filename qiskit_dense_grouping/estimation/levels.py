@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,9 @@ _MOST_RUNS = 32
 _BINS = 96
 # What one more job, and one more run of every circuit, are taken to cost beside the variance.
 _JOB_COST, _RUN_COST = 0.02, 0.02
+# TREX's best size is from nothing to as many shots as the circuits have, depending on the state.
+# With a third, variance times shots is at most 4/3 of the least, which is the best such bound.
+_TREX_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -31,17 +35,30 @@ class ShotRule:
         step: Counts are multiples of this.
         passes: How many times the primitive runs each circuit, as ZNE does for its noise factors.
         calibrates: Whether it adds a circuit of its own to every job, as TREX does.
+        pays_for_trex: Whether that circuit gets a share of its job's shots, out of the budget.
     """
 
     levels: int | None = None
     step: int = 1
     passes: int = 1
     calibrates: bool = False
+    pays_for_trex: bool = False
 
     @property
     def least(self) -> int:
         """The fewest shots that a circuit can be given."""
         return max(MIN_SHOTS, self.step)
+
+    def trex_share(self, sets: int) -> float:
+        """Return TREX's shots for each shot of a batch, where we choose them.
+
+        The parameter sets share the calibration, and further passes need no more of it.
+        """
+        return _TREX_SHARE / math.sqrt(max(sets, 1)) / self.passes
+
+    def cost_of_a_shot(self, sets: int) -> float:
+        """Return what one shot takes of a budget, with its share of TREX's calibration."""
+        return 1 + self.pays_for_trex * self.trex_share(sets)
 
     def rounded_up(self, shots: int) -> int:
         """Return the nearest multiple of the step at or above this count."""
@@ -78,13 +95,11 @@ def fit_levels(
         if best[0] <= _TOLERANCE or top < rule.least or fit[2].sum() > _MOST_RUNS * len(wanted):
             break
     if rule.calibrates:
-        # A calibration gets the shots of its job's circuits, so runs must not become too short.
+        # Each job has a calibration, which may get only the shots of one run.
         tops = np.geomspace(wanted.max(), max(wanted.mean() / 2, rule.least), 8)
         counts = range(1, (rule.levels or 1) + 1)
         fits = [_fit(wanted, owner, top, replace(rule, levels=n)) for n in counts for top in tops]
-        best = min(
-            [best, *fits], key=lambda fit: _cost_with_calibrations(fit[0], fit[1], fit[2], sets)
-        )
+        best = min([best, *fits], key=lambda fit: _cost_with_calibrations(*fit, rule, sets))
     cuts = np.cumsum([len(split) for split in splits])[:-1]
     return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))
 
@@ -104,10 +119,16 @@ def _fit(
     return float(loss.max()), shots, repeats
 
 
-def _cost_with_calibrations(loss: float, shots: Counts, repeats: Counts, sets: int) -> float:
+def _cost_with_calibrations(
+    loss: float, shots: Counts, repeats: Counts, rule: ShotRule, sets: int
+) -> float:
     """Return variance times executions. One calibration as large as the mean circuit is needed."""
     levels, total = np.unique(shots), float(shots @ repeats)
-    calibrating = max(levels.sum(), total / len(shots)) / (total * sets)
+    if rule.pays_for_trex:
+        # Jobs divide the calibration's shots among them, which multiplies its variance.
+        calibrating = rule.trex_share(sets) * len(levels)
+    else:
+        calibrating = max(levels.sum(), total / len(shots)) / (total * sets)
     return float(
         loss * (1 + calibrating) * (1 + _JOB_COST * len(levels) + _RUN_COST * repeats.mean())
     )

@@ -238,7 +238,13 @@ class Adapter(ABC):
         if batch not in self._sizes:
             self._sizes[batch] = CircuitSize.of(batch.circuit)
         size = self._sizes[batch]
-        return limits.room(task, size.width), *limits.load(task, size, batch.values.shape[1], joins)
+        once, each = limits.load(task, size, batch.values.shape[1], joins)
+        rule = self.traits.rule
+        # Under a precision, TREX grows only where circuits have been cut into copies.
+        is_copy = task.weights.share < 1 or task.calibrates
+        if rule.pays_for_trex or (self.traits.sizes_trex and is_copy):
+            each += limits.trex_load(task) * rule.trex_share(len(batch.values)) * rule.passes
+        return limits.room(task, size.width), once, each
 
     def _sets_a_job(self, task: Task, batch: Batch) -> float:
         """Return how many of a task's parameter sets fit a job; below 1 if not even one does."""

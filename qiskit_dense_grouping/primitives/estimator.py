@@ -37,6 +37,7 @@ from .makers import other_backend
 from .raw_shots import ResultWithShots, result_with_shots, with_readings
 from .runtime import MAX_LEVELS
 from .stacks import bases_of, stacked_bindings, stacks_of, unstacked
+from .trex import trex_randomizations, with_trex_randomizations
 
 
 class EstimatorAdapter(Adapter):
@@ -103,6 +104,12 @@ class EstimatorAdapter(Adapter):
             circuits = (pub.circuit for pub in self.pubs(job, batches))
             check_layers(circuits, innermost(self.primitive).options)
         return jobs
+
+    def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
+        estimator = self.primitive
+        if randomizations := trex_randomizations(tasks, batches, self.traits):
+            estimator = with_trex_randomizations(estimator, randomizations)
+        return estimator.run(self.pubs(tasks, batches))
 
     def _with_overhead(self, task: Task, batch: Batch) -> Task:
         """Return a task that knows how far the client-side estimator's PEC multiplies its shots."""

@@ -88,6 +88,11 @@ class JobLimits:
         )
         return np.subtract(self.most, taken, dtype=np.float64)
 
+    def trex_load(self, task: Task) -> Floats:
+        """Return what TREX takes of each limit for as many randomizations as a task has."""
+        randomizations, shots_each = twirled_shots(task.shots or DEFAULT_SHOTS, self.twirling)
+        return randomizations * np.array([shots_each, _ENDS + _ONE_QUBIT, 0], dtype=np.float64)
+
     def load(
         self, task: Task, start: CircuitSize, parameters: int, joins: bool = False
     ) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from .job_limits import JobLimits
 from .layer_noise import max_layers
 from .looking import is_client_side, option
 from .traits import Traits
+from .trex import RANDOMIZATIONS_OPTION, can_size_trex
 
 MAX_EXECUTIONS = 10_000_000
 """Circuits times shots in a job. The service cuts up the server-side estimator's by itself."""
@@ -53,7 +54,7 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
     if pec and not fixed_counts:
         twirling["shots_per_randomization"] = 64
     factors = mitigation.get("resilience.zne.noise_factors", [1.0])
-    trex_randomizations = option(options, "resilience.measure_noise_learning.num_randomizations")
+    trex_randomizations = option(options, RANDOMIZATIONS_OPTION)
     # More shots bring more randomizations only if their size is fixed, and no number of them is.
     randomizations_grow = isinstance(twirling["shots_per_randomization"], int)
     randomizations_grow = randomizations_grow and not (
@@ -116,6 +117,7 @@ def runtime_traits(primitive: Any, backend: Any) -> Traits:
         twirls_readout=twirls_readout,
         saturated_shots=SATURATED_SHOTS if twirled and not randomizations_grow else None,
         corrects_readout=trex,
+        sizes_trex=trex and can_size_trex(primitive),
         corrects_gates=zne or pec,
         learns_layers=learns_layers,
         models_layers=pec or pea,

@@ -36,6 +36,7 @@ class Traits:
         twirls_readout: Whether it flips qubits at random before they are read.
         saturated_shots: The shots of a circuit beyond which it gets no more randomizations.
         corrects_readout: Whether it undoes readout errors, as TREX does.
+        sizes_trex: Whether we choose the size of TREX's calibration.
         corrects_gates: Whether it undoes gate errors, as ZNE, PEC and PEA do.
         models_layers: Whether it needs a noise model for each layer of gates, as PEC and PEA do.
         max_layers: How many layers it will learn.
@@ -65,6 +66,7 @@ class Traits:
     twirls_readout: bool = False
     saturated_shots: int | None = None
     corrects_readout: bool = False
+    sizes_trex: bool = False
     corrects_gates: bool = False
     models_layers: bool = False
     max_layers: int | None = None

@@ -83,8 +83,11 @@ def checked_primitive(primitive: Any) -> Any:
     )
 
 
-def traits_of(primitive: Any, max_shots: int | None = None) -> Traits:
-    """Return how a primitive behaves with its present options, and with a user's cap on shots."""
+def traits_of(primitive: Any, max_shots: int | None = None, has_budget: bool = False) -> Traits:
+    """Return how a primitive behaves with its present options, and with a user's cap on shots.
+
+    ``has_budget`` says that we choose each circuit's shots, and not a precision.
+    """
     if primitive is None:
         return Traits(runs_circuits=False)
     primitive = primitive.backend if is_bypassed(primitive) else primitive
@@ -93,6 +96,8 @@ def traits_of(primitive: Any, max_shots: int | None = None) -> Traits:
         gives_outcomes=not isinstance(primitive, BaseEstimatorV2),
         max_shots=max_shots or declared_max_shots(primitive),
     )
+    if has_budget and traits.sizes_trex:
+        traits = replace(traits, rule=replace(traits.rule, pays_for_trex=True))
     if traits.default_precision is None and (traits.max_shots or DEFAULT_SHOTS) < DEFAULT_SHOTS:
         # An estimator's unknown default may well be over the cap, so it is not left in force.
         traits = replace(traits, default_precision=DEFAULT_PRECISION)
@@ -148,6 +153,7 @@ def _traits(primitive: Any) -> Traits:
         remote=traits.remote or getattr(primitive, "mode", None) is not None,
         seeded=isinstance(own_seed(inner), int | np.integer),
         independent=False,
+        sizes_trex=False,
         default_precision=DEFAULT_PRECISION,
     )
     if isinstance(primitive, BaseSamplerV2):

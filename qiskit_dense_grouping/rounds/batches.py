@@ -280,7 +280,8 @@ def _sparing_measured_qubits(
 
 def _is_affordable(plan: Plan, budget: Budget) -> bool:
     """Return whether the budget has the fewest shots for each of a plan's circuits."""
-    return not budget.is_overall or plan.num_circuits * budget.rule.least <= budget.allowed(0)
+    least = budget.rule.least * budget.rule.cost_of_a_shot(sets=1)
+    return not budget.is_overall or plan.num_circuits * least <= budget.allowed(0)
 
 
 def _check_repeats(count: int, max_shots: int) -> None:

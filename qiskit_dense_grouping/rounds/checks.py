@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,10 +34,12 @@ def check_affordable(need: Need, left: int) -> None:
     if not budget.is_overall:
         fault = f"The precision gives only {schedule.allowed_shots * rule.passes} shots in all"
         way_out = "Ask for a smaller precision, or give total_shots."
+    paid = rule.cost_of_a_shot(schedule.num_sets) if budget.is_overall else 1
+    minimum = math.ceil((fewest + calibrating) * paid - 1e-10) * rule.passes
     raise ValueError(
-        f"{fault}: the minimum is {(fewest + calibrating) * rule.passes} shots, for "
+        f"{fault}: the minimum is {minimum} shots, for "
         f"{plan.num_circuits} circuits of {rule.least * rule.passes} shots each"
-        f"{f' and {what}' * (calibrating > 0)}. {way_out}"
+        f"{f' and {what}' * (calibrating > 0)}{' and TREX' * (paid > 1)}. {way_out}"
     )
 
 

@@ -37,8 +37,10 @@ class Schedule:
 
     @property
     def allowed_shots(self) -> int:
-        """The most shots for one parameter set."""
-        return self.budget.allowed(self.candidates[0].num_circuits)
+        """The most shots for one parameter set, apart from TREX's."""
+        budget, plan = self.budget, self.candidates[0]
+        left = budget.allowed(plan.num_circuits) / budget.rule.cost_of_a_shot(self.num_sets)
+        return max(int(left + 1e-9), 0 if budget.is_overall else self.fewest_shots(plan))
 
     @property
     def num_sets(self) -> int:
