@@ -99,7 +99,7 @@ def fit_levels(
         tops = np.geomspace(wanted.max(), max(wanted.mean() / 2, rule.least), 8)
         counts = range(1, (rule.levels or 1) + 1)
         fits = [_fit(wanted, owner, top, replace(rule, levels=n)) for n in counts for top in tops]
-        best = min([best, *fits], key=lambda fit: _cost_with_calibrations(*fit, rule, sets))
+        best = min([best, *fits], key=lambda fit: _cost_with_calibrations(fit, rule, sets))
     cuts = np.cumsum([len(split) for split in splits])[:-1]
     return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))
 
@@ -119,10 +119,9 @@ def _fit(
     return float(loss.max()), shots, repeats
 
 
-def _cost_with_calibrations(
-    loss: float, shots: Counts, repeats: Counts, rule: ShotRule, sets: int
-) -> float:
+def _cost_with_calibrations(fit: tuple[float, Counts, Counts], rule: ShotRule, sets: int) -> float:
     """Return variance times executions. One calibration as large as the mean circuit is needed."""
+    loss, shots, repeats = fit
     levels, total = np.unique(shots), float(shots @ repeats)
     if rule.pays_for_trex:
         # Jobs divide the calibration's shots among them, which multiplies its variance.

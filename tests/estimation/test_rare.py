@@ -14,7 +14,7 @@ WIDTH, SHOTS = 8, 4096
 def molecule_like(hopping):
     """Return large Z terms, whose farthest outcome is 16 off, and a small term that fluctuates."""
     terms = [("Z", [qubit], 1) for qubit in range(WIDTH)]
-    return SparsePauliOp.from_sparse_list([*terms, ("XY", [0, 1], hopping)], WIDTH)
+    return SparsePauliOp.from_sparse_list([*terms, ("XXXXXXXY", range(WIDTH), hopping)], WIDTH)
 
 
 def excited(chance, qubits):
@@ -34,7 +34,7 @@ def repeated(circuit, operator, runs):
 @pytest.mark.parametrize(("chance", "hopping"), [(0.001, 0.4), (0.02, 0.02)])
 def test_a_state_near_a_basis_state_is_not_padded(chance, hopping):
     result = repeated(excited(chance, 2), molecule_like(hopping), 50)
-    # Two flips move the Z terms by 4, and XY is 1 or -1 with equal chances.
+    # Two flips move the Z terms by 4, and the other term is 1 or -1 with equal chances.
     error = np.sqrt((16 * chance * (1 - chance) + hopping**2) / SHOTS)
     assert np.sqrt(np.mean(result.data.stds**2)) == pytest.approx(error, rel=0.15)
 

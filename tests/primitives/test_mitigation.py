@@ -204,7 +204,7 @@ def test_a_race_with_randomizations_larger_than_its_circuits():
 def test_zne_counts_against_the_budget():
     inner = ibm.EstimatorV2(noisy(0.03), {"resilience_level": 2, **seeded(1)})
     job = DenseEstimator(inner, total_shots=2000).run([(bell(), B)])
-    assert job.result()[0].metadata["total_shots"] == 3 * 640
+    assert job.result()[0].metadata["total_shots"] == 3 * 576  # TREX takes a tenth.
 
 
 def test_dynamical_decoupling_and_gate_twirling():

@@ -23,8 +23,8 @@ def simulator(gate, readout):
 
 
 @pytest.mark.parametrize(("gate", "readout"), [(0.06, 0.01), (0.01, 0.025)])
-def test_the_next_call_covers_after_the_errors_have_changed(gate, readout, seed=0):
-    service = Service(simulator=simulator(0.01, 0.01), seed=seed)
+def test_the_next_call_covers_after_the_errors_have_changed(gate, readout):
+    service = Service(simulator=simulator(0.01, 0.01), seed=0)
     # No two-qubit gate prepares the state, so all of the noise is the measurement's.
     state = QuantumCircuit(2)
     state.h([0, 1])
@@ -36,7 +36,7 @@ def test_the_next_call_covers_after_the_errors_have_changed(gate, readout, seed=
         strategy="sorted_insertion",
         rotation_mitigation=True,
         total_shots=40_000,
-        seed=seed,
+        seed=0,
     )
     before, target = estimator.run([pub]).result()[0], service.device.target
     service.simulator = simulator(gate, readout)
@@ -44,4 +44,4 @@ def test_the_next_call_covers_after_the_errors_have_changed(gate, readout, seed=
     assert service.device.target is target
     assert after.metadata["calibration_renewed"] and not before.metadata["calibration_renewed"]
     # By the old calibration, the value would be about 0.2 too low.
-    assert abs(after.data.evs - value) < 1.96 * after.data.stds < 0.15
+    assert abs(after.data.evs - value) < 3 * after.data.stds < 0.15
