@@ -20,7 +20,7 @@ from ..plan.batch import Batch
 from .adapter import Adapter
 from .aer import runs_on_aer
 from .futures import FutureJob
-from .makers import may_run_verbatim
+from .makers import may_run_verbatim, with_some_gate
 
 
 class BackendAdapter(Adapter):
@@ -62,11 +62,13 @@ class BackendAdapter(Adapter):
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         options = {"seed_simulator": int(self.rng.integers(1 << 31))} if self._simulator else {}
         options = {**self._run_options, **options, "shots": tasks[0].shots or 1}
+        circuits = self.pubs(tasks, batches)
         if self._runs_verbatim(batches):
             options["verbatim"] = True
+            circuits = [with_some_gate(circuit, self.primitive.target) for circuit in circuits]
         if self._executor is None:
-            return self.primitive.run(self.pubs(tasks, batches), **options)
-        arguments = (self._portable, self.pubs(tasks, batches), options)
+            return self.primitive.run(circuits, **options)
+        arguments = (self._portable, circuits, options)
         return FutureJob(self._executor.submit(_simulate, *arguments))
 
     def _runs_verbatim(self, batches: Sequence[Batch]) -> bool:

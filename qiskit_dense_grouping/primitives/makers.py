@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import RGate, RXGate, RZGate
 from qiskit.primitives import BackendSamplerV2
 from qiskit.transpiler import PassManager, PassManagerConfig, Target
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
@@ -88,6 +89,24 @@ def may_run_verbatim(
         return False
     target = backend.target
     return bool(target.qargs) and all(_is_native(circuit, target) for circuit in circuits)
+
+
+def with_some_gate(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Return a circuit that only measures with a rotation by 0 in front, and any other as it is.
+
+    Braket marks no circuit without gates as verbatim, and is then free to read other qubits.
+    """
+    if circuit.count_ops().keys() - {"measure", "barrier"}:
+        return circuit
+    result = circuit.copy_empty_like()
+    measured = (step.qubits[0] for step in circuit.data if step.name == "measure")
+    for qubit in dict.fromkeys(circuit.find_bit(bit).index for bit in measured):
+        for gate in (RZGate(0), RGate(0, 0), RXGate(0)):
+            if target.instruction_supported(gate.name, (qubit,), parameters=gate.params):
+                result.append(gate, [qubit])
+                break
+    result.compose(circuit, inplace=True)
+    return result
 
 
 def _is_native(circuit: QuantumCircuit, target: Target) -> bool:

@@ -32,6 +32,8 @@ class Compiling(Plain):
         circuits = [RemoveBarriers()(circuit) for circuit in run_input]
         for circuit in circuits if verbatim else ():
             assert_isa(circuit, self.target)
+            # Without a gate, Braket would not keep it on its qubits.
+            assert circuit.count_ops().keys() != {"measure"}
         if not verbatim:
             circuits = [transpile(one, basis_gates=BASIS, seed_transpiler=1) for one in circuits]
         seed = int(self.rng.integers(1 << 30))

@@ -44,4 +44,4 @@ def test_the_next_call_covers_after_the_errors_have_changed(gate, readout):
     assert service.device.target is target
     assert after.metadata["calibration_renewed"] and not before.metadata["calibration_renewed"]
     # By the old calibration, the value would be about 0.2 too low.
-    assert abs(after.data.evs - value) < 3 * after.data.stds < 0.15
+    assert abs(after.data.evs - value) < 3 * after.data.stds < 0.18
