@@ -68,7 +68,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "stated errors": (StatedErrors, "pairs others"),
     # What later rounds are planned from.
     "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule"),
-    "shot rule": (ShotRule, "levels step passes calibrates"),
+    "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex"),
     "plan": (Plan, _PLAN),
     "projector plan": (ProjectorPlan, f"{_PLAN} letters strings_plan"),
     "projector table": (ProjectorTable, "letters qubits entries"),

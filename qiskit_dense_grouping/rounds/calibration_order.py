@@ -119,7 +119,7 @@ class CalibrationOrder:
 
     def _gate_tasks(self, pairs: int, shots: int, rng: np.random.Generator) -> list[Task]:
         """Return mirrors and probes, about equally many, of the rotations that matter most."""
-        mirrors = (pairs + int(rng.integers(2))) // 2 * self.trusts_mirrors
+        mirrors = max(1, (pairs + int(rng.integers(2))) // 2) * bool(self.trusts_mirrors and pairs)
         tasks, is_twirled = [], self.traits.twirls_gates and self.traits.twirls_readout
         for purpose, count in ((MIRROR, mirrors), (PROBE, pairs - mirrors)):
             for choice in _systematic_sample(self.worths, count, rng):

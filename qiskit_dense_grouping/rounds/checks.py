@@ -34,7 +34,7 @@ def check_affordable(need: Need, left: int) -> None:
     if not budget.is_overall:
         fault = f"The precision gives only {schedule.allowed_shots * rule.passes} shots in all"
         way_out = "Ask for a smaller precision, or give total_shots."
-    paid = rule.cost_of_a_shot(schedule.num_sets) if budget.is_overall else 1
+    paid = rule.cost_of_a_shot(schedule.num_sets) if budget.is_overall and calibrating else 1
     minimum = math.ceil((fewest + calibrating) * paid - 1e-10) * rule.passes
     raise ValueError(
         f"{fault}: the minimum is {minimum} shots, for "

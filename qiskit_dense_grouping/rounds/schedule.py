@@ -37,10 +37,12 @@ class Schedule:
 
     @property
     def allowed_shots(self) -> int:
-        """The most shots for one parameter set, apart from TREX's."""
+        """The most shots for one parameter set. TREX's come out of the budget if it has room."""
         budget, plan = self.budget, self.candidates[0]
-        left = budget.allowed(plan.num_circuits) / budget.rule.cost_of_a_shot(self.num_sets)
-        return max(int(left + 1e-9), 0 if budget.is_overall else self.fewest_shots(plan))
+        allowed = budget.allowed(plan.num_circuits)
+        left = int(allowed / budget.rule.cost_of_a_shot(self.num_sets) + 1e-9)
+        fewest = self.fewest_shots(plan)
+        return max(left, min(allowed, fewest) if budget.is_overall else fewest)
 
     @property
     def num_sets(self) -> int:

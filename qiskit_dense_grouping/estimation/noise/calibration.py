@@ -138,21 +138,20 @@ class Calibration:
             new = {job: [one for one in made if not one.is_mirror] for job, made in new.items()}
             notes.append(_CANCELLED)
         now = [pooled(alike) for alike in by_circuit(one for made in new.values() for one in made)]
-
-        def fitted(earlier: Sequence[Experiment]) -> tuple[list[Experiment], GateModel]:
-            every = [pooled(alike) for alike in by_circuit([*earlier, *now])]
-            return every, GateModel(every, self.stated)
-
-        every, model = fitted(self.experiments)
-        before = model.excess_of(self.experiments) if self.experiments else None
+        # A fit to both would explain a drift away, by rates that only the new circuits meet.
+        is_checked = bool(self.experiments and now) and not update.renewed
+        change = (0.0, np.inf)
+        if is_checked:
+            change = GateModel(self.experiments, self.stated, now).excess_of_left_out()
         # A device whose readout has moved is not the one that the gates were calibrated on.
-        moved = before is not None and (
-            bool(update.renewed)
-            or has_moved(before, model.excess_of(now))
-            or any(_is_outlier(model.excess_of([one])) for one in now)
-        )
-        if moved:
-            (every, model), before = fitted(()), None
+        moved = bool(self.experiments and update.renewed) or has_moved((0.0, 0.0), change)
+        every, model = self._fitted(now, keeps_earlier=not moved)
+        if is_checked and not moved and any(_is_outlier(model.excess_of([one])) for one in now):
+            moved, (every, model) = True, self._fitted(now, keeps_earlier=False)
+        before = None
+        if is_checked and not moved:
+            (excess, variance), least = model.excess_of(now), model.excess_of(self.experiments)[1]
+            before = (excess - change[0], max(change[1] - variance, least))
         checks = {
             job: model.excess_of([*map(pooled, by_circuit(made))])
             for job, made in new.items()
@@ -168,6 +167,12 @@ class Calibration:
             update.renewed + ("gates",) * moved,
             tuple(notes),
         )
+
+    def _fitted(
+        self, now: list[Experiment], *, keeps_earlier: bool
+    ) -> tuple[list[Experiment], GateModel]:
+        every = [pooled(alike) for alike in by_circuit([*self.experiments * keeps_earlier, *now])]
+        return every, GateModel(every, self.stated)
 
     def _were_cancelled(self, experiments: list[Experiment]) -> bool:
         """Return whether mirrors lost next to nothing, while circuits that cannot cancel did."""

@@ -82,16 +82,23 @@ class GateModel:
     Args:
         experiments: One for each circuit.
         stated: The device's own figures.
+        left_out: Experiments that are not fitted, but will be compared with the fit.
 
     Attributes:
         missed_by_rotation: The share of its loss that the model misses of a whole circuit.
         missed_by_string: The share that it misses of each string beside that.
     """
 
-    def __init__(self, experiments: Sequence[Experiment], stated: StatedErrors) -> None:
+    def __init__(
+        self,
+        experiments: Sequence[Experiment],
+        stated: StatedErrors,
+        left_out: Sequence[Experiment] = (),
+    ) -> None:
         self._stated = stated
         self._numbers: dict[Source, int] = {EVERY_GATE: 0}
         self._rows = [self._rows_of(one) for one in experiments]
+        self._left_out = [self._rows_of(one) for one in left_out]
         self.shots = sum(one.shots for one in experiments)
         errors = sum(one.shots * (1 - one.kept.min()) / 2 for one in experiments)
         self._unseen_errors = float(imagined_shots(np.array(errors))) / max(len(experiments), 1)
@@ -138,21 +145,30 @@ class GateModel:
 
     def excess_of(self, experiments: Sequence[Experiment]) -> tuple[float, float]:
         """Return by what share some experiments lost more than the fit says, and its variance."""
+        return self._excess([self._rows_of(one) for one in experiments], doubts_rates=False)
+
+    def excess_of_left_out(self) -> tuple[float, float]:
+        """Return the same for those that were left out, with the doubt about the rates."""
+        return self._excess(self._left_out, doubts_rates=True)
+
+    def has_mirror_of(self, setting: Setting) -> bool:
+        """Return whether a rotation has been calibrated by itself."""
+        return setting.rotation in self._mirrors
+
+    def _excess(self, compared: list[_Rows], *, doubts_rates: bool) -> tuple[float, float]:
         score = information = variance = 0.0
-        for experiment in experiments:
-            rows = self._rows_of(experiment)
+        by_rates = np.zeros(len(self.rates))
+        for rows in compared:
             rows.update(self.rates, self._unseen_errors)
             pull = rows.weights * rows.losses
             score += float(pull @ rows.residuals)
             information += float(pull @ rows.losses)
             variance += float(pull @ (rows.noise + self._missed(rows)) @ pull)
-        return (
-            (score / information, variance / information**2) if information > 0 else (0.0, np.inf)
-        )
-
-    def has_mirror_of(self, setting: Setting) -> bool:
-        """Return whether a rotation has been calibrated by itself."""
-        return setting.rotation in self._mirrors
+            by_rates[rows.columns] += pull @ rows.matrix
+        if information <= 0:
+            return 0.0, np.inf
+        variance += doubts_rates * float(np.sum((by_rates @ self._root) ** 2))
+        return score / information, variance / information**2
 
     def _rows_of(self, experiment: Experiment) -> _Rows:
         sources, matrix = exposure(
