@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.chips import chip, uniform_chip
 from qiskit_dense_grouping import DenseEstimator, models
@@ -40,6 +41,18 @@ def test_errors_that_move_between_calls_are_calibrated_anew(part, factor):
     assert result.metadata["calibration_renewed"]
     assert_close(result, energy)
     assert result.data.stds < 0.04
+
+
+def test_a_small_check_is_not_explained_away_by_the_rates_that_only_it_meets():
+    operator = SparsePauliOp(["XX", "YY", "ZZ"], [4, 1, 1])
+    options = {**MITIGATED, "strategy": "sorted_insertion", "total_shots": 40_000}
+    for seed in range(30):
+        device = uniform_chip(2, gate=0.01, readout=0.01, seed=seed)
+        pub = (device.prepare(np.full(4, 0.5)), operator)
+        estimator = DenseEstimator(device, **{**options, "seed": seed})
+        call(estimator, pub)
+        device.drift(6, readout=False)
+        assert_close(call(estimator, pub), 4)
 
 
 def test_a_readout_alone_is_checked_too():
