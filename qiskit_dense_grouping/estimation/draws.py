@@ -22,7 +22,7 @@ from ..synthesis.connectivity import Connectivity
 from ..synthesis.gates import diagonalize
 from ..synthesis.rotation import synthesize
 from .data import Outcomes, SimulatedCircuit
-from .rare import deviant_share
+from .rare import PLENTY, deviant_share
 from .setting import Setting
 from .state_moments import weighted_moments
 from .weights import rotated_group
@@ -99,11 +99,15 @@ def draw_shots(
             rows = parts.group[run] - basis.groups.start
             mean, variances[run] = weighted_moments(weights, frequencies[rows])
             means[run] = mean
-            events[run] = wanted[rows] * deviant_share(weights - mean[:, None], frequencies[rows])
             if is_sparse:
                 reaches[run] = np.abs(parts.coeffs[parts.entries(run)[0]]).sum() + np.abs(mean)
             else:
                 reaches[run] = np.maximum(weights.max(axis=1) - mean, mean - weights.min(axis=1))
+            # This bounds the events from below. Where it is plenty, they need not be counted.
+            events[run] = wanted[rows] * variances[run] / (reaches[run] ** 2 + 1e-300)
+            if events[run].min() < PLENTY:
+                deviations = weights - mean[:, None]
+                events[run] = wanted[rows] * deviant_share(deviations, frequencies[rows])
         if advance is not None:
             advance(int(np.count_nonzero(wanted)))
     return Draw(means, variances, reaches * (shots[parts.group] > 0), events, tallies)

@@ -78,14 +78,6 @@ class _PartSums(NamedTuple):
     squared_norms: Floats
     largest_squares: Floats
 
-    @classmethod
-    def zeros(cls, num_sets: int, num_parts: int) -> _PartSums:
-        return cls(*np.zeros((len(cls._fields), num_sets, num_parts)))
-
-    def view(self, sets: slice, parts: slice = slice(None)) -> _PartSums:
-        """Return some of the sums. Writing to those changes these."""
-        return _PartSums(*(array[sets, parts] for array in self))
-
 
 def longest_method_label(labels: Iterable[str]) -> str:
     """Return the ``stds_method`` that names the most steps, out of several circuits'."""
@@ -99,11 +91,12 @@ def estimate(
     shape = (num_sets, len(offsets))
     groups = read_groups(readings, noise)
     owners = np.concatenate([np.zeros(0, dtype=np.intp), *(g.observables for g in groups)])
-    sums = _PartSums.zeros(num_sets, len(owners))
+    table = np.zeros((len(_PartSums._fields), num_sets, len(owners)))
     shared, stop = SharedSums(shape), 0
     for group in groups:
         start, stop = stop, stop + len(group.observables)
-        _add_group(group, sums.view(slice(None), slice(start, stop)), shared)
+        _add_group(group, table[:, :, start:stop], shared)
+    sums = _PartSums(*table)
     means, inverse_shots, norms = sums.means, sums.inverse_shots, sums.squared_norms
     shots = 1 / np.where(inverse_shots > 0, inverse_shots, 1)
     # A single shot has no spread, and counts as one of a state with no preference.
@@ -145,20 +138,21 @@ def estimate(
     )
 
 
-def _add_group(group: GroupReading, sums: _PartSums, shared: SharedSums) -> None:
-    """Add the runs of one group to its parts' sums, and to what the groups share."""
+def _add_group(group: GroupReading, table: Floats, shared: SharedSums) -> None:
+    """Add the runs of one group to the table of its parts' sums, and to what the groups share."""
+    sums = _PartSums(*table)
     sums.squared_norms[:] = group.terms.squared_norms(group.coeffs)
     sums.largest_squares[:] = group.largest_coeffs**2
     # For each replicate of twirled copies: its share, and its share of the value.
     replicates: dict[int, Floats] = {}
     for run, share in group.runs:
         moments = group.moments(run)
-        of_run = sums.view(run.sets)
-        of_run.means[:] += share * moments.mean
-        of_run.variances[:] += share**2 * moments.variance
-        of_run.inverse_shots[:] += share**2 / moments.shots if moments.shots else 0
-        of_run.reach[:] = np.maximum(of_run.reach, moments.reach)
-        of_run.deviant_shots[:] += 0 if moments.events is None else moments.events
+        means, variances, inverse_shots, reach, deviant_shots = table[:5, run.sets]
+        means += share * moments.mean
+        variances += share**2 * moments.variance
+        inverse_shots += share**2 / moments.shots if moments.shots else 0
+        np.maximum(reach, moments.reach, out=reach)
+        deviant_shots += 0 if moments.events is None else moments.events
         shared.add((run.sets, group.observables), share, moments)
         if run.setting.twirl:
             totals = replicates.setdefault(run.setting.replicate, np.zeros((2, *sums.means.shape)))

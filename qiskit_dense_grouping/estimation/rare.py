@@ -20,6 +20,9 @@ UNSEEN = "unseen"
 
 _IMAGINED = 2.5
 _ENOUGH = 15
+
+PLENTY = 10 * _ENOUGH
+"""Beside so many events, the imagined shots add next to nothing."""
 # A variance that rests on many more events than this is steady from run to run.
 _STEADY = 60
 

@@ -64,11 +64,14 @@ def test_the_calibration_comes_out_of_total_shots(options, share):
 
 def test_the_least_budget_that_is_named_will_do():
     service = Service(hold=True)
-    inner, least = ibm.EstimatorV2(service.device), 27 * 64 * 4 // 3
-    with pytest.raises(ValueError, match=f"minimum is {least} shots.*and TREX"):
+    inner, least = ibm.EstimatorV2(service.device), 27 * 64
+    with pytest.raises(ValueError, match=f"minimum is {least} shots"):
         wrapped(inner, total_shots=least - 1).run([PUB])
+    wrapped(inner, total_shots=least * 4 // 3).run([PUB])
+    assert service.executions == least * 4 // 3
+    # A budget with no room for TREX still runs, with TREX on top.
     wrapped(inner, total_shots=least).run([PUB])
-    assert service.executions == least
+    assert service.executions == 2 * least * 4 // 3
 
 
 def test_a_size_that_the_user_gave_is_kept():
