@@ -32,11 +32,8 @@ class GroupReading:
         first, weights = readings[0]
         total = sum(weights.share for run, weights in readings if run.start == 0)
         self.runs = [(run, weights.share / total) for run, weights in readings]
-        self.terms, self.observables, self.coeffs = (
-            weights.terms,
-            weights.observables,
-            weights.coeffs,
-        )
+        self.terms, self.observables = weights.terms, weights.observables
+        self.coeffs = weights.coeffs
         self.lost_coeffs: Floats | None = None
         self._qubits, self._weights, self._noise = first.setting.qubits, weights, noise
         self._corrects_outcomes = noise.corrects_outcomes(first, weights)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algebra.bits import Floats
 from ..estimation.noise.calibration import Update
 from ..estimation.noise.gates import USUAL_MISS
 from ..estimation.noise.readout import Qubits, check_full_width
@@ -61,35 +62,18 @@ def order_calibration(
     sets = Counter[Plan]()
     for need in needs:
         sets[need.plan] += need.schedule.num_sets
-    main_shots = sum(need.main_shots * need.schedule.num_sets for need in needs)
-    by_qubits: dict[Qubits, float] = {}
-    rotations: dict[object, tuple[Setting, Weights]] = {}
-    worths: dict[object, float] = defaultdict(float)
-    gate_shots = 0.0
-    for need in needs:
-        plan, forecast = need.plan, need.forecast
-        scale, qubits = need.main_shots * math.sqrt(sets[plan]), measured_qubits(plan)
         if readout.full:
-            check_full_width(qubits)
-        if not traits.corrects_readout:
-            states = 1 << len(qubits) if readout.full else 2
-            each = forecast.readout * scale / states
-            if not forecast.mitigated:
-                each = _readout_alone(need, sum(sets.values()), states, readout.full)
-            by_qubits[qubits] = max(by_qubits.get(qubits, 0), each)
-        if forecast.mitigated and plan.gate_counts.any():
-            gate_shots = max(gate_shots, forecast.rotations.sum() * scale, forecast.least)
-            for group in np.flatnonzero(plan.gate_counts).tolist():
-                setting, weights = plan.circuits[group]
-                key = (setting.rotation, setting.qubits)
-                rotations[key] = (
-                    reading_all(setting, weights, qubits) if readout.full else (setting, weights)
-                )
-                worths[key] += forecast.rotations[group] * need.main_shots + 1e-9
-    if by_qubits and not readout.full:
-        by_qubits = {tuple(sorted(set().union(*by_qubits))): max(by_qubits.values())}
+            check_full_width(measured_qubits(need.plan))
+    main_shots = sum(need.main_shots * need.schedule.num_sets for need in needs)
+    by_qubits = {} if traits.corrects_readout else _readout_shots(needs, sets, readout.full)
+    entangling = [one for one in needs if one.forecast.mitigated and one.plan.gate_counts.any()]
+    rotations, worths = _rotations(entangling, readout.full)
     if not (by_qubits or rotations):
         return None
+    gate_shots = 0.0
+    for need in entangling:
+        scale = need.main_shots * math.sqrt(sets[need.plan])
+        gate_shots = max(gate_shots, need.forecast.rotations.sum() * scale, need.forecast.least)
 
     def shots(wanted: float, had: float, least: float, share: float) -> tuple[int, bool]:
         """Return the shots for one kind of circuit, and whether they are only a check."""
@@ -110,27 +94,59 @@ def order_calibration(
         checks.append(is_check)
     if rotations:
         least = 4 * max(rule.least, LEAST_READOUT_SHOTS // 2)
-        is_new = not known.calibration.has_couplers_of(setting for setting, _ in rotations.values())
+        is_new = not known.calibration.has_couplers_of(setting for setting, _ in rotations)
         gate_shots, is_check = shots(
             gate_shots, known.calibration.gate_shots * (not is_new), least, _GATE_CHECK
         )
         checks = [is_check]
     # Where the model misses much, more rotations get a mirror, and first those that have had none.
-    novelty = [0.5 if gates and gates.has_mirror_of(one) else 1 for one, _ in rotations.values()]
+    novelty = [0.5 if gates and gates.has_mirror_of(one) else 1 for one, _ in rotations]
     misses_much = gates is not None and gates.missed_by_rotation > 2 * USUAL_MISS
     most_circuits = max(MOST_CALIBRATION_CIRCUITS * (1 + misses_much), *map(_circuits_for, needs))
     widest = max((need.schedule for need in needs), key=lambda one: one.batch.circuit.num_qubits)
     return CalibrationOrder(
         widest.number,
         settings,
-        list(rotations.values()),
-        np.array([worths[key] for key in rotations]) * novelty,
+        rotations,
+        worths * novelty,
         int(gate_shots),
         all(checks),
         most_circuits,
         not known.calibration.cancels_mirrors,
         traits,
     )
+
+
+def _readout_shots(needs: list[Need], sets: Counter[Plan], full: bool) -> dict[Qubits, float]:
+    """Return the qubits that are calibrated together, and the shots of each prepared state."""
+    by_qubits: dict[Qubits, float] = {}
+    for need in needs:
+        qubits = measured_qubits(need.plan)
+        states = 1 << len(qubits) if full else 2
+        if need.forecast.mitigated:
+            each = need.forecast.readout * (need.main_shots * math.sqrt(sets[need.plan])) / states
+        else:
+            each = _readout_alone(need, sum(sets.values()), states, full)
+        by_qubits[qubits] = max(by_qubits.get(qubits, 0), each)
+    if full or not by_qubits:
+        return by_qubits
+    return {tuple(sorted(set().union(*by_qubits))): max(by_qubits.values())}
+
+
+def _rotations(needs: list[Need], read_all: bool) -> tuple[list[tuple[Setting, Weights]], Floats]:
+    """Return the different circuits that have two-qubit gates, and how much each matters."""
+    circuits: dict[object, tuple[Setting, Weights]] = {}
+    worths: dict[object, float] = defaultdict(float)
+    for need in needs:
+        qubits = measured_qubits(need.plan)
+        for group in np.flatnonzero(need.plan.gate_counts).tolist():
+            setting, weights = need.plan.circuits[group]
+            key = (setting.rotation, setting.qubits)
+            circuits[key] = (
+                reading_all(setting, weights, qubits) if read_all else (setting, weights)
+            )
+            worths[key] += need.forecast.rotations[group] * need.main_shots + 1e-9
+    return list(circuits.values()), np.array(list(worths.values()))
 
 
 def _circuits_for(need: Need) -> int:

@@ -122,11 +122,8 @@ class _Step:
         # Under ``target_error``: the shots that would reach it.
         for_target: dict[Schedule, Floats] = {}
         for index, need in enumerate(needs):
-            schedule, budget, prior = (
-                need.schedule,
-                need.schedule.budget,
-                self.priors[need.schedule],
-            )
+            schedule, budget = need.schedule, need.schedule.budget
+            prior = self.priors[schedule]
             main = left[schedule] / (1 + need.forecast.overhead if budget.controls_shots else 1)
             if budget.has_target:
                 allowed = raw_allowance(prior, budget, need.forecast)
@@ -242,11 +239,8 @@ class _Step:
     def _main_tasks(
         self, need: Need, shots: Counts | None, *, shares: Floats | float, attempt: int = 0
     ) -> list[Task]:
-        schedule, traits, read_all = (
-            need.schedule,
-            self._traits,
-            self._results.update.calibration.readout.full,
-        )
+        schedule, traits = need.schedule, self._traits
+        read_all = self._results.update.calibration.readout.full
         tasks = group_tasks(
             schedule,
             need.plan,

@@ -86,24 +86,16 @@ class Calibration:
         of_readout: dict[int, list[Reading]] = defaultdict(list)
         of_gates: dict[int, list[Reading]] = defaultdict(list)
         for reading in readings:
-            (of_readout if reading.run.purpose == READOUT else of_gates)[reading.run.job].append(
-                reading
-            )
+            by_job = of_readout if reading.run.purpose == READOUT else of_gates
+            by_job[reading.run.job].append(reading)
         readout, readout_drift, readout_moved = self._readout_with(of_readout, jobs)
         noise = NoiseModel(readout, readout_drift=readout_drift)
         update = Update(noise, replace(self, readout=readout), ("readout",) * readout_moved)
         if of_gates:
-            tolerant = noise.tolerant
             new = {
-                job: [
-                    Experiment.of(
-                        one, tolerant.readout_in(job) if one.weights.corrects_readout else None
-                    )
-                    for one in runs
-                ]
+                job: _experiments(runs, noise.tolerant.readout_in(job))
                 for job, runs in of_gates.items()
             }
-            new = {job: [one for one in made if len(one.masks)] for job, made in new.items()}
             update = self._gates_with(update, new, jobs)
         if update.noise.readout_drift.is_clear or update.noise.gate_drift.is_clear:
             update = replace(update, notes=(*update.notes, _DRIFTED))
@@ -113,10 +105,8 @@ class Calibration:
         self, by_job: dict[int, list[Reading]], jobs: list[int]
     ) -> tuple[Readout, Drift, bool]:
         """Return the pooled readout, its drift, and whether the earlier counts were given up."""
-        nothing, readings = (
-            Readout(self.readout.full),
-            [r for runs in by_job.values() for r in runs],
-        )
+        nothing = Readout(self.readout.full)
+        readings = [reading for runs in by_job.values() for reading in runs]
         now, both = nothing.with_readings(readings), self.readout.with_readings(readings)
         shared = {key: one for key, one in self.readout.tables.items() if key in now.tables}
         earlier = replace(nothing, tables=shared)
@@ -213,6 +203,14 @@ _NOT_BELIEVED = (
     "have removed the gates. stds includes the stated errors. Have the device run circuits as they "
     "are given, or pass rotation_mitigation=False if it has no noise."
 )
+
+
+def _experiments(readings: list[Reading], readout: Readout) -> list[Experiment]:
+    """Return what some runs show, apart from those of which no string could be read."""
+    made = [
+        Experiment.of(one, readout if one.weights.corrects_readout else None) for one in readings
+    ]
+    return [one for one in made if len(one.masks)]
 
 
 def _readout_check(part: Readout, whole: Readout) -> Check:
