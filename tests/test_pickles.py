@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qpy
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 
@@ -123,6 +123,7 @@ def test_a_job_and_plans_that_release_0_2_0_pickled():
         assert [one.rotation for one, _, _ in plan.circuits] == list(plan.rotations)
 
 
+@pytest.mark.skipif(qpy.QPY_VERSION < 18, reason="the pickle holds circuits of a newer Qiskit")
 def test_a_pickle_of_version_2_that_holds_probes_still_mitigates():
     (result,) = released("probes", version=2).run([(bell(), OPERATOR)]).result()
     assert result.metadata["rotation_mitigation"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qpy
 from qiskit.providers import JobStatus
 from qiskit.quantum_info import SparseObservable, Statevector
 from qiskit_aer.primitives import SamplerV2
@@ -153,6 +153,7 @@ def test_a_cancelled_simulation_is_saved_and_resumed(tmp_path):
     assert result.data.stds.max() <= 0.1
 
 
+@pytest.mark.skipif(qpy.QPY_VERSION < 18, reason="the files hold circuits of a newer Qiskit")
 def test_unfinished_files_of_version_2_resume():
     job = DenseJob.load(FIXTURES / "v2_unfinished.json")
     results = DenseEstimator(QueuedSampler()).resume(job).result()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Gate, Instruction, Parameter, library
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.quantum_info import (
@@ -155,6 +155,7 @@ def test_an_exact_evolution_stays_exact(primitive, formula, tmp_path):
     assert_close(result, state.expectation_value(OPERATOR).real, norm=20)
 
 
+@pytest.mark.skipif(qpy.QPY_VERSION < 17, reason="QPY cannot hold projectors, and save() warns")
 def test_a_controlled_evolution_with_projectors_stays_exact(tmp_path):
     terms = SparseObservable.from_list([("0X", 1), ("XZ", 0.8)])
     matrix = expm(-1.5j * SparsePauliOp(["IX", "ZX", "XZ"], [0.5, 0.5, 0.8]).to_matrix())
