@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..synthesis.gates import Gate, Rotation, inverse
+from ..synthesis.gates import Gate, Rotation, count_two_qubit_gates, inverse
 
 Twirl = tuple[int, ...]
 """A Pauli from 0 to 15 for each two-qubit gate, then 0 or 1 for each measured qubit's flip."""
@@ -35,7 +35,7 @@ def draw_twirls(
     errors and those of cross resonance. Two cancel ZZ, and sixteen any error. Copies 2k and 2k + 1
     of a replicate have opposite flips.
     """
-    replicates, num_gates = -(-copies // size), sum(name in ("cx", "cz") for name, _ in rotation)
+    replicates, num_gates = -(-copies // size), count_two_qubit_gates(rotation)
     changes = (
         np.arange(BLOCK) if size == BLOCK else np.array([0, Y_ON_FIRST, Y_ON_SECOND, Y_ON_BOTH])
     )

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...algebra.bits import distinct_rows, pack
-from ...synthesis.gates import Gate, Rotation, inverse
+from ...synthesis.gates import Gate, Rotation, count_two_qubit_gates, inverse
 from ..diagonal import Diagonal
 from ..setting import Setting
 from ..twirling import Y_ON_BOTH, Y_ON_FIRST, Y_ON_SECOND, Twirl
@@ -43,7 +43,7 @@ def balanced_twirls(setting: Setting, rng: np.random.Generator) -> tuple[Twirl, 
     coherent ZZ error adds up between a mirror's halves or cancels, so in the first half the second
     twirl has just one opposite bit, which turns that error round.
     """
-    gates = sum(name in ("cx", "cz") for name, _ in setting.gates)
+    gates = count_two_qubit_gates(setting.gates)
     paulis, flips = rng.integers(16, size=gates), rng.integers(2, size=len(setting.qubits))
     change = np.full(gates, Y_ON_BOTH)
     if setting.is_mirror:
