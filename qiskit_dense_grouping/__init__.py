@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .job import DenseJob, IncompleteJobError
     from .plan import MeasurementGroup, MeasurementPlan, plan_measurements
     from .plan.group_paulis import group_paulis
+    from .prices import Bill, Prices
     from .progress import report_progress
     from .record import CircuitCounts, Estimate, MeasurementRecord
     from .tomography import estimate_density_matrix
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AppendRotation",
+    "Bill",
     "CircuitCounts",
     "DenseEstimator",
     "DenseJob",
@@ -32,6 +34,7 @@ __all__ = [
     "MeasurementPlan",
     "MeasurementRecord",
     "NotApplicableError",
+    "Prices",
     "available_strategies",
     "estimate_density_matrix",
     "group_paulis",
@@ -45,6 +48,7 @@ __all__ = [
 # command line must already answer Ctrl-C.
 _MODULES = {
     "AppendRotation": ".transpiler",
+    "Bill": ".prices",
     "CircuitCounts": ".record",
     "DenseEstimator": ".estimator",
     "DenseJob": ".job",
@@ -56,6 +60,7 @@ _MODULES = {
     "MeasurementPlan": ".plan",
     "MeasurementRecord": ".record",
     "NotApplicableError": ".grouping.strategy",
+    "Prices": ".prices",
     "available_strategies": ".grouping.discovery",
     "estimate_density_matrix": ".tomography",
     "group_paulis": ".plan.group_paulis",

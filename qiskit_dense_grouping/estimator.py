@@ -27,8 +27,10 @@ from .plan.devices import Device, checked_target
 from .plan.planner import Planner, check_circuits
 from .plan.prior import Prior
 from .plan.pubs import read_pubs, warn_of_separate_pubs
+from .prices import Prices, checked_prices
 from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
+from .primitives.billing import default_prices
 from .primitives.estimator import EstimatorAdapter
 from .primitives.looking import device_name, is_gaussian, target_of
 from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
@@ -102,6 +104,9 @@ class DenseEstimator(BaseEstimatorV2):
         readout_mitigation: bool | str = "auto",
         rotation_mitigation: bool | str = "auto",
         seed: int | np.random.Generator | None = None,
+        prices: Prices | None = None,
+        min_shots_per_circuit: int | None = None,
+        max_circuits_per_job: int | None = None,
     ) -> None:
         self._arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self._primitive = primitive = checked_primitive(primitive)
@@ -110,6 +115,14 @@ class DenseEstimator(BaseEstimatorV2):
         )
         cap = max_shots_per_circuit
         self._max_shots = None if cap is None else checked_shots(cap, "max_shots_per_circuit")
+        self._limits = {
+            limit: None if value is None else checked_shots(value, name)
+            for limit, name, value in (
+                ("min_shots", "min_shots_per_circuit", min_shots_per_circuit),
+                ("max_circuits", "max_circuits_per_job", max_circuits_per_job),
+            )
+        }
+        self._prices = checked_prices(prices)
         checked_target(target)
         self._planner = Planner.checked(
             strategy, Device(), synthesis, max_two_qubit_gates, reference_state, max_circuits
@@ -253,7 +266,8 @@ class DenseEstimator(BaseEstimatorV2):
         self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sum(len(pub.values) for pub in pubs if pub.support))
-        maker = BatchMaker(planner, budget, adapter, self._plans)
+        prices = self._prices or default_prices(self._primitive)[0]
+        maker = BatchMaker(planner, budget, prices, adapter, self._plans)
         for pub in pubs:
             maker.add(pub)
         if adapter.samples:
@@ -308,7 +322,7 @@ class DenseEstimator(BaseEstimatorV2):
         budget: Budget | None = None,
     ) -> Adapter:
         has_budget = (budget or self._budget).controls_shots
-        traits = traits_of(self._primitive, self._max_shots, has_budget)
+        traits = traits_of(self._primitive, self._max_shots, has_budget, **self._limits)
         if traits.fixed_shots and self._budget.controls_shots:
             raise ValueError(
                 f"{self._budget.describe()} cannot be kept to, because the wrapped primitive's "

@@ -9,7 +9,8 @@ import qiskit_dense_grouping
 
 PACKAGE = Path(qiskit_dense_grouping.__file__).parent
 ORDER = [
-    *("limits", "cache", "progress", "algebra", "synthesis", "circuits", "estimation", "grouping"),
+    *("limits", "cache", "progress", "prices"),
+    *("algebra", "synthesis", "circuits", "estimation", "grouping"),
     *(
         "plan",
         "transpiler",

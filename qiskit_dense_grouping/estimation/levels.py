@@ -36,6 +36,7 @@ class ShotRule:
         passes: How many times the primitive runs each circuit, as ZNE does for its noise factors.
         calibrates: Whether it adds a circuit of its own to every job, as TREX does.
         pays_for_trex: Whether that circuit gets a share of its job's shots, out of the budget.
+        min_shots: The fewest shots that the device takes for a circuit.
     """
 
     levels: int | None = None
@@ -43,11 +44,12 @@ class ShotRule:
     passes: int = 1
     calibrates: bool = False
     pays_for_trex: bool = False
+    min_shots: int = 1
 
     @property
     def least(self) -> int:
         """The fewest shots that a circuit can be given."""
-        return max(MIN_SHOTS, self.step)
+        return max(MIN_SHOTS, self.rounded_up(self.min_shots))
 
     def trex_share(self, sets: int) -> float:
         """Return TREX's shots for each shot of a batch, where we choose them.

@@ -45,8 +45,7 @@ def submit(
     The failure may be a ``KeyboardInterrupt``. Submissions in ``replacing`` give up their tasks.
     """
     batches = ledger.batches
-    pieces = [piece for task in tasks for piece in adapter.pieces(task, batches[task.batch])]
-    submissions = [Submission(job) for job in adapter.jobs(pieces, batches)]
+    submissions = [Submission(job) for job in adapter.packed(tasks, batches)]
     try:
         ledger.submissions = [*ledger.submissions, *submissions]
         for submission in replacing:

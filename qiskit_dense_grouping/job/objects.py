@@ -35,6 +35,7 @@ from ..plan.plan import Plan
 from ..plan.prior import Prior
 from ..plan.projectors import ProjectorPlan, ProjectorTable
 from ..plan.tailoring import Tailor
+from ..prices import ShotPrices
 from ..synthesis.connectivity import Connectivity
 from .version2_noise import Version2Calibration
 
@@ -67,8 +68,9 @@ TYPES: dict[str, tuple[type, str]] = {
     "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots scatter"),
     "stated errors": (StatedErrors, "pairs others"),
     # What later rounds are planned from.
-    "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule"),
-    "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex"),
+    "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule prices"),
+    "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex min_shots"),
+    "shot prices": (ShotPrices, "job circuit gate"),
     "plan": (Plan, _PLAN),
     "projector plan": (ProjectorPlan, f"{_PLAN} letters strings_plan"),
     "projector table": (ProjectorTable, "letters qubits entries"),
@@ -91,7 +93,10 @@ TYPES: dict[str, tuple[type, str]] = {
     "pilot": (Pilot, "data shots"),
     "tailor": (Tailor, "strings context budget alone projectors"),
     "tailoring": (Tailoring, "problem groups losses shares grouped means variances"),
-    "problem": (Problem, "strings price max_circuits shots importance equal_shots least_shots"),
+    "problem": (
+        Problem,
+        "strings price max_circuits shots importance equal_shots least_shots prices target_error",
+    ),
     "gate price": (GatePrice, "qubits connectivity synthesis cap"),
     "strings": (Strings, "table terms source blocks coeffs"),
     "blocks": (Blocks, "bounds"),

@@ -13,6 +13,7 @@ from ..algebra.bits import Floats
 from ..estimation.allocation import check_allocation
 from ..estimation.levels import ShotRule
 from ..limits import MAX_SHOTS
+from ..prices import ShotPrices
 
 DEFAULT_SHOTS = 4096
 """Shots a circuit at the default precision of 1/64."""
@@ -77,6 +78,7 @@ class Budget:
         allocation: How shots are split.
         shots: What the precision in force gives each circuit, where that is known.
         rule: The shot counts that the primitive takes.
+        prices: What a job, a circuit and a gate cost, in shots.
         targets: A ``target_error`` that was given as an array, until a batch has its own.
     """
 
@@ -87,6 +89,7 @@ class Budget:
     allocation: str = "uniform"
     shots: int | None = None
     rule: ShotRule = field(default_factory=ShotRule)
+    prices: ShotPrices = field(default_factory=ShotPrices)
     targets: Floats | None = field(default=None, compare=False)
 
     @classmethod
@@ -172,10 +175,12 @@ class Budget:
         choices = (self.target_error, precision, self.precision, default)
         return next((choice for choice in choices if choice is not None), None)
 
-    def for_pub(self, precision: float | None, shots: int | None, rule: ShotRule) -> Budget:
+    def for_pub(
+        self, precision: float | None, shots: int | None, rule: ShotRule, prices: ShotPrices
+    ) -> Budget:
         """Return the budget of a pub that has this precision of its own, on some primitive."""
         asked = self.precision if precision is None or self.is_overall else precision
-        return replace(self, precision=asked, shots=shots, rule=rule)
+        return replace(self, precision=asked, shots=shots, rule=rule, prices=prices)
 
     def allowed(self, num_circuits: int) -> int:
         """Return the most shots for one parameter set and one of the primitive's passes."""

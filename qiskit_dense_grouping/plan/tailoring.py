@@ -13,19 +13,17 @@ from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..grouping.tailored.covariance import Covariance, mixed_covariance, reference_covariance
 from ..grouping.tailored.price import GatePrice
 from ..grouping.tailored.problem import Problem, Tailoring
-from ..grouping.tailored.search import evaluated, followed, reweighted, started, tailor
+from ..grouping.tailored.search import followed, reweighted, started, tailor
 from ..grouping.tailored.strategy import NAME
 from ..grouping.tailored.strings import Strings
 from .budget import Budget
 from .plan import Plan
 from .prediction import forecast
 from .prior import Prior
-from .projectors import ProjectorPlan, ProjectorTable, with_projectors
+from .projectors import ProjectorTable, with_projectors
 
 # ``auto`` takes a tailored plan if it is predicted to cost less than this share of the next.
 _MARGIN = 0.9
-# A pilot's histogram may overstate what any plan costs by up to this factor.
-_OVERSTATED = 2.0
 
 # ``auto`` leaves out tables that would take more than about a minute to tailor.
 _AUTO_STRINGS, _AUTO_WORK = 20_000, 1 << 30
@@ -143,6 +141,8 @@ class Tailor:
             norms.max() / np.maximum(norms, 1e-100 * norms.max()) if budget.is_relative else None,
             equal_shots=budget.is_uniform,
             least_shots=budget.rule.least,
+            prices=budget.prices,
+            target_error=budget.target_error,
         )
 
     def _problem(
@@ -173,25 +173,3 @@ def with_tailored(plans: list[Plan], plan: Plan, budget: Budget) -> list[Plan]:
     bare = replace(plan, tailoring=None)
     own, other = (forecast(Prior.of(one), budget).cost for one in (bare, plans[0]))
     return [plan, *plans] if own < _MARGIN * other else plans
-
-
-def beats(tailored: Prior, other: Prior, budget: Budget) -> bool:
-    """Return whether a plan that was tailored to a pilot is to be taken in place of another.
-
-    The one's cost is predicted from the histogram, and the other's may be measured. In a close
-    case both are predicted alike. A measured cost far below that shows coherence, which a
-    histogram cannot see, and stands.
-    """
-    own, cost = (forecast(prior, budget).cost for prior in (tailored, other))
-    plan, found = other.plan, tailored.plan.tailoring
-    assert found is not None and tailored.pilot is not None
-    is_close = _MARGIN * cost <= own < _MARGIN * _OVERSTATED * cost
-    if is_close and plan.tailoring is None and not isinstance(plan, ProjectorPlan):
-        problem = found.problem
-        losses = np.zeros(plan.num_circuits)
-        if plan.context.connectivity.noisy:
-            losses = np.array([problem.price.loss_of(gates) for gates in plan.rotations])
-        covariance = tailored.pilot.covariance(problem.strings)
-        alike = replace(plan, tailoring=evaluated(plan.grouped, losses, problem, covariance))
-        cost = forecast(replace(Prior.of(alike), mitigated=other.mitigated), budget).cost
-    return own < _MARGIN * cost

@@ -190,6 +190,11 @@ class Adapter(ABC):
         for start in list(range(task.start, task.stop, step)) * repeats:
             yield replace(task, start=start, stop=min(start + step, task.stop))
 
+    def packed(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
+        """Return the jobs that a round's tasks are sent in."""
+        pieces = [piece for task in tasks for piece in self.pieces(task, batches[task.batch])]
+        return self.jobs(pieces, batches)
+
     def jobs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
         """Pack pieces into jobs."""
         jobs: list[list[Task]] = []

@@ -83,8 +83,15 @@ def checked_primitive(primitive: Any) -> Any:
     )
 
 
-def traits_of(primitive: Any, max_shots: int | None = None, has_budget: bool = False) -> Traits:
-    """Return how a primitive behaves with its present options, and with a user's cap on shots.
+def traits_of(
+    primitive: Any,
+    max_shots: int | None = None,
+    has_budget: bool = False,
+    *,
+    min_shots: int | None = None,
+    max_circuits: int | None = None,
+) -> Traits:
+    """Return how a primitive behaves with its present options, and with a user's limits.
 
     ``has_budget`` says that we choose each circuit's shots, and not a precision.
     """
@@ -95,6 +102,11 @@ def traits_of(primitive: Any, max_shots: int | None = None, has_budget: bool = F
         _traits(primitive),
         gives_outcomes=not isinstance(primitive, BaseEstimatorV2),
         max_shots=max_shots or declared_max_shots(primitive),
+    )
+    traits = replace(
+        traits,
+        rule=replace(traits.rule, min_shots=min_shots or 1),
+        max_circuits=max_circuits or traits.max_circuits,
     )
     if has_budget and traits.sizes_trex:
         traits = replace(traits, rule=replace(traits.rule, pays_for_trex=True))

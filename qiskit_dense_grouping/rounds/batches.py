@@ -29,7 +29,9 @@ from ..plan.planner import Planner, check_circuits
 from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
 from ..plan.tailoring import Tailor
+from ..prices import Prices, ShotPrices
 from ..primitives.adapter import Adapter
+from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
 from ..primitives.layer_noise import count_layers
 from ..record.ledger import PubOutline
@@ -89,8 +91,14 @@ class BatchMaker:
     """Makes the outlines, batches and schedules of one call's pubs."""
 
     def __init__(
-        self, planner: Planner, budget: Budget, adapter: Adapter, cache: BoundedCache[Choices]
+        self,
+        planner: Planner,
+        budget: Budget,
+        prices: Prices,
+        adapter: Adapter,
+        cache: BoundedCache[Choices],
     ) -> None:
+        self._prices = prices
         self._planner, self._budget, self._adapter, self._cache = planner, budget, adapter, cache
         self.outlines: list[PubOutline] = []
         self.batches: list[Batch] = []
@@ -105,7 +113,6 @@ class BatchMaker:
             adapter.samples and not budget.is_overall and (precision or not traits.may_be_exact)
         )
         shots = shots_for(precision or 0) if sets_shots else None
-        budget = budget.for_pub(pub.precision, shots, traits.rule)
         targets = None if budget.targets is None else pub.tightest_targets(budget.targets)
         fitted_pub = self._fitted(pub)
         places_of_sets = np.zeros((2, len(pub.values)), dtype=np.intp)
@@ -125,11 +132,12 @@ class BatchMaker:
             varies = np.array([bool(observable.support) for observable in observables])
             if not varies.any():
                 continue
-            batch_budget = budget
+            prices = ShotPrices.of(self._prices, state_gates(batch), traits.max_shots)
+            batch_budget = budget.for_pub(pub.precision, shots, traits.rule, prices)
             if targets is not None:
                 # In units of its own target, each observable has the same one.
                 target = float(targets[chosen][varies].min())
-                batch_budget = replace(budget, target_error=target, targets=None)
+                batch_budget = replace(batch_budget, target_error=target, targets=None)
                 batch.scales = np.where(varies, np.maximum(target / targets[chosen], 1e-100), 1.0)
                 observables = list(map(Observable.scaled, observables, batch.scales))
             self._schedule(batch, fitted_pub, sets, observables, batch_budget)
@@ -302,7 +310,7 @@ def _plans_key(pub: _FittedPub, observables: list[Observable], budget: Budget) -
         [observable.key for observable in observables],
         (pub.circuit.num_qubits, pub.moved_qubits),
         None if planner.reference_state is None else pub.pub.layout,
-        (shots, budget.target_error, budget.rule),
+        (shots, budget.target_error, budget.rule, budget.prices),
         (planner.device.key, planner.max_two_qubit_gates, planner.shared_paths),
         (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
     )

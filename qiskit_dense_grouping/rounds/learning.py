@@ -14,10 +14,12 @@ from ..circuits.angles import structure_and_angles
 from ..estimation.estimate import BatchEstimate, estimate
 from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import PILOT, Reading
+from ..grouping.tailored.search import evaluated
 from ..plan.batch import Batch
+from ..plan.budget import Budget
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
-from ..plan.tailoring import beats
+from ..plan.projectors import ProjectorPlan
 from ..record.ledger import Results
 from .schedule import Schedule
 
@@ -26,6 +28,7 @@ from .schedule import Schedule
 _NORM_SHOTS, _EARLIER_SHOTS = 2, 30
 # How many states are remembered for one set of observables, beyond those of the last call.
 _STATES_KEPT = 8
+_MARGIN, _OVERSTATED = 0.9, 2.0
 
 
 def learned(
@@ -76,6 +79,28 @@ def best_prior(schedule: Schedule, results: Results) -> Prior:
     if tailored is None or (not raced and known.plan.tailoring is not None):
         return tailored or best
     return tailored if beats(tailored, best, budget) else best
+
+
+def beats(tailored: Prior, other: Prior, budget: Budget) -> bool:
+    """Return whether a plan that was tailored to a pilot is to be taken in place of another.
+
+    The one's cost is predicted from the histogram, and the other's may be measured. In a close
+    case both are predicted alike. A measured cost far below that shows coherence, which a
+    histogram cannot see, and stands.
+    """
+    own, cost = (forecast(prior, budget).cost for prior in (tailored, other))
+    plan, found = other.plan, tailored.plan.tailoring
+    assert found is not None and tailored.pilot is not None
+    is_close = _MARGIN * cost <= own < _MARGIN * _OVERSTATED * cost
+    if is_close and plan.tailoring is None and not isinstance(plan, ProjectorPlan):
+        problem = found.problem
+        losses = np.zeros(plan.num_circuits)
+        if plan.context.connectivity.noisy:
+            losses = np.array([problem.price.loss_of(gates) for gates in plan.rotations])
+        covariance = tailored.pilot.covariance(problem.strings)
+        alike = replace(plan, tailoring=evaluated(plan.grouped, losses, problem, covariance))
+        cost = forecast(replace(Prior.of(alike), mitigated=other.mitigated), budget).cost
+    return own < _MARGIN * cost
 
 
 def recall(memory: BoundedCache[list[Prior]], schedule: Schedule) -> Prior | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ...algebra.bits import Floats, Indices
 from ...algebra.table import GroupedTable
 from ...algebra.terms import Terms
+from ...prices import ShotPrices
 from .covariance import Covariance
 from .design import Design, floored
 from .information import Information, charges
@@ -38,6 +39,8 @@ class Problem:
         importance: The variance of each observable counts with the square of this factor.
         equal_shots: Whether all circuits get the same share.
         least_shots: The fewest shots that the primitive gives a circuit.
+        prices: What each circuit and gate adds to a call's bill, in shots.
+        target_error: The error that shots will be taken for, if their number is not fixed.
     """
 
     strings: Strings
@@ -47,6 +50,8 @@ class Problem:
     importance: Floats | None = None
     equal_shots: bool = False
     least_shots: int = 1
+    prices: ShotPrices = field(default_factory=ShotPrices)
+    target_error: float | None = None
 
     @cached_property
     def most(self) -> int:
