@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .prices import Bill, Prices
     from .progress import report_progress
     from .record import CircuitCounts, Estimate, MeasurementRecord
+    from .rounds.quote import Quote
     from .tomography import estimate_density_matrix
     from .transpiler import AppendRotation
 
@@ -35,6 +36,7 @@ __all__ = [
     "MeasurementRecord",
     "NotApplicableError",
     "Prices",
+    "Quote",
     "available_strategies",
     "estimate_density_matrix",
     "group_paulis",
@@ -61,6 +63,7 @@ _MODULES = {
     "MeasurementRecord": ".record",
     "NotApplicableError": ".grouping.strategy",
     "Prices": ".prices",
+    "Quote": ".rounds.quote",
     "available_strategies": ".grouping.discovery",
     "estimate_density_matrix": ".tomography",
     "group_paulis": ".plan.group_paulis",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -21,18 +22,20 @@ from .estimation.noise.calibration import Calibration
 from .estimation.noise.readout import Readout
 from .grouping.strategy import Strategy
 from .job import DenseJob
+from .job.dense_job import capper_for
 from .job.resuming import needs_target
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
 from .plan.planner import Planner, check_circuits
+from .plan.pricing import Pricing
 from .plan.prior import Prior
-from .plan.pubs import read_pubs, warn_of_separate_pubs
-from .prices import Prices, checked_prices
+from .plan.pubs import Pub, read_pubs, warn_of_separate_pubs
+from .prices import Prices, checked_cost, checked_prices
 from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
-from .primitives.billing import default_prices
+from .primitives.billing import default_prices, unknown_charges
 from .primitives.estimator import EstimatorAdapter
-from .primitives.looking import device_name, is_gaussian, target_of
+from .primitives.looking import device_name, is_gaussian, own_seed, target_of
 from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
 from .primitives.seeding import checked_seed, generator_for
@@ -41,6 +44,7 @@ from .record.ledger import Ledger
 from .rounds.batches import BatchMaker, Choices
 from .rounds.copies import learned_shots_a_copy
 from .rounds.learning import recall, remember
+from .rounds.quote import Quote, quote_of
 from .rounds.schedule import Schedule
 from .rounds.step import every_task
 
@@ -51,7 +55,8 @@ _PLAN_TERMS = 1 << 22
 class DenseEstimator(BaseEstimatorV2):
     """An estimator that regroups each observable, so as to need fewer circuits and shots.
 
-    Give the budget in one way: a precision, ``total_shots`` or ``target_error``.
+    Give the budget in one way: a precision, ``total_shots``, ``target_error`` or ``max_cost``.
+    :meth:`quote` shows the bill before it is run up.
 
     Args:
         primitive: An estimator, a sampler or a backend; ``None`` for a noiseless simulation.
@@ -69,8 +74,9 @@ class DenseEstimator(BaseEstimatorV2):
         max_shots: Where ``target_error`` gives up, with a warning.
         max_shots_per_circuit: The most shots that the device takes for one circuit; by default
             what its backend declares. A circuit that needs more is repeated.
-        allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. These are
-            the defaults for a precision, ``total_shots`` and ``target_error`` in turn.
+        allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. By default
+            they are uniform under a precision, weighted under a fixed budget with a reference
+            state, and otherwise adaptive.
         reference_state: A state close to the measured one: a ``Statevector``, ``DensityMatrix``,
             circuit, bit string or mapping from bit strings to counts, or ``"circuit"`` for each
             pub's own. It steers any split but the uniform one, and the circuits of ``tailored``.
@@ -82,7 +88,13 @@ class DenseEstimator(BaseEstimatorV2):
             and the readout's. ``"auto"`` does so under the strategies ``auto`` and ``tailored``,
             where the device states its noise and the predicted error falls.
         seed: Makes the built-in simulation and simulator backends repeatable. With an integer,
-            the same call gives the same result; a ``Generator`` draws anew each time.
+            the same calls on a new estimator give the same results; a ``Generator`` draws anew.
+        prices: What the service charges. Every choice is made for the least bill at a given error.
+            By default they are seconds on IBM's backends and on simulators, and otherwise shots.
+        max_cost: A cap on one call's cost, which is never exceeded. Alone, it is the budget.
+        min_shots_per_circuit: The fewest shots that the device takes for one circuit; by default
+            what its backend declares.
+        max_circuits_per_job: The most circuits that it takes in one job; by default likewise.
     """
 
     def __init__(
@@ -105,14 +117,21 @@ class DenseEstimator(BaseEstimatorV2):
         rotation_mitigation: bool | str = "auto",
         seed: int | np.random.Generator | None = None,
         prices: Prices | None = None,
+        max_cost: float | None = None,
         min_shots_per_circuit: int | None = None,
         max_circuits_per_job: int | None = None,
     ) -> None:
         self._arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self._primitive = primitive = checked_primitive(primitive)
         self._budget = Budget.checked(
-            default_precision, total_shots, target_error, max_shots, allocation
+            default_precision,
+            total_shots,
+            target_error,
+            max_shots,
+            allocation,
+            reference_state is not None,
         )
+        self._max_cost = checked_cost(max_cost)
         cap = max_shots_per_circuit
         self._max_shots = None if cap is None else checked_shots(cap, "max_shots_per_circuit")
         self._limits = {
@@ -131,6 +150,7 @@ class DenseEstimator(BaseEstimatorV2):
             # Its pilot makes any uneven split an adaptive one.
             allocation = "uniform" if self._budget.is_uniform else "adaptive"
             self._budget = replace(self._budget, allocation=allocation)
+        self._warn_of_ignored_reference()
         self._arguments["reference_state"] = self._planner.reference_state
         if self._budget.targets is not None:
             self._arguments["target_error"] = self._budget.targets
@@ -153,6 +173,8 @@ class DenseEstimator(BaseEstimatorV2):
         self._priors: BoundedCache[list[Prior]] = BoundedCache(_PLAN_TERMS)
         self._built: BoundedCache[Any] = BoundedCache(CACHE_SIZE)
         self._warned = False
+        # Where no seed is given, calls draw from this, so that a quote can foresee the next one's.
+        self._entropy = np.random.default_rng()
 
     @property
     def primitive(self) -> BaseEstimatorV2 | BaseSamplerV2 | BackendV2 | None:
@@ -179,7 +201,7 @@ class DenseEstimator(BaseEstimatorV2):
         """Check and plan the pubs, submit their circuits, and return without waiting for them.
 
         On IBM Runtime, every inner job is submitted before this returns. It therefore waits for
-        the pilot of an adaptive allocation, and for all rounds under ``target_error``.
+        the pilot of ``allocation="adaptive"``, and for all rounds under ``target_error``.
         """
         adapter, ledger, schedules = self._prepare(pubs, precision)
         warn_of_invented_shots(self._primitive)
@@ -188,12 +210,23 @@ class DenseEstimator(BaseEstimatorV2):
         keep = partial(self._keep, self._refreshes, self._conditions)
         return DenseJob(ledger, schedules, adapter, keep)._start()
 
+    def quote(self, pubs: Iterable[Any], *, precision: float | None = None) -> Quote:
+        """Return the jobs, circuits, shots and cost that :meth:`run` would take. Nothing is run.
+
+        It is exact where one round is run, and otherwise a forecast. Printed, it also gives the
+        expected error, the strategy, and why others were passed over.
+        """
+        adapter, ledger, schedules = self._prepare(pubs, precision, is_rehearsal=True)
+        unit = default_prices(self._primitive)[1] if self._prices is None else None
+        return quote_of(capper_for(ledger, schedules, adapter), unit, unknown_charges(adapter))
+
     def resume(self, job: DenseJob) -> DenseJob:
         """Run what a job lacks, and return the job: failed inner jobs, and any later rounds.
 
         The job may be a loaded one, and this estimator may wrap a primitive in a new session. The
         job keeps the budget and the plans that it was started with. Its file holds no target, so a
         loaded job that was started with ``target=`` needs that again if the primitive has none.
+        If this estimator has a ``max_cost``, that replaces the job's, for all that the job sends.
         """
         if not isinstance(job, DenseJob):
             raise TypeError(f"resume takes a DenseJob, such as DenseJob.load(path), not {job!r}.")
@@ -208,7 +241,7 @@ class DenseEstimator(BaseEstimatorV2):
         adapter = self._adapter(exact, rng, device, budget)
         if isinstance(adapter, EstimatorAdapter) and job._ledger.kind != adapter.kind:
             adapter = adapter.on_its_backend()
-        return job._resume_on(adapter)
+        return job._resume_on(adapter, self._max_cost)
 
     def refresh_calibration(self) -> None:
         """Forget the readout's and the rotations' calibration, so that the next call renews it."""
@@ -234,7 +267,7 @@ class DenseEstimator(BaseEstimatorV2):
                 f"{type(self._primitive).__name__} has no find_unique_layers. Wrap IBM Runtime's "
                 "client-side EstimatorV2 or SamplerV2."
             )
-        adapter, ledger, schedules = self._prepare(pubs, precision)
+        adapter, ledger, schedules = self._prepare(pubs, precision, is_rehearsal=True)
         inner = adapter.pubs(every_task(schedules, adapter.traits), ledger.batches)
         return list(find(inner, types)) if inner else []
 
@@ -252,22 +285,28 @@ class DenseEstimator(BaseEstimatorV2):
             setattr(self, name, value)
 
     def _prepare(
-        self, given: Iterable[Any], precision: float | None
+        self, given: Iterable[Any], precision: float | None, *, is_rehearsal: bool = False
     ) -> tuple[Adapter, Ledger, list[Schedule]]:
-        """Do all that can be done, and refuse all that can be refused, before any shot."""
+        """Do all that can be done, and refuse all that can be refused, before any shot.
+
+        A rehearsal gets the random numbers of the next call, and leaves them to it.
+        """
         if precision is not None:
             precision = checked_precision(precision, "precision")
-        pubs, budget = read_pubs(given, precision), self._budget
+        pubs = read_pubs(given, precision)
         self._warn_of_ignored_precision([pub.precision for pub in pubs])
+        budget = self._budget_for(pubs)
         default = traits_of(self._primitive).default_precision
         precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
         exact = not budget.controls_shots and all(value == 0 for value in precisions)
-        adapter = self._adapter(exact)
+        adapter = self._adapter(exact, budget=budget)
         self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
-        check_circuits(sum(len(pub.values) for pub in pubs if pub.support))
+        check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
         prices = self._prices or default_prices(self._primitive)[0]
-        maker = BatchMaker(planner, budget, prices, adapter, self._plans)
+        maker = BatchMaker(
+            planner, budget, Pricing(prices, self._max_cost, sets), adapter, self._plans
+        )
         for pub in pubs:
             maker.add(pub)
         if adapter.samples:
@@ -283,8 +322,12 @@ class DenseEstimator(BaseEstimatorV2):
             [calls, self._refreshes, *[int(checks)] * bool(checks)],
             (pub.fingerprint() for pub in pubs),
         )
-        rng = generator_for(self._seed, self._primitive, content)
-        adapter = self._adapter(exact, rng, adapter.device).suited_to(maker.batches)
+        seed = own_seed(self._primitive) if self._seed is None else self._seed
+        seed = self._entropy if seed is None else seed
+        rng = generator_for(deepcopy(seed) if is_rehearsal else seed, self._primitive, content)
+        adapter = self._adapter(exact, rng, adapter.device, budget).suited_to(maker.batches)
+        if self._max_cost is not None and (unknown := unknown_charges(adapter)):
+            raise ValueError(f"max_cost cannot be kept to. {unknown}")
         ledger = Ledger(
             adapter.kind,
             maker.outlines,
@@ -299,10 +342,36 @@ class DenseEstimator(BaseEstimatorV2):
             needs_target=needs_target(adapter),
             seed=int(rng.integers(1 << 63)),
             mitigation=adapter.traits.mitigation,
+            prices=prices,
+            max_cost=self._max_cost,
         )
         if not adapter.samples:
             _add_noise(ledger, maker.schedules, rng)
         return adapter, ledger, maker.schedules
+
+    def _budget_for(self, pubs: list[Pub]) -> Budget:
+        """Return a call's budget, which is the cap if nothing else sets one."""
+        budget, options = self._budget, self._arguments
+        has_precision = any(one.precision is not None for one in (budget, *pubs))
+        has_own_size = budget.is_overall or has_precision or is_gaussian(self._primitive)
+        if self._max_cost is not None and not has_own_size:
+            has_reference = options["reference_state"] is not None
+            sizes = (None, None, None, budget.max_shots)
+            budget = Budget.checked(*sizes, options["allocation"], has_reference, fills_cap=True)
+        # On a service, ``run()`` waits for a pilot only if the user has asked for one.
+        is_asked = budget.has_target or options["allocation"] is not None or self._planner.tailors
+        return replace(budget, may_wait=is_asked or not traits_of(self._primitive).remote)
+
+    def _warn_of_ignored_reference(self) -> None:
+        planner, budget = self._planner, self._budget
+        may_be_used = planner.tailors or not planner.is_built_in or not budget.is_uniform
+        fills_cap = self._max_cost is not None and not budget.is_overall and not budget.precision
+        if planner.reference_state is not None and not (may_be_used or fills_cap):
+            warnings.warn(
+                "reference_state saves no shots here, because every circuit gets the same number. "
+                'Give total_shots or target_error, or allocation="weighted", to have it steer them.',
+                stacklevel=3,
+            )
 
     def _warn_of_ignored_precision(self, precisions: list[float | None]) -> None:
         given = [precision for precision in precisions if precision is not None]
@@ -321,11 +390,12 @@ class DenseEstimator(BaseEstimatorV2):
         device: Device | None = None,
         budget: Budget | None = None,
     ) -> Adapter:
-        has_budget = (budget or self._budget).controls_shots
+        budget = budget or self._budget
+        has_budget = budget.controls_shots
         traits = traits_of(self._primitive, self._max_shots, has_budget, **self._limits)
-        if traits.fixed_shots and self._budget.controls_shots:
+        if traits.fixed_shots and has_budget:
             raise ValueError(
-                f"{self._budget.describe()} cannot be kept to, because the wrapped primitive's "
+                f"{budget.describe()} cannot be kept to, because the wrapped primitive's "
                 "twirling fixes its shots. Set num_randomizations or shots_per_randomization to "
                 "'auto'."
             )
@@ -360,7 +430,10 @@ class DenseEstimator(BaseEstimatorV2):
             results, before = ledger.results, self._calibration.shots_a_copy
             shown = (
                 learned_shots_a_copy(
-                    before, results.estimate(one.number), results.counted(one.number)
+                    before,
+                    results.estimate(one.number),
+                    results.counted(one.number),
+                    one.budget.prices,
                 )
                 for one in schedules
             )

@@ -64,6 +64,12 @@ class Bill:
     two_qubit_gates: int = 0
     cost: float = 0.0
 
+    def describe(self) -> str:
+        """Return its jobs, circuits and shots in words."""
+        counts = {"job": self.jobs, "circuit": self.circuits, "shot": self.shots}
+        jobs, circuits, shots = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
+        return f"{jobs}, {circuits} and {shots}"
+
     def __add__(self, other: Bill) -> Bill:
         return Bill(
             self.jobs + other.jobs,
@@ -92,14 +98,10 @@ class ShotPrices:
     def of(cls, prices: Prices, state_gates: int = 0, max_shots: int | None = None) -> ShotPrices:
         """Return the prices for a circuit with so many two-qubit gates of its own.
 
-        A circuit that needs more than ``max_shots`` is repeated, which makes every shot dearer.
         They are rounded, so that a loop whose circuits differ a little keeps its plans.
         """
         gate = prices.per_two_qubit_gate
-        shot = prices.per_shot + gate * state_gates + prices.per_circuit / (max_shots or math.inf)
-        shot = max(shot, gate, prices.per_job / _MOST_SHOTS, prices.per_circuit / _MOST_SHOTS)
-        if not shot:
-            return cls()
+        shot = price_of_a_shot(prices, state_gates, max_shots)
         job, circuit = prices.per_job / shot, prices.per_circuit / shot
         return cls(
             *map(_rounded, (max(job, _LEAST_JOB), max(circuit, _LEAST_CIRCUIT), gate / shot))
@@ -108,6 +110,29 @@ class ShotPrices:
     def of_sending(self, jobs: float, circuits: float) -> float:
         """Return what some jobs and circuits cost beside their shots."""
         return self.job * jobs + self.circuit * circuits
+
+
+def price_of_a_shot(prices: Prices, state_gates: int = 0, max_shots: int | None = None) -> float:
+    """Return what one shot of a circuit with so many two-qubit gates is taken to cost, above 0.
+
+    A circuit that needs more than ``max_shots`` is repeated, which makes every shot dearer.
+    """
+    gate = prices.per_two_qubit_gate
+    shot = prices.per_shot + gate * state_gates + prices.per_circuit / (max_shots or math.inf)
+    return shot or max(gate, prices.per_job / _MOST_SHOTS, prices.per_circuit / _MOST_SHOTS)
+
+
+def checked_cost(value: Any) -> float | None:
+    """Return a ``max_cost`` argument, or say what is wrong with it."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(
+            f"max_cost must be a real number, in the unit of the prices, not {value!r}."
+        )
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"max_cost={value} must be a finite number above 0, or None for no cap.")
+    return float(value)
 
 
 def checked_prices(prices: Any) -> Prices | None:

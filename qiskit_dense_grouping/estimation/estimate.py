@@ -16,6 +16,7 @@ import numpy as np
 
 from ..algebra.bits import Floats, Indices
 from .group_reading import GroupReading, read_groups
+from .noise.gates import MISSED
 from .noise.model import NoiseModel
 from .rare import count_events, needed_share, steady_share, unseen_variance
 from .runs import Reading
@@ -36,7 +37,9 @@ class BatchEstimate:
         variances: The variance of one of its shots.
         shots: How many shots of equal weight that value is worth.
         calibration_variance: The part of ``stds`` squared that comes from our calibrations.
-        missed_variance: The part of that which the model of the gates misses, however it is fitted.
+        readout_variance: The part of that which comes from the misreadings that were counted.
+        unseen_variance: The part of it which allows for misreadings that were too rare to show.
+        missed_variance: The part of it which the model of the gates misses, however it is fitted.
         twirl_variance: The part that comes from too few randomizations.
         lost_strings: How many strings kept too little signal to be recovered.
         lost_variance: The part of ``stds`` squared that stands for them.
@@ -50,6 +53,8 @@ class BatchEstimate:
     variances: Floats
     shots: Floats
     calibration_variance: Floats
+    readout_variance: Floats
+    unseen_variance: Floats
     missed_variance: Floats
     twirl_variance: Floats
     lost_strings: int
@@ -130,7 +135,9 @@ def estimate(
         variances * shots,
         shots,
         calibration_variance=calibrating + unseen_errors,
-        missed_variance=shared.missed_variance(),
+        readout_variance=shared.variance_from("readout", "readout drift"),
+        unseen_variance=unseen_errors,
+        missed_variance=shared.variance_from(MISSED),
         twirl_variance=shared.twirl_variance(),
         lost_strings=shared.lost,
         lost_variance=shared.ignorance**2,

@@ -10,17 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices
+from ..prices import ShotPrices
 from .allocation import MIN_SHOTS
 
 Counts = NDArray[np.int64]
 
-# How much variance the fit may add before it repeats circuits to come closer, and how often
-# at most it runs the average circuit.
-_TOLERANCE = 1.05
-_MOST_RUNS = 32
 _BINS = 96
-# What one more job, and one more run of every circuit, are taken to cost beside the variance.
-_JOB_COST, _RUN_COST = 0.02, 0.02
 # TREX's best size is from nothing to as many shots as the circuits have, depending on the state.
 # With a third, variance times shots is at most 4/3 of the least, which is the best such bound.
 _TREX_SHARE = 1 / 3
@@ -72,38 +67,42 @@ class ShotRule:
 
 
 def fit_levels(
-    splits: Sequence[Counts], rule: ShotRule, sets: int = 1
+    splits: Sequence[Counts], rule: ShotRule, prices: ShotPrices, sets: int = 1
 ) -> list[tuple[Counts, Counts]]:
-    """Bring several splits onto a few common shot counts, none over its own total.
+    """Bring several splits onto common shot counts, none over its own total.
 
-    Shots are clustered into levels. Where that costs too much variance, the largest circuits are
-    run several times at a lower level, until it does not. Where every job has a calibration, its
-    shots count too; ``sets`` says how many parameter sets share it.
+    Each count is a job. With fewer of them, a split is followed less closely, unless its largest
+    circuits are run several times. Of all such fits, this takes the least variance times bill.
+    ``sets`` says how many parameter sets share the jobs.
 
     Returns:
         For each split, every circuit's shots and how many times it is run.
     """
     wanted = np.concatenate(splits)
     distinct = np.unique(wanted)
-    free = 1 if rule.calibrates else rule.levels or len(distinct)
-    if len(distinct) <= free and not (distinct % rule.step).any():
+    if (rule.levels is None or len(distinct) == 1) and not (distinct % rule.step).any():
         return [(split, np.ones_like(split)) for split in splits]
     owner = np.repeat(np.arange(len(splits)), [len(split) for split in splits])
-    best, top = (np.inf, wanted, wanted), float(wanted.max())
-    while True:
-        fit = _fit(wanted, owner, top, rule)
-        best = fit if fit[0] < best[0] else best
-        top /= 1.5
-        if best[0] <= _TOLERANCE or top < rule.least or fit[2].sum() > _MOST_RUNS * len(wanted):
-            break
-    if rule.calibrates:
-        # Each job has a calibration, which may get only the shots of one run.
-        tops = np.geomspace(wanted.max(), max(wanted.mean() / 2, rule.least), 8)
-        counts = range(1, (rule.levels or 1) + 1)
-        fits = [_fit(wanted, owner, top, replace(rule, levels=n)) for n in counts for top in tops]
-        best = min([best, *fits], key=lambda fit: _cost_with_calibrations(fit, rule, sets))
+
+    def bill(jobs: int, runs: float) -> float:
+        return float(sets * wanted.sum() + prices.of_sending(jobs, sets * runs))
+
+    least_cost, best = np.inf, (wanted, np.ones_like(wanted))
+    for levels in range(1, min(rule.levels or 1, len(distinct)) + 1):
+        top = float(wanted.max())
+        while bill(levels, _repeats(wanted, top).sum()) < least_cost:
+            loss, shots, repeats = _fit(wanted, owner, top, replace(rule, levels=levels))
+            loss *= 1 + _trex_per_shot(shots, repeats, rule, sets)
+            if (cost := loss * bill(len(np.unique(shots)), repeats.sum())) < least_cost:
+                least_cost, best = cost, (shots, repeats)
+            if (top := top / 1.5) < max(rule.least, wanted.min() / 4):
+                break
     cuts = np.cumsum([len(split) for split in splits])[:-1]
-    return list(zip(np.split(best[1], cuts), np.split(best[2], cuts), strict=True))
+    return list(zip(np.split(best[0], cuts), np.split(best[1], cuts), strict=True))
+
+
+def _repeats(wanted: Counts, top: float) -> Counts:
+    return np.maximum(1, np.round(wanted / top)).astype(np.int64)
 
 
 def _fit(
@@ -111,7 +110,7 @@ def _fit(
 ) -> tuple[float, Counts, Counts]:
     """Return the variance over the ideal one, the shots and the repeats, for runs near ``top``."""
     totals = np.bincount(owner, wanted).astype(np.float64)
-    repeats = np.maximum(1, np.round(wanted / top)).astype(np.int64)
+    repeats = _repeats(wanted, top)
     shots = _levelled(wanted / repeats, repeats, owner, totals, rule)
     repeats = _topped_up(wanted, shots, repeats, owner) if top < wanted.max() else repeats
     if (np.bincount(owner, shots * repeats) > totals).any():
@@ -121,24 +120,20 @@ def _fit(
     return float(loss.max()), shots, repeats
 
 
-def _cost_with_calibrations(fit: tuple[float, Counts, Counts], rule: ShotRule, sets: int) -> float:
-    """Return variance times executions. One calibration as large as the mean circuit is needed."""
-    loss, shots, repeats = fit
+def _trex_per_shot(shots: Counts, repeats: Counts, rule: ShotRule, sets: int) -> float:
+    """Return what the calibration that a primitive adds to each job takes for each main shot."""
     levels, total = np.unique(shots), float(shots @ repeats)
     if rule.pays_for_trex:
         # Jobs divide the calibration's shots among them, which multiplies its variance.
-        calibrating = rule.trex_share(sets) * len(levels)
-    else:
-        calibrating = max(levels.sum(), total / len(shots)) / (total * sets)
-    return float(
-        loss * (1 + calibrating) * (1 + _JOB_COST * len(levels) + _RUN_COST * repeats.mean())
-    )
+        return rule.trex_share(sets) * len(levels)
+    # One as large as the mean circuit is needed.
+    return rule.calibrates * float(max(levels.sum(), total / len(shots)) / (total * sets))
 
 
 def _levelled(
     pieces: Floats, repeats: Counts, owner: Indices, totals: Floats, rule: ShotRule
 ) -> Counts:
-    cluster = _clusters(pieces, repeats / totals[owner], rule.levels or _BINS)
+    cluster = _clusters(pieces, repeats / totals[owner], rule.levels or 1)
     weights = repeats / totals[owner]
     levels = np.sqrt(np.bincount(cluster, weights * pieces**2) / np.bincount(cluster, weights))
     uses = np.zeros((len(totals), len(levels)))

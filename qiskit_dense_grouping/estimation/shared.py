@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 
 from ..algebra.bits import Floats, Indices
 from .data import TREX, Moments
-from .noise.gates import MISSED
 from .rare import UNSEEN
 from .shot_order import shared_variance
 
@@ -115,10 +114,10 @@ class SharedSums:
             if not (isinstance(source, tuple) and source[0] == UNSEEN)
         }
 
-    def missed_variance(self) -> Floats:
-        """Return the variance of what the model of the gates misses of single strings."""
-        missed = (r for s, r in self.responses.items() if isinstance(s, tuple) and s[0] == MISSED)
-        return np.zeros(self.shape) + sum((response**2).sum(axis=-1) for response in missed)
+    def variance_from(self, *kinds: str) -> Floats:
+        """Return the variance that some kinds of shared noise add."""
+        chosen = (r for s, r in self.responses.items() if isinstance(s, tuple) and s[0] in kinds)
+        return np.zeros(self.shape) + sum((response**2).sum(axis=-1) for response in chosen)
 
     def twirl_variance(self) -> Floats:
         """Return the variance that only more randomizations would lower, and not more shots."""

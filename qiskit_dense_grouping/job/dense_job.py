@@ -20,17 +20,19 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
 from ..estimation.tasks import Task
+from ..prices import Bill
 from ..primitives.adapter import Adapter
 from ..primitives.futures import in_thread
 from ..primitives.simulation import SimulationAdapter
 from ..record import MeasurementRecord
 from ..record.ledger import Ledger, Submission
 from ..record.results import final_result, pub_results, result_warnings
+from ..rounds.capping import Capper
 from ..rounds.schedule import Schedule
-from ..rounds.step import next_round
+from ..rounds.tailoring import tailor_to_pilots
 from . import file, inner
 from .errors import IncompleteJobError, JobCancelledError, NoServiceError, ResultTimeoutError
-from .resuming import check_resumable, fit_to
+from .resuming import check_resumable, fit_to, keep_within_cap
 from .retries import Deadline
 
 _PAUSED = (
@@ -165,6 +167,13 @@ class DenseJob(BasePrimitiveJob):
             warnings.warn("\n".join(failures), stacklevel=2)
         return self._cancelled
 
+    def spent(self) -> Bill:
+        """Return the jobs, circuits, shots and cost of all that has been sent. Does not wait.
+
+        Pilots, calibrations, twirled copies and failed inner jobs count too.
+        """
+        return self._ledger.spent
+
     def usage(self) -> float | None:
         """Return the QPU seconds of all inner jobs, failed ones too; ``None`` if any is unknown."""
         return inner.usage(self._ledger.submissions, self._service)
@@ -272,7 +281,7 @@ class DenseJob(BasePrimitiveJob):
             file.VERSION,
         )
 
-    def _resume_on(self, adapter: Adapter) -> DenseJob:
+    def _resume_on(self, adapter: Adapter, max_cost: float | None = None) -> DenseJob:
         """Submit what is lost on this adapter, and carry on; see :meth:`DenseEstimator.resume`."""
         ledger = self._ledger
         check_resumable(ledger, adapter)
@@ -289,10 +298,12 @@ class DenseJob(BasePrimitiveJob):
                 if lost or not ledger.final:
                     fit_to(adapter, ledger, self._schedules)
                     self._result = None
+                again = [task for one in lost for task in one.tasks]
+                keep_within_cap(ledger, inner.bill_of(again, ledger, adapter), max_cost)
                 self._adapter, self._cancelled = adapter, False
                 self._worker = self._fault = None
                 if lost:
-                    self._submit([task for one in lost for task in one.tasks], replacing=lost)
+                    self._submit(again, replacing=lost)
             return self._go_on()
 
     def _submitted(self) -> list[Submission]:
@@ -354,7 +365,7 @@ class DenseJob(BasePrimitiveJob):
             is_last = False
             try:
                 assert self._adapter is not None
-                upcoming = next_round(self._ledger, self._schedules, self._adapter.traits)
+                upcoming = capper_for(self._ledger, self._schedules, self._adapter).next_round()
                 self._ledger.announce(upcoming.tasks, upcoming.notes)
                 is_last = upcoming.last
                 self._submit(upcoming.tasks)
@@ -447,6 +458,14 @@ class DenseJob(BasePrimitiveJob):
                 "keep it.",
                 stacklevel=3,
             )
+
+
+def capper_for(ledger: Ledger, schedules: list[Schedule], adapter: Adapter) -> Capper:
+    """Return what plans a job's next round, with its plans tailored to any new pilot."""
+    tailor_to_pilots(schedules, ledger, adapter.traits)
+    return Capper(
+        ledger, schedules, adapter.traits, partial(inner.bill_of, ledger=ledger, adapter=adapter)
+    )
 
 
 def _file_stamp(path: Path) -> object:

@@ -28,14 +28,25 @@ FORMAT = "qiskit-dense-grouping job"
 VERSION = 3
 
 # The file's fields are named here, so that a change to a class cannot change the format unseen.
-_LEDGER = ("kind", "device", "final", "notes", "seed", "mitigation", "state_strings", "may_drift")
+_LEDGER = (
+    "kind",
+    "device",
+    "final",
+    "notes",
+    "seed",
+    "mitigation",
+    "state_strings",
+    "may_drift",
+    "needs_target",
+    "max_cost",
+)
 _PUB = ("shape", "metadata", "precision", "sets", "num_qubits", "moved_qubits")
 _BATCH = (
     *("pub", "values", "offsets", "places", "strategy", "num_groups", "observable_keys", "scales"),
     *("corrects_readout", "noise", "stds"),
 )
-_SUBMISSION = ("tasks", "job_id", "data", "lost")
-_SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "tailored")
+_SUBMISSION = ("tasks", "job_id", "data", "lost", "bill")
+_SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "chosen")
 
 Plain = dict[str, Any]
 
@@ -114,12 +125,13 @@ def described(ledger: Ledger, schedules: list[Schedule]) -> Plain:
             "circuits": _circuits(ledger),
             "submissions": [_fields(submission, _SUBMISSION) for submission in ledger.submissions],
             "calibration": ledger.earlier,
+            "prices": ledger.prices,
             "plans": [batch.plans if needs_plans else [] for batch in ledger.batches],
             "schedules": [_fields(one, _SCHEDULE) for one in schedules] if needs_plans else [],
         }
     )
     pubs = [_fields(pub, _PUB) for pub in ledger.pubs]
-    plain = _fields(ledger, (*_LEDGER, "needs_target"))
+    plain = _fields(ledger, _LEDGER)
     return {**plain, "pubs": pubs, **content, "objects": objects.table}
 
 
@@ -186,7 +198,7 @@ def restored(body: Plain, version: int = VERSION) -> tuple[Ledger, list[Schedule
             earlier=restore(body["calibration"]),
             submissions=[Submission(**one) for one in restore(body["submissions"])],
             stored_circuits=restore(body["circuits"]),
-            needs_target=body.get("needs_target", False),
+            prices=restore(body["prices"]),
             **{name: body[name] for name in _LEDGER},
         )
     for submission in ledger.submissions:

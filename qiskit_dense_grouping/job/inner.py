@@ -18,7 +18,9 @@ from qiskit.primitives import PrimitiveJob
 from qiskit.providers import JobStatus
 
 from ..estimation.tasks import Task
+from ..prices import Bill
 from ..primitives.adapter import Adapter
+from ..primitives.billing import bills_for
 from ..primitives.futures import FutureJob, in_thread
 from ..primitives.looking import comes_from
 from ..primitives.wrapped import ADAPTERS
@@ -45,7 +47,9 @@ def submit(
     The failure may be a ``KeyboardInterrupt``. Submissions in ``replacing`` give up their tasks.
     """
     batches = ledger.batches
-    submissions = [Submission(job) for job in adapter.packed(tasks, batches)]
+    jobs = adapter.packed(tasks, batches)
+    bills = bills_for(jobs, batches, adapter, ledger.prices)
+    submissions = [Submission(job, bill=bill) for job, bill in zip(jobs, bills, strict=True)]
     try:
         ledger.submissions = [*ledger.submissions, *submissions]
         for submission in replacing:
@@ -59,6 +63,12 @@ def submit(
                 submission.error = failure
         return failure
     return None
+
+
+def bill_of(tasks: list[Task], ledger: Ledger, adapter: Adapter) -> Bill:
+    """Return what :func:`submit` would add to a ledger's bill."""
+    jobs = adapter.packed(tasks, ledger.batches)
+    return sum(bills_for(jobs, ledger.batches, adapter, ledger.prices), Bill())
 
 
 def job_of(submission: Submission, service: Any) -> Any:

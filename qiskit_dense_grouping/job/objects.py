@@ -32,10 +32,10 @@ from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.strings import Blocks, Strings
 from ..plan.budget import Budget
 from ..plan.plan import Plan
-from ..plan.prior import Prior
+from ..plan.prior import Experience, Prior
 from ..plan.projectors import ProjectorPlan, ProjectorTable
 from ..plan.tailoring import Tailor
-from ..prices import ShotPrices
+from ..prices import Bill, Prices, ShotPrices
 from ..synthesis.connectivity import Connectivity
 from .version2_noise import Version2Calibration
 
@@ -68,8 +68,14 @@ TYPES: dict[str, tuple[type, str]] = {
     "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots scatter"),
     "stated errors": (StatedErrors, "pairs others"),
     # What later rounds are planned from.
-    "budget": (Budget, "precision total_shots target_error max_shots allocation shots rule prices"),
+    "budget": (
+        Budget,
+        "precision total_shots target_error max_shots allocation shots rule prices may_wait cap "
+        "fills_cap",
+    ),
     "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex min_shots"),
+    "prices": (Prices, "per_job per_circuit per_shot per_two_qubit_gate"),
+    "bill": (Bill, "jobs circuits shots two_qubit_gates cost"),
     "shot prices": (ShotPrices, "job circuit gate"),
     "plan": (Plan, _PLAN),
     "projector plan": (ProjectorPlan, f"{_PLAN} letters strings_plan"),
@@ -88,8 +94,9 @@ TYPES: dict[str, tuple[type, str]] = {
     "prior": (
         Prior,
         "plan means variances source mean_variances common_doubt mitigated calls structure angles "
-        "pilot",
+        "pilot unused_pilot distance experience",
     ),
+    "experience": (Experience, "excess readout gates missed surprise"),
     "pilot": (Pilot, "data shots"),
     "tailor": (Tailor, "strings context budget alone projectors"),
     "tailoring": (Tailoring, "problem groups losses shares grouped means variances"),

@@ -11,11 +11,13 @@ from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 
 from ..circuits.parameters import values_for
 from ..estimation.data import StringMeans
+from ..prices import Bill
 from ..primitives.adapter import Adapter
 from ..primitives.backend import BackendAdapter
 from ..primitives.fitting import fitted
 from ..primitives.looking import device_name, innermost, target_of
 from ..record.ledger import Ledger
+from ..rounds.capping import rounded_up
 from ..rounds.schedule import Schedule
 
 _UNNAMED = "a primitive that names no backend"
@@ -88,6 +90,22 @@ def fit_to(adapter: Adapter, ledger: Ledger, schedules: list[Schedule]) -> None:
             # The tasks find their bits in a backend's counts by how many come before them.
             batch.circuit = adapter.made_safe(circuit)
         batch.values = values_for(batch.circuit, [p.name for p in circuit.parameters], batch.values)
+
+
+def keep_within_cap(ledger: Ledger, again: Bill, max_cost: float | None) -> None:
+    """Give a job the cap of the estimator that resumes it, if any, or refuse to go beyond it.
+
+    ``again`` is the bill for what was lost. Failed jobs may have been charged, so they count.
+    """
+    cap = ledger.max_cost if max_cost is None else max_cost
+    needed = (ledger.spent + again).cost
+    if again.jobs and cap is not None and needed > cap:
+        raise ValueError(
+            f"Running {again.describe()} again would bring this job's cost to "
+            f"{rounded_up(needed)}, which is over max_cost={cap:g}. Resume it with an estimator "
+            "whose max_cost is at least that."
+        )
+    ledger.max_cost = cap
 
 
 def _shown_by_results(ledger: Ledger) -> Mapping[str, Any]:

@@ -1,4 +1,4 @@
-"""The three ways to say how many shots to spend."""
+"""The ways to say how many shots to spend."""
 
 from __future__ import annotations
 
@@ -79,6 +79,10 @@ class Budget:
         shots: What the precision in force gives each circuit, where that is known.
         rule: The shot counts that the primitive takes.
         prices: What a job, a circuit and a gate cost, in shots.
+        may_wait: Whether a pilot may run before the main round. If not, it runs beside it, and
+            steers the next call.
+        cap: What ``max_cost`` leaves for one parameter set, in shots.
+        fills_cap: Whether that is the only budget, and ``total_shots`` follows from it.
         targets: A ``target_error`` that was given as an array, until a batch has its own.
     """
 
@@ -90,6 +94,9 @@ class Budget:
     shots: int | None = None
     rule: ShotRule = field(default_factory=ShotRule)
     prices: ShotPrices = field(default_factory=ShotPrices)
+    may_wait: bool = True
+    cap: float | None = None
+    fills_cap: bool = False
     targets: Floats | None = field(default=None, compare=False)
 
     @classmethod
@@ -100,8 +107,15 @@ class Budget:
         target_error: Any,
         max_shots: Any,
         allocation: Any,
+        has_reference: bool = False,
+        fills_cap: bool = False,
     ) -> Budget:
-        """Return the budget for a user's arguments, or say what is wrong with them."""
+        """Return the budget for a user's arguments, or say what is wrong with them.
+
+        With ``fills_cap``, the cap is the budget, and ``max_shots`` bounds the shots that it buys.
+        """
+        max_shots = checked_shots(max_shots, "max_shots")
+        total_shots = max_shots if fills_cap else total_shots
         options = {
             "default_precision": default_precision,
             "total_shots": total_shots,
@@ -114,16 +128,15 @@ class Budget:
         if default_precision is not None:
             default_precision = checked_precision(default_precision, "default_precision")
         if total_shots is not None:
-            total_shots, default = checked_shots(total_shots, "total_shots"), "weighted"
+            total_shots = checked_shots(total_shots, "total_shots")
+            default = "weighted" if has_reference else "adaptive"
         if target_error is not None:
             errors, default = checked_targets(target_error), "adaptive"
             target_error, targets = float(errors.min()), errors if errors.ndim else None
         allocation = default if allocation is None else allocation
         check_allocation(allocation)
-        max_shots = checked_shots(max_shots, "max_shots")
-        return cls(
-            default_precision, total_shots, target_error, max_shots, allocation, targets=targets
-        )
+        sizes = (default_precision, total_shots, target_error, max_shots)
+        return cls(*sizes, allocation, fills_cap=fills_cap, targets=targets)
 
     @property
     def has_target(self) -> bool:
@@ -162,6 +175,8 @@ class Budget:
 
     def describe(self) -> str:
         """Return the option by which it controls the shots, for a message."""
+        if self.fills_cap:
+            return "max_cost"
         if self.total_shots is not None:
             return f"total_shots={self.total_shots}"
         if self.has_target:
@@ -175,12 +190,10 @@ class Budget:
         choices = (self.target_error, precision, self.precision, default)
         return next((choice for choice in choices if choice is not None), None)
 
-    def for_pub(
-        self, precision: float | None, shots: int | None, rule: ShotRule, prices: ShotPrices
-    ) -> Budget:
+    def for_pub(self, precision: float | None, shots: int | None, rule: ShotRule) -> Budget:
         """Return the budget of a pub that has this precision of its own, on some primitive."""
         asked = self.precision if precision is None or self.is_overall else precision
-        return replace(self, precision=asked, shots=shots, rule=rule, prices=prices)
+        return replace(self, precision=asked, shots=shots, rule=rule)
 
     def allowed(self, num_circuits: int) -> int:
         """Return the most shots for one parameter set and one of the primitive's passes."""
@@ -196,3 +209,10 @@ class Budget:
     def expected_shots(self, num_circuits: int, variance: float) -> float:
         """Return the shots that a plan will take, if one shot has this variance."""
         return self.shots_for_target(variance) if self.has_target else self.allowed(num_circuits)
+
+    def with_most_shots(self, shots: int) -> Budget:
+        """Return an overall budget that ends at so many shots, unless the user has set fewer."""
+        if self.total_shots is not None:
+            most = self.max_shots if self.fills_cap else self.total_shots
+            return replace(self, total_shots=min(most, shots))
+        return replace(self, max_shots=min(self.max_shots, shots))

@@ -11,7 +11,7 @@ from typing import Any
 from ..algebra.table import TermTable
 from ..estimation.reference import Reference, checked_reference
 from ..grouping.discovery import find_strategy
-from ..grouping.strategy import GroupingContext, Strategy
+from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy
 from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import tailored
 from ..limits import MAX_CIRCUITS
@@ -94,6 +94,12 @@ class Planner:
     def tailors(self) -> bool:
         """Whether the strategy is ``tailored``."""
         return find_strategy(self.strategy)[1] is tailored
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether the strategy is one of this package's."""
+        strategy = find_strategy(self.strategy)[1]
+        return strategy in (auto, tailored) or isinstance(strategy, BuiltInStrategy)
 
     @property
     def idle_name(self) -> str:

@@ -1,9 +1,10 @@
-"""The error that a plan is predicted to have under a budget, by which ``auto`` chooses.
+"""What a plan is predicted to cost for its error, by which ``auto`` chooses.
 
-    cost = N (V / N_main + sum of D^2 / N_calibration + b^2)
+    cost = bill x (V / N_main + sum of D^2 / N_calibration + b^2)
 
-This is the mean squared error times all N shots. V is the variance of one main shot, D the
-deviation that one shot of a calibration circuit leaves in the value, and b the bias that remains.
+This is the mean squared error times the bill, in shots: the N themselves, and the price of their
+gates, circuits and jobs. V is the variance of one main shot, D the deviation that one shot of a
+calibration circuit leaves in the value, and b the bias that remains.
 """
 
 from __future__ import annotations
@@ -35,6 +36,10 @@ _LEAST_READING = 0.002
 _LEAST_LEFT = 0.1
 # The mirrors' signal should be this many standard errors from zero.
 _SCORE = 8
+# A call with a target error sends its circuits once or twice.
+_ROUNDS_TO_A_TARGET = 1.5
+# Plans that a cap cannot pay for rank behind all others, by what they take at least.
+_BEYOND_THE_CAP = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Forecast:
     """What a plan is predicted to cost, and how it had best be calibrated.
 
     Attributes:
-        cost: The mean squared error times the shots, summed over observables.
+        cost: The mean squared error times the bill in shots, summed over observables.
         mitigated: Whether the rotations' and the readout's noise is divided out.
         variance: V, the variance times the main shots.
         bias: The size of the bias that remains.
@@ -151,7 +156,28 @@ def _unmitigated(prior: Prior, budget: Budget) -> Forecast:
         if budget.target_error is not None and context.rotation_mitigation:
             # No number of shots makes up for a bias as large as the target.
             cost /= max(1 - min(caution * bias / budget.target_error, 1) ** 4, 1e-3)
-    return Forecast(cost, False, variance, bias, none, 0.0, 0.0)
+    shots = budget.expected_shots(plan.num_circuits, variance)
+    return Forecast(_billed(cost, shots, prior, budget, 0), False, variance, bias, none, 0.0, 0.0)
+
+
+def _billed(cost: float, shots: float, prior: Prior, budget: Budget, more_circuits: int) -> float:
+    """Return an error times the whole bill, given that error times the shots alone."""
+    plan, prices = prior.plan, budget.prices
+    shot = 1.0
+    if prices.gate:
+        shot += prices.gate * float(plan.gate_counts @ prior.fractions(budget))
+    if not budget.is_overall:
+        # Every group has a circuit and its shots, so only what comes on top tells plans apart.
+        groups = shots + prices.circuit * plan.num_circuits
+        return cost * (shot * shots + prices.circuit * (plan.num_circuits + more_circuits)) / groups
+    sending = prices.of_sending(1, plan.num_circuits + more_circuits)
+    fewest = plan.num_circuits * budget.rule.least
+    if budget.cap is not None:
+        if sending + shot * fewest > budget.cap:
+            return _BEYOND_THE_CAP * (sending + shot * fewest)
+        shots = min(shots, (budget.cap - sending) / shot)
+    sending *= _ROUNDS_TO_A_TARGET if budget.has_target else 1
+    return cost * (shot + sending / max(shots, 1e-300))
 
 
 def _stated_factors(plan: Plan) -> tuple[Floats, Floats, float]:
@@ -214,5 +240,8 @@ def _mitigated(prior: Prior, budget: Budget) -> Forecast:
     is_affordable = least + 2 * LEAST_READOUT_SHOTS < 0.75 * allowed
     if is_affordable and main >= least_shots * plan.num_circuits and factors.min() > LEAST_FACTOR:
         error = variance * (1 / main + overhead**2 / calibrating) + (RMS_EXCESS * bias) ** 2
-        return replace(forecast, cost=(main + calibrating) * error)
+        # A rotation with gates runs as two twirled copies at least.
+        more = int(entangling.sum()) + (FEWEST_CALIBRATION_CIRCUITS if entangling.any() else 2)
+        shots = main + calibrating
+        return replace(forecast, cost=_billed(shots * error, shots, prior, budget, more))
     return forecast

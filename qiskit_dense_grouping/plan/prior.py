@@ -17,6 +17,29 @@ from .plan import Plan
 _AT_AN_OPTIMUM = 2.0
 # A reference state may be wrong by this part of such a value.
 _REFERENCE_DOUBT = 0.2
+# How far the logarithm of a variance is usually off: by its source, and for a state that is still.
+_UNCERTAINTY, _STILL = {"norms": 1.0, "reference": 0.5, "shots": 0.25}, 0.05
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What the error of an earlier estimate was made of, for its worst value.
+
+    Attributes:
+        excess: The variance of its main shots, over what their raw variances predict. Corrections,
+            twirls and shared random numbers raise it.
+        readout: The variance from the readout's calibration, times that call's shots for it.
+        gates: The same for the gates' calibration.
+        missed: The variance that no number of shots would lower.
+        surprise: How far the shots that calls needed were from those expected, relative to what is
+            usual for a state that has moved so far.
+    """
+
+    excess: float
+    readout: float = 0.0
+    gates: float = 0.0
+    missed: float = 0.0
+    surprise: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +61,9 @@ class Prior:
         structure: A digest of the last one's gates, without their angles.
         angles: Those angles and its parameter values, which tell similar states.
         pilot: The shots in the Z basis that circuits were last tailored to.
+        unused_pilot: Such shots that ran beside the last call's main round, for the next to use.
+        distance: The share of the state that is lost between the last call's angles and this one's.
+        experience: What the last estimate's error was made of.
     """
 
     plan: Plan
@@ -51,6 +77,9 @@ class Prior:
     structure: str = ""
     angles: Floats = field(default_factory=lambda: np.zeros(0))
     pilot: Pilot | None = None
+    unused_pilot: Pilot | None = None
+    distance: float = 0.0
+    experience: Experience | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Prior:
@@ -72,6 +101,18 @@ class Prior:
         variances = kept * variances + (1 - kept) * (parts.squared_norms + kept * means**2)
         doubt = _REFERENCE_DOUBT * optimum
         return cls(plan, means, variances[None], "reference", 0.0, doubt).with_bias_floor()
+
+    @property
+    def uncertainty(self) -> float:
+        """The standard deviation of the logarithm of the variance that it predicts."""
+        if self.experience is None:
+            return _UNCERTAINTY[self.source]
+        return self.experience.surprise * (_STILL + self.distance)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether its state is so far away that a pilot would tell more."""
+        return self.distance > 0.5
 
     def with_bias_floor(self) -> Prior:
         """Raise the expected value to that of a ground state, so that no bias is underrated.

@@ -1,7 +1,7 @@
 """How many circuits mitigation may add under a precision, where Qiskit's own count is the bound.
 
-Such a call sends at most a few more circuits than Qiskit's estimator would, and fewer shots
-wherever it has fewer groups.
+A call with fewer groups than Qiskit's estimator also sends fewer circuits and shots. One with as
+many sends a few circuits more, to calibrate the readout.
 """
 
 from __future__ import annotations
@@ -19,9 +19,6 @@ MOST_CALIBRATION_CIRCUITS = 24
 
 FEWEST_CALIBRATION_CIRCUITS = 6
 """Two twirled copies of a mirror and of a probe, and the two that read all 0 and all 1."""
-
-CIRCUIT_COST, JOB_COST = 300, 3000
-"""What a circuit and a job are taken to cost, in shots."""
 
 _SPARE_CIRCUITS = 8
 # With more terms than this, Qiskit's groups are not counted but bounded.
@@ -44,13 +41,9 @@ def qubit_wise_circuits(table: TermTable) -> int:
 def room_for_calibration(plan: Plan, copies: int, sets: int = 1) -> int:
     """Return how many calibration circuits fit beside so many copies of each of a plan's."""
     ours, theirs = plan.num_circuits * sets, qubit_wise_circuits(plan.grouped.table) * sets
-    if not plan.gate_counts.any():
-        return (
-            _SPARE_CIRCUITS
-            if ours >= theirs
-            else min(_SPARE_CIRCUITS, copies * (theirs - ours) - 1)
-        )
-    return min(theirs + _SPARE_CIRCUITS - copies * ours, copies * (theirs - ours) - 1)
+    if plan.gate_counts.any():
+        return theirs - copies * ours - 1
+    return _SPARE_CIRCUITS if ours >= theirs else min(_SPARE_CIRCUITS, theirs - ours - 1)
 
 
 def copies_with_room(plan: Plan) -> int:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import io
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 from qiskit import QuantumCircuit, qpy
@@ -17,9 +18,10 @@ from ..estimation.data import Data
 from ..estimation.estimate import BatchEstimate, estimate
 from ..estimation.noise.calibration import Calibration, Update
 from ..estimation.noise.model import NoiseModel
-from ..estimation.runs import MAIN, Reading
+from ..estimation.runs import MAIN, MIRROR, PROBE, READOUT, Reading
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
+from ..prices import Bill, Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +52,14 @@ class Submission:
     Attributes:
         data: What each task gave, once it has come back.
         lost: Whether no service will give its result: it has failed, or runs in this process.
+        bill: What it costs once it is sent; ``None`` in the files of earlier releases.
     """
 
     tasks: list[Task]
     job_id: str | None = None
     data: list[Data] | None = None
     lost: bool = False
+    bill: Bill | None = None
     job: Any = None
     result: Any = None
     error: BaseException | None = None
@@ -82,6 +86,8 @@ class Ledger:
         state_strings: For tomography, which has no pubs: each group's strings in turn, as (x, z).
         may_drift: Whether the device may change between jobs, as a seeded simulator does not.
         needs_target: Whether its gates were fitted to a ``target=`` that its primitive lacks.
+        prices: What its submissions are billed at. The files of earlier releases count shots.
+        max_cost: What their bills may add up to.
         stored_circuits: In a loaded job, each batch's circuit as QPY.
     """
 
@@ -98,6 +104,8 @@ class Ledger:
     state_strings: Words | None = None
     may_drift: bool = True
     needs_target: bool = False
+    prices: Prices = field(default_factory=lambda: Prices(per_shot=1))
+    max_cost: float | None = None
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     _cached: tuple[list[Submission], Results] | None = None
 
@@ -105,6 +113,20 @@ class Ledger:
     def tasks(self) -> list[Task]:
         """Every task that has been entered."""
         return [task for submission in self.submissions for task in submission.tasks]
+
+    @property
+    def spent(self) -> Bill:
+        """The bill for all that has been sent, whether it succeeded or not."""
+        return sum((self.bill_of(one) for one in self.submissions if one.job_id), Bill())
+
+    def bill_of(self, submission: Submission) -> Bill:
+        """Return a submission's bill. Without one of its own, its tasks and data show it."""
+        if submission.bill is not None:
+            return submission.bill
+        tasks, data = submission.tasks, submission.data
+        each = [one.shots for one in data] if data else [task.shots or 0 for task in tasks]
+        shots = sum(count * task.num_sets for count, task in zip(each, tasks, strict=True))
+        return self.prices.bill(1, sum(task.num_sets for task in tasks), shots)
 
     @property
     def missing(self) -> list[Task]:
@@ -194,6 +216,14 @@ class Results:
     def update(self) -> Update:
         """What its calibration circuits have made of the earlier calls' calibration."""
         return self._updating()
+
+    @cached_property
+    def calibration_shots(self) -> tuple[int, int]:
+        """The shots that have calibrated the readout, and those for the gates."""
+        shots = Counter[str]()
+        for run, _ in chain.from_iterable(self.by_batch.values()):
+            shots[run.purpose] += run.shots
+        return shots[READOUT], shots[MIRROR] + shots[PROBE]
 
     def counted(self, number: int) -> list[Reading]:
         """Return those of a batch's readings that make its estimate."""

@@ -35,9 +35,9 @@ def pub_results(ledger: Ledger, *, is_last_round: bool) -> list[PubResult | None
         batches_of[batch.pub].append(number)
         if batch.num_groups and is_unsettled:
             lacking.add(batch.pub)
-    executions = _executions(ledger)
+    sent = _sent(ledger)
     return [
-        None if pub in lacking else _pub_result(ledger, pub, batches_of[pub], executions[pub])
+        None if pub in lacking else _pub_result(ledger, pub, batches_of[pub], sent[pub])
         for pub in range(len(ledger.pubs))
     ]
 
@@ -72,7 +72,7 @@ def batch_fields(ledger: Ledger, number: int) -> dict[str, Floats]:
     return {name: v / scales.reshape(-1, *[1] * (v.ndim - 2)) for name, v in fields.items()}
 
 
-def _pub_result(ledger: Ledger, index: int, numbers: list[int], executions: int) -> PubResult:
+def _pub_result(ledger: Ledger, index: int, numbers: list[int], sent: Counter[str]) -> PubResult:
     pub = ledger.pubs[index]
     size = int(np.prod(pub.shape))
     fields = {"evs": np.zeros(size), "stds": np.zeros(size)}
@@ -91,7 +91,7 @@ def _pub_result(ledger: Ledger, index: int, numbers: list[int], executions: int)
         # A batch of identities alone ran nothing, and has its value at every noise factor.
         fields[name] += constants.reshape(-1, *[1] * (fields[name].ndim - 1))
     data = {name: array.reshape(pub.shape + array.shape[1:]) for name, array in fields.items()}
-    metadata = _metadata(ledger, index, numbers, executions)
+    metadata = _metadata(ledger, index, numbers, sent)
     metadata["stds_method"] = longest_method_label(methods)
     if lost:
         metadata["lost_strings"] = lost
@@ -103,22 +103,27 @@ def _shots(readings: Iterable[Reading]) -> int:
     return sum(run.data.shots for run, _ in readings if run.start == 0)
 
 
-def _executions(ledger: Ledger) -> Counter[int]:
-    """Return all shots that each pub took, with TREX's for each job that starts with its task."""
-    totals = Counter[int]()
-    for submission in ledger.submissions:
-        for place, (task, data) in enumerate(
-            zip(submission.tasks, submission.data or (), strict=False)
-        ):
-            batch = ledger.batches[task.batch]
-            totals[batch.pub] += round(data.shots * task.overhead) * task.num_sets
-            # A batch that was finished in a file of version 1 keeps what its release reported.
-            if place == 0 and batch.stds is None and isinstance(data, StringMeans):
-                totals[batch.pub] += (data.facts["trex"] or {}).get("shots", 0)
-    return totals
+def _sent(ledger: Ledger) -> dict[int, Counter[str]]:
+    """Return each pub's shots, circuits and jobs. What TREX adds goes with a job's first task."""
+    sent: dict[int, Counter[str]] = defaultdict(Counter)
+    for submission in (one for one in ledger.submissions if one.data and one.tasks):
+        batches = [ledger.batches[task.batch] for task in submission.tasks]
+        for pub in {batch.pub for batch in batches}:
+            sent[pub]["jobs_sent"] += 1
+        sets = sum(task.num_sets for task in submission.tasks)
+        passes, added = divmod(ledger.bill_of(submission).circuits, sets)
+        for batch, task, data in zip(batches, submission.tasks, submission.data or (), strict=True):
+            sent[batch.pub]["executions"] += round(data.shots * task.overhead) * task.num_sets
+            sent[batch.pub]["circuits_sent"] += passes * task.num_sets
+        sent[batches[0].pub]["circuits_sent"] += added
+        # A batch that was finished in a file of version 1 keeps what its release reported.
+        first = submission.data and submission.data[0]
+        if batches[0].stds is None and isinstance(first, StringMeans):
+            sent[batches[0].pub]["executions"] += (first.facts["trex"] or {}).get("shots", 0)
+    return sent
 
 
-def _metadata(ledger: Ledger, index: int, numbers: list[int], executions: int) -> dict[str, Any]:
+def _metadata(ledger: Ledger, index: int, numbers: list[int], sent: Counter[str]) -> dict[str, Any]:
     pub, results = ledger.pubs[index], ledger.results
     readings = [reading for number in numbers for reading in results.by_batch[number]]
     facts = next((r.data.facts for r, _ in readings if isinstance(r.data, StringMeans)), {})
@@ -138,7 +143,7 @@ def _metadata(ledger: Ledger, index: int, numbers: list[int], executions: int) -
         "total_shots": max(totals.values(), default=0),
         "pilot_shots": max(steering, default=0),
         "calibration_shots": _shots(r for r in readings if r.run.purpose in CALIBRATIONS),
-        "executions": executions,
+        **{name: sent[name] for name in ("executions", "circuits_sent", "jobs_sent")},
         "rotation_mitigation": any(weights.corrects_rotation for _, weights in readings),
         "readout_mitigation": any(weights.corrects_readout for _, weights in readings),
     }

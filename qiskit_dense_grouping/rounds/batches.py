@@ -26,10 +26,10 @@ from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
 from ..plan.plan import Plan
 from ..plan.planner import Planner, check_circuits
+from ..plan.pricing import Pricing
 from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
 from ..plan.tailoring import Tailor
-from ..prices import Prices, ShotPrices
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
@@ -94,11 +94,11 @@ class BatchMaker:
         self,
         planner: Planner,
         budget: Budget,
-        prices: Prices,
+        pricing: Pricing,
         adapter: Adapter,
         cache: BoundedCache[Choices],
     ) -> None:
-        self._prices = prices
+        self._pricing = pricing
         self._planner, self._budget, self._adapter, self._cache = planner, budget, adapter, cache
         self.outlines: list[PubOutline] = []
         self.batches: list[Batch] = []
@@ -132,8 +132,8 @@ class BatchMaker:
             varies = np.array([bool(observable.support) for observable in observables])
             if not varies.any():
                 continue
-            prices = ShotPrices.of(self._prices, state_gates(batch), traits.max_shots)
-            batch_budget = budget.for_pub(pub.precision, shots, traits.rule, prices)
+            batch_budget = budget.for_pub(pub.precision, shots, traits.rule)
+            batch_budget = self._pricing.priced(batch_budget, state_gates(batch), traits.max_shots)
             if targets is not None:
                 # In units of its own target, each observable has the same one.
                 target = float(targets[chosen][varies].min())
@@ -310,7 +310,7 @@ def _plans_key(pub: _FittedPub, observables: list[Observable], budget: Budget) -
         [observable.key for observable in observables],
         (pub.circuit.num_qubits, pub.moved_qubits),
         None if planner.reference_state is None else pub.pub.layout,
-        (shots, budget.target_error, budget.rule, budget.prices),
+        (shots, budget.target_error, budget.rule, budget.prices, budget.cap),
         (planner.device.key, planner.max_two_qubit_gates, planner.shared_paths),
         (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
     )

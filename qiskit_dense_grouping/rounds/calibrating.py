@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,21 +39,31 @@ _MOST_SETS = 10
 
 @dataclass(frozen=True, eq=False)
 class Need:
-    """A batch that is about to run a plan, with its forecast and about how many main shots."""
+    """A batch that is about to run a plan, with its forecast and about how many main shots.
+
+    ``calibration`` has the shots for the readout's and for the gates' calibration, where an earlier
+    estimate has shown what a target error takes.
+    """
 
     schedule: Schedule
     plan: Plan
     forecast: Forecast
     main_shots: float = 0.0
+    calibration: tuple[float, float] | None = None
+
+    def scaled(self, factor: float) -> Need:
+        """Return the need for a part of these shots."""
+        shots = self.calibration and (factor * self.calibration[0], factor * self.calibration[1])
+        return replace(self, main_shots=factor * self.main_shots, calibration=shots)
 
 
 def order_calibration(
-    known: Update, needs: Sequence[Need], traits: Traits, growth: float = 1.0
+    known: Update, needs: Sequence[Need], traits: Traits
 ) -> CalibrationOrder | None:
     """Return the calibration for a round, if any of its batches is corrected.
 
     Parameter sets that share a calibration pay for it together, so n of them afford one that is
-    sqrt(n) times finer. With ``growth``, it multiplies the shots of what is known by that.
+    sqrt(n) times finer.
     """
     needs = [
         need for need in needs if need.forecast.mitigated or need.schedule.batch.corrects_readout
@@ -75,29 +85,39 @@ def order_calibration(
         scale = need.main_shots * math.sqrt(sets[need.plan])
         gate_shots = max(gate_shots, need.forecast.rotations.sum() * scale, need.forecast.least)
 
-    def shots(wanted: float, had: float, least: float, share: float) -> tuple[int, bool]:
+    known_needs = [need.calibration for need in needs if need.calibration is not None]
+    for_readout, for_gates = np.max([(0.0, 0.0), *known_needs], axis=0).tolist()
+
+    def shots(
+        wanted: float, had: float, least: float, share: float, shown: float
+    ) -> tuple[int, bool]:
         """Return the shots for one kind of circuit, and whether they are only a check."""
+        if had and len(known_needs) == len(needs):
+            return int(max(shown, least)), shown < had
         wanted = max(wanted, least)
         is_check = had >= wanted / 2
         if is_check:
             wanted = min(_CHECK_PART * wanted, share * main_shots)
-        return int(max(wanted, (growth - 1) * had, least)), is_check and growth < 2
+        return int(max(wanted, shown, least)), is_check
 
     rule, checks, settings = traits.rule, [], []
     for qubits, each in by_qubits.items():
         prepared = readout.settings(qubits)
         least = max(LEAST_READOUT_SHOTS, 2 * rule.least)
         count, is_check = shots(
-            each / len(by_qubits), readout.shots(qubits), least, _READOUT_CHECK / len(prepared)
+            each / len(by_qubits),
+            readout.shots(qubits),
+            least,
+            _READOUT_CHECK / len(prepared),
+            for_readout / len(prepared) / len(by_qubits),
         )
         settings.append((prepared, count))
         checks.append(is_check)
     if rotations:
         least = 4 * max(rule.least, LEAST_READOUT_SHOTS // 2)
         is_new = not known.calibration.has_couplers_of(setting for setting, _ in rotations)
-        gate_shots, is_check = shots(
-            gate_shots, known.calibration.gate_shots * (not is_new), least, _GATE_CHECK
-        )
+        had = known.calibration.gate_shots * (not is_new)
+        gate_shots, is_check = shots(gate_shots, had, least, _GATE_CHECK, for_gates)
         checks = [is_check]
     # Where the model misses much, more rotations get a mirror, and first those that have had none.
     novelty = [0.5 if gates and gates.has_mirror_of(one) else 1 for one, _ in rotations]

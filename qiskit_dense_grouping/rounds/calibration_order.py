@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,7 @@ class Layout(NamedTuple):
 
     Attributes:
         repeats: For each set of qubits, how often each of its readout settings runs.
-        pairs: How many mirrors and probes there are. Each runs as two twirled copies.
+        pairs: How often mirrors and probes run, each time as two twirled copies.
         num_circuits: How many circuits that makes.
     """
 
@@ -47,7 +49,8 @@ class CalibrationOrder:
         worths: How much each of those matters.
         gate_shots: The shots of all mirrors and probes.
         is_check: Whether it only checks a calibration that is fine enough.
-        most_circuits: How many circuits it may have, unless the readout alone needs more.
+        most_circuits: How many circuits it should have, unless the readout alone needs more. Any
+            beyond those repeat them.
         trusts_mirrors: Whether the device runs mirrors as they are given.
     """
 
@@ -120,19 +123,26 @@ class CalibrationOrder:
     def _gate_tasks(self, pairs: int, shots: int, rng: np.random.Generator) -> list[Task]:
         """Return mirrors and probes, about equally many, of the rotations that matter most."""
         mirrors = max(1, (pairs + int(rng.integers(2))) // 2) * bool(self.trusts_mirrors and pairs)
+        different = min(1, self.most_circuits / max(2 * pairs, 1))
         tasks, is_twirled = [], self.traits.twirls_gates and self.traits.twirls_readout
         for purpose, count in ((MIRROR, mirrors), (PROBE, pairs - mirrors)):
-            for choice in _systematic_sample(self.worths, count, rng):
-                setting, weights = self.rotations[choice]
-                strings = calibration_strings(setting, weights)
-                if purpose == MIRROR:
-                    setting = replace(setting, is_mirror=True)
-                else:
-                    setting = replace(setting, rotation=probe_of(setting.rotation, rng))
+            choices = _systematic_sample(self.worths, math.ceil(different * count), rng)
+            circuits = [self._circuit(purpose, choice, rng) for choice in choices]
+            for setting, group, strings in islice(cycle(circuits), count):
                 for twirl in ((), ()) if is_twirled else balanced_twirls(setting, rng):
                     copy = replace(setting, twirl=twirl)
-                    tasks.append(self._task(purpose, copy, weights.group, strings, shots))
+                    tasks.append(self._task(purpose, copy, group, strings, shots))
         return tasks
+
+    def _circuit(
+        self, purpose: str, choice: int, rng: np.random.Generator
+    ) -> tuple[Setting, int, Diagonal]:
+        """Return the mirror or a probe of one of the rotations, its group, and what is read."""
+        setting, weights = self.rotations[choice]
+        strings = calibration_strings(setting, weights)
+        if purpose == MIRROR:
+            return replace(setting, is_mirror=True), weights.group, strings
+        return replace(setting, rotation=probe_of(setting.rotation, rng)), weights.group, strings
 
     def _task(
         self, purpose: str, setting: Setting, group: int, terms: Diagonal, shots: int

@@ -14,6 +14,12 @@ from .calibrating import Need
 _MOST_LOST = 0.3
 
 
+class TooFewShotsError(ValueError):
+    """A budget is below the ``minimum`` shots with which its plan can run."""
+
+    minimum = 0
+
+
 def check_affordable(need: Need, left: int) -> None:
     """Refuse a plan whose signal cannot be recovered, or that needs more shots than are left."""
     schedule, plan, is_mitigated = need.schedule, need.plan, need.forecast.mitigated
@@ -36,11 +42,13 @@ def check_affordable(need: Need, left: int) -> None:
         way_out = "Ask for a smaller precision, or give total_shots."
     paid = rule.cost_of_a_shot(schedule.num_sets) if budget.is_overall and calibrating else 1
     minimum = math.ceil((fewest + calibrating) * paid - 1e-10) * rule.passes
-    raise ValueError(
+    error = TooFewShotsError(
         f"{fault}: the minimum is {minimum} shots, for "
         f"{plan.num_circuits} circuits of {rule.least * rule.passes} shots each"
         f"{f' and {what}' * (calibrating > 0)}{' and TREX' * (paid > 1)}. {way_out}"
     )
+    error.minimum = minimum
+    raise error
 
 
 def bias_warnings(needs: Sequence[Need]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Cutting each group's shots into twirled copies, and fitting those and their calibration in jobs.
+"""Cutting each group's shots into twirled copies.
 
 Twirls add a variance r / copies to the 1 / shots of a group, and each copy costs as much as some
 shots. The product of error and cost is least at sqrt(cost / r) shots a copy, whatever the shots. So
@@ -16,22 +16,26 @@ import numpy as np
 from ..algebra.bits import Floats
 from ..estimation.allocation import split_shots
 from ..estimation.estimate import BatchEstimate
-from ..estimation.levels import Counts, ShotRule
+from ..estimation.levels import Counts
 from ..estimation.runs import Reading
 from ..estimation.tasks import Task
 from ..estimation.twirling import BLOCK, draw_twirls
-from ..plan.room import CIRCUIT_COST
+from ..prices import ShotPrices
 from ..primitives.traits import Traits
 from .drafting import on_levels
 
-FIRST_SHOTS_A_COPY = 1024
-"""Before any spread has been seen."""
-
+# Before any spread has been seen, r is taken to be this.
+_USUAL_SPREAD = 3e-4
 _LEAST_SHOTS_A_COPY, _MOST_COPIES = 128, 8 * BLOCK
 
 
+def first_shots_a_copy(prices: ShotPrices) -> float:
+    """Return the shots that a copy should get before any spread has been seen."""
+    return math.sqrt(prices.circuit / _USUAL_SPREAD)
+
+
 def learned_shots_a_copy(
-    before: float | None, estimate: BatchEstimate, readings: Sequence[Reading]
+    before: float | None, estimate: BatchEstimate, readings: Sequence[Reading], prices: ShotPrices
 ) -> float | None:
     """Return the shots that a copy should get, from the spread between those of an estimate."""
     shots = [run.shots for run, _ in readings if run.setting.twirl]
@@ -43,9 +47,9 @@ def learned_shots_a_copy(
     of_shots = np.maximum(variances - estimate.twirl_variance, 1e-300)
     spread = float(np.nan_to_num(estimate.twirl_variance / of_shots).mean()) / np.mean(shots)
     # Where no spread shows, fewer copies are tried, which would show it more clearly.
-    most = 2 * min(before or FIRST_SHOTS_A_COPY, float(np.mean(shots)) * 2)
-    most = max(most, before or FIRST_SHOTS_A_COPY)
-    best = math.sqrt(CIRCUIT_COST / spread) if spread > 0 else most
+    before = before or first_shots_a_copy(prices)
+    most = max(before, 2 * min(before, float(np.mean(shots)) * 2))
+    best = math.sqrt(prices.circuit / spread) if spread > 0 else most
     return float(np.clip(best, _LEAST_SHOTS_A_COPY, most))
 
 
@@ -54,14 +58,28 @@ class Copier:
     """Makes the twirled copies of one round.
 
     Attributes:
-        shots_a_copy: The shots that a copy should get.
+        learned: The shots that a copy should get, if the spread between copies has shown that.
+        fewest: The fewest copies of a rotation. Two show their spread, and balance each other. One
+            does for a round that adds little to others.
         first_replicate: A number that no replicate of an earlier round has.
     """
 
     traits: Traits
     rng: np.random.Generator
-    shots_a_copy: float
+    prices: ShotPrices
+    learned: float | None = None
+    fewest: int = 2
     first_replicate: int = 0
+
+    @property
+    def shots_a_copy(self) -> float:
+        """The shots that a copy should get."""
+        return self.learned or first_shots_a_copy(self.prices)
+
+    @property
+    def has_seen_spread(self) -> bool:
+        """Whether copies have differed by more than is usual."""
+        return self.shots_a_copy < first_shots_a_copy(self.prices)
 
     def needs_twirl(self, task: Task) -> bool:
         """Return whether a task's noise can be divided out only if we twirl it."""
@@ -80,7 +98,7 @@ class Copier:
         copies = (
             min(shots / self.shots_a_copy, _MOST_COPIES) if task.weights.corrects_rotation else 4
         )
-        size = BLOCK if copies >= 1.5 * BLOCK else 4 if copies >= 3 else 2
+        size = BLOCK if copies >= 1.5 * BLOCK else 4 if copies >= 3 else self.fewest
         return max(1, min(size * max(1, round(copies / size)), shots // self.traits.rule.least))
 
     def twirled(self, pieces: list[Task]) -> list[Task]:
@@ -111,15 +129,15 @@ class Copier:
 
     def counts_at(self, split: list[Task], level: int, total: int) -> Counts | None:
         """Return how many copies with these shots each task gets, out of ``total`` shots."""
-        fewest = np.array([2 if self.needs_twirl(task) else 1 for task in split])
+        fewest = np.array([self.fewest if self.needs_twirl(task) else 1 for task in split])
         shots = np.array([task.shots for task in split], dtype=np.float64)
         if (spare := total // level - fewest.sum()) < 0:
             return None
         lacking: Floats = np.maximum(shots * total / shots.sum() / level - fewest, 1e-9)
         return np.asarray(fewest + split_shots(int(spare), lacking / lacking.sum(), 0))
 
-    def on_levels(self, splits: list[list[Task]], rule: ShotRule) -> list[Task]:
-        """Return the copies of all tasks, on the few counts of shots that a rule allows."""
+    def on_levels(self, splits: list[list[Task]]) -> list[Task]:
+        """Return the copies of all tasks, on the few counts of shots that are worth a job."""
         pieces = [
             [
                 task.piece((task.shots or 0) // count, count)
@@ -129,9 +147,9 @@ class Copier:
             ]
             for split in splits
         ]
-        groups: dict[tuple[int, int], list[Task]] = {}
-        for piece in on_levels(pieces, rule):
-            groups.setdefault((piece.batch, piece.weights.group), []).append(piece)
+        groups: dict[tuple[int, str, int], list[Task]] = {}
+        for piece in on_levels(pieces, self.traits.rule, self.prices):
+            groups.setdefault((piece.batch, piece.purpose, piece.weights.group), []).append(piece)
         return [copy for group in groups.values() for copy in self.twirled(_by_shots(group))]
 
 

@@ -14,6 +14,7 @@ from ..estimation.setting import Setting
 from ..estimation.tasks import Task, precision_for
 from ..estimation.weights import Weights
 from ..plan.plan import Plan
+from ..prices import ShotPrices
 from ..primitives.traits import Traits
 from .schedule import Schedule
 
@@ -42,7 +43,7 @@ def group_tasks(
     attempt: int = 0,
     read_all: bool = False,
 ) -> list[Task]:
-    """Return one task for each group of a plan.
+    """Return one task for each group of a plan, but for those that get 0 shots.
 
     Without ``shots``, each gets the budget's precision. With ``read_all``, each reads every qubit
     that any of them does.
@@ -54,7 +55,7 @@ def group_tasks(
         circuits = [reading_all(*circuit, qubits) for circuit in circuits]
     sizes = [(budget.shots, budget.precision)] * count
     if shots is not None:
-        sizes = [(number, precision_for(number)) for number in shots.tolist()]
+        sizes = [(number, number and precision_for(number)) for number in shots.tolist()]
     plan_number, other_bits = batch.number_of(plan), batch.circuit.num_clbits
     return [
         Task(
@@ -70,6 +71,7 @@ def group_tasks(
         for (setting, one), size, share in zip(
             circuits, sizes, np.broadcast_to(shares, count).tolist(), strict=True
         )
+        if size[0] != 0
     ]
 
 
@@ -92,13 +94,14 @@ def with_corrections(task: Task, *, readout: bool, rotation: bool = False) -> Ta
     return replace(task, weights=weights)
 
 
-def on_levels(splits: Sequence[list[Task]], rule: ShotRule) -> list[Task]:
+def on_levels(splits: Sequence[list[Task]], rule: ShotRule, prices: ShotPrices) -> list[Task]:
     """Return the tasks on shot counts that a primitive takes, no list over its own total."""
     splits = [tasks for tasks in splits if tasks]
     if not splits:
         return []
     wanted = [np.array([task.shots for task in tasks]) for tasks in splits]
-    fits = fit_levels(wanted, rule, max(task.num_sets for tasks in splits for task in tasks))
+    sets = max(task.num_sets for tasks in splits for task in tasks)
+    fits = fit_levels(wanted, rule, prices, sets)
     levelled = []
     for tasks, (shots, repeats) in zip(splits, fits, strict=True):
         for task, count, times in zip(tasks, shots.tolist(), repeats.tolist(), strict=True):

@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.bits import Floats
+from ..algebra.bits import Floats, pack, unpack
+from ..algebra.histogram import Histogram
 from ..cache import BoundedCache
 from ..circuits.angles import structure_and_angles
+from ..estimation.data import Outcomes
 from ..estimation.estimate import BatchEstimate, estimate
 from ..estimation.noise.model import NoiseModel
-from ..estimation.runs import PILOT, Reading
-from ..grouping.tailored.search import evaluated
+from ..estimation.runs import HISTOGRAM, PILOT, Reading
+from ..grouping.tailored.pilot import Pilot
 from ..plan.batch import Batch
 from ..plan.budget import Budget
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
-from ..plan.projectors import ProjectorPlan
 from ..record.ledger import Results
+from .demand import deviation_of_a_shot, experience_of
 from .schedule import Schedule
+from .shots import variance_with
 
 # A few shots can miss a rare outcome and show no variance at all. So the 2-norm counts as this many
 # shots, and what was known before as that many.
 _NORM_SHOTS, _EARLIER_SHOTS = 2, 30
 # How many states are remembered for one set of observables, beyond those of the last call.
 _STATES_KEPT = 8
-_MARGIN, _OVERSTATED = 0.9, 2.0
+# The weight of the latest call in how far predictions are trusted.
+_NEWS = 0.3
 
 
 def learned(
@@ -61,9 +66,29 @@ def learned(
     return prior.with_bias_floor()
 
 
+def pilot_of(schedule: Schedule, results: Results) -> Pilot | None:
+    """Return a batch's shots in the Z basis, pooled over its parameter sets, which share a plan."""
+    readings = [one for one in results.by_batch[schedule.number] if one.run.purpose == HISTOGRAM]
+    if not readings or schedule.tailor is None:
+        return None
+    shots = sum(run.shots * (run.stop - run.start) for run, _ in readings)
+    data = [run.data for run, _ in readings if isinstance(run.data, Outcomes)]
+    if not data:
+        sums = sum(run.shots * run.string_means(w.terms).sum(axis=0) for run, w in readings)
+        return Pilot(np.nan_to_num(np.asarray(sums) / shots), shots)
+    qubits = schedule.tailor.strings.table.qubits
+    outcomes = np.vstack([of_set for one in data for of_set in one.outcomes])
+    counts = np.concatenate([of_set for one in data for of_set in one.counts])
+    columns = np.searchsorted(readings[0].run.setting.qubits, qubits)
+    outcomes = pack(unpack(outcomes, len(qubits))[:, columns])
+    return Pilot(Histogram.of(outcomes, counts, len(qubits)), shots)
+
+
 def best_prior(schedule: Schedule, results: Results) -> Prior:
     """Return the plan for a batch's main shots, the pilot's best if any, and what is known."""
-    batch, budget = schedule.batch, schedule.budget
+    if schedule.chosen is not None:
+        return schedule.chosen
+    batch, budget, known = schedule.batch, schedule.budget, schedule.leading_prior()
     pilots = defaultdict(list)
     for reading in results.by_batch[schedule.number]:
         if reading.run.purpose == PILOT:
@@ -72,35 +97,28 @@ def best_prior(schedule: Schedule, results: Results) -> Prior:
         learned(batch, pilot[0], estimate(pilot, schedule.num_sets, batch.offsets, NoiseModel()))
         for pilot in pilots.values()
     ]
-    if schedule.prior and schedule.prior.mitigated:
+    if known.mitigated:
         raced = [replace(prior, mitigated=True) for prior in raced]
-    known, tailored = schedule.leading_prior(), schedule.tailored
     best = min(raced, key=lambda prior: forecast(prior, budget).cost, default=known)
-    if tailored is None or (not raced and known.plan.tailoring is not None):
-        return tailored or best
-    return tailored if beats(tailored, best, budget) else best
+    # A whole call has shown more of a plan than its pilot.
+    is_kept = known is schedule.prior and best.plan is known.plan and not known.is_outdated
+    return known if is_kept else best
 
 
-def beats(tailored: Prior, other: Prior, budget: Budget) -> bool:
-    """Return whether a plan that was tailored to a pilot is to be taken in place of another.
+def with_experience_of(earlier: Prior, new: Prior, budget: Budget) -> Prior:
+    """Return newly tailored circuits, taken to be as far from their prediction as the last were."""
+    if earlier.experience is None:
+        return new
+    scaled = _with_same_total(Prior.of(earlier.plan), earlier, budget)
+    return replace(new, experience=scaled.experience, distance=earlier.distance)
 
-    The one's cost is predicted from the histogram, and the other's may be measured. In a close
-    case both are predicted alike. A measured cost far below that shows coherence, which a
-    histogram cannot see, and stands.
-    """
-    own, cost = (forecast(prior, budget).cost for prior in (tailored, other))
-    plan, found = other.plan, tailored.plan.tailoring
-    assert found is not None and tailored.pilot is not None
-    is_close = _MARGIN * cost <= own < _MARGIN * _OVERSTATED * cost
-    if is_close and plan.tailoring is None and not isinstance(plan, ProjectorPlan):
-        problem = found.problem
-        losses = np.zeros(plan.num_circuits)
-        if plan.context.connectivity.noisy:
-            losses = np.array([problem.price.loss_of(gates) for gates in plan.rotations])
-        covariance = tailored.pilot.covariance(problem.strings)
-        alike = replace(plan, tailoring=evaluated(plan.grouped, losses, problem, covariance))
-        cost = forecast(replace(Prior.of(alike), mitigated=other.mitigated), budget).cost
-    return own < _MARGIN * cost
+
+def _with_same_total(prior: Prior, earlier: Prior, budget: Budget) -> Prior:
+    """Return a prior with the experience of an earlier one, and so with the same total variance."""
+    assert earlier.experience is not None
+    before, now = (variance_with(one, one.fractions(budget)).max() for one in (earlier, prior))
+    excess = earlier.experience.excess * float(max(before, 1e-300) / max(now, 1e-300))
+    return replace(prior, experience=replace(earlier.experience, excess=excess))
 
 
 def recall(memory: BoundedCache[list[Prior]], schedule: Schedule) -> Prior | None:
@@ -119,7 +137,8 @@ def recall(memory: BoundedCache[list[Prior]], schedule: Schedule) -> Prior | Non
     # A small step does not move a variance to first order, so trust falls slowly at first.
     variances = nearest.variances + distance**2 * (norms - nearest.variances)
     pilot = nearest.pilot and nearest.pilot.moved(distance)
-    return replace(nearest, variances=variances, pilot=pilot)
+    moved = replace(nearest, variances=variances, pilot=pilot, distance=distance)
+    return _with_same_total(moved, nearest, schedule.budget)
 
 
 def remember(
@@ -128,15 +147,7 @@ def remember(
     """Keep what a finished job has shown, in place of what was known of nearly the same states."""
     new = defaultdict(list)
     for schedule in (schedule for schedule in schedules if schedule.budget.learns):
-        number, batch = schedule.number, schedule.batch
-        main = max(results.counted(number), key=lambda reading: reading.weights.corrects_rotation)
-        prior = learned(batch, main, results.estimate(number), best_prior(schedule, results))
-        structure, angles = _position(batch)
-        calls = 1 + (schedule.prior.calls if schedule.prior else 0)
-        variances = prior.variances.mean(axis=0, keepdims=True)
-        prior = replace(prior, variances=variances, calls=calls, structure=structure, angles=angles)
-        latest = schedule.tailored or schedule.prior
-        new[schedule.key].append(replace(prior, pilot=latest.pilot if latest else None))
+        new[schedule.key].append(_lesson(schedule, results))
     for key, priors in new.items():
         older = [
             old
@@ -147,6 +158,31 @@ def remember(
         ]
         kept = [*priors, *older[:_STATES_KEPT]]
         memory.put(key, kept, sum(100 + len(prior.plan.grouped.terms) for prior in kept))
+
+
+def _lesson(schedule: Schedule, results: Results) -> Prior:
+    """Return what the next call can use of a finished batch."""
+    batch, budget, shown = schedule.batch, schedule.budget, results.estimate(schedule.number)
+    main = max(results.counted(schedule.number), key=lambda one: one.weights.corrects_rotation)
+    expected = best_prior(schedule, results)
+    prior = learned(batch, main, shown, expected)
+    prior = replace(prior, variances=prior.variances.mean(axis=0, keepdims=True))
+    prior = replace(prior, experience=experience_of(prior, shown, results.calibration_shots))
+    if expected.experience is not None and prior.experience is not None:
+        before, now = (max(deviation_of_a_shot(one, budget), 1e-300) for one in (expected, prior))
+        score = 2 * math.log(now / before) / expected.uncertainty
+        surprise = expected.experience.surprise * math.sqrt(1 + _NEWS * (min(score**2, 25) - 1))
+        prior = replace(prior, experience=replace(prior.experience, surprise=max(surprise, 0.1)))
+    structure, angles = _position(batch)
+    latest = schedule.chosen or schedule.prior
+    return replace(
+        prior,
+        calls=1 + (schedule.prior.calls if schedule.prior else 0),
+        structure=structure,
+        angles=angles,
+        pilot=latest.pilot if latest else None,
+        unused_pilot=None if schedule.chosen else pilot_of(schedule, results),
+    )
 
 
 def _position(batch: Batch) -> tuple[str, Floats]:

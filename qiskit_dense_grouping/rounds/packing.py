@@ -7,7 +7,6 @@ all can have the same shots. Otherwise half of it runs in front of them, and hal
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -15,56 +14,40 @@ import numpy as np
 from ..estimation.runs import READOUT
 from ..estimation.tasks import Task
 from ..plan.budget import DEFAULT_SHOTS
-from ..plan.room import CIRCUIT_COST, JOB_COST, copies_with_room, room_for_calibration
+from ..plan.room import copies_with_room, room_for_calibration
 from .calibrating import Need
 from .calibration_order import CalibrationOrder
-from .copies import FIRST_SHOTS_A_COPY, Copier
+from .copies import Copier
 from .drafting import on_levels
 
-# What the doubt about drift between jobs is taken to add to the variance.
-_DRIFT_COST = 1.1
-# To join the main job, a check may grow to this share of the shots.
-_MOST_CHECK = 0.15
+# What the doubt about drift between jobs is taken to multiply the variance by.
+_VARIANCE_APART = 1.1
 
 Draft = tuple[Need, list[Task]]
 """A batch, and a task with all the shots of each of its groups."""
 
 
-def packed(
-    drafts: list[Draft],
-    order: CalibrationOrder | None,
-    copier: Copier,
-    is_learned: bool,
-) -> list[Task]:
-    """Return the tasks of a round.
-
-    Args:
-        drafts: Its batches.
-        order: The round's calibration.
-        copier: What twirls them.
-        is_learned: Whether the spread between copies has shown how many they should be.
-    """
+def packed(drafts: list[Draft], order: CalibrationOrder | None, copier: Copier) -> list[Task]:
+    """Return the tasks of a round, from its batches and its calibration."""
     if not drafts[0][0].schedule.budget.controls_shots:
-        return _under_a_precision(drafts, order, copier, is_learned)
+        return _under_a_precision(drafts, order, copier)
     splits, rule = [tasks for _, tasks in drafts], copier.traits.rule
     if order is None:
         needs_twirls = any(copier.needs_twirl(task) for split in splits for task in split)
-        return copier.on_levels(splits, rule) if needs_twirls else on_levels(splits, rule)
+        return copier.on_levels(splits) if needs_twirls else on_levels(splits, rule, copier.prices)
     if rule.levels is not None and (joined := _in_one_job(splits, order, copier)):
         return joined
-    # The halves of the calibration take two of the primitive's jobs.
-    rule = rule if rule.levels is None else replace(rule, levels=max(1, rule.levels - 2))
-    return _between_halves(copier.on_levels(splits, rule), order, copier)
+    return _between_halves(copier.on_levels(splits), order, copier)
 
 
 def _under_a_precision(
-    drafts: list[Draft], order: CalibrationOrder | None, copier: Copier, is_learned: bool
+    drafts: list[Draft], order: CalibrationOrder | None, copier: Copier
 ) -> list[Task]:
     """Give a batch's circuits equal shots, and add no more than Qiskit's count has room for."""
     main, room, rule = [], 0, copier.traits.rule
     for need, tasks in drafts:
         count, shots = max(map(copier.wanted, tasks)), tasks[0].shots or 1
-        if count > 2 and not (is_learned and copier.shots_a_copy < FIRST_SHOTS_A_COPY):
+        if count > 2 and not copier.has_seen_spread:
             count = min(count, copies_with_room(need.plan))
         if order is not None and need.forecast.mitigated:
             spare = room_for_calibration(need.plan, count, need.schedule.num_sets)
@@ -86,7 +69,7 @@ def _under_a_precision(
 def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copier) -> list[Task]:
     """Return all tasks with one count of shots, or none if separate jobs would cost less.
 
-    The cost is the variance times the shots, with circuits and jobs counted as shots.
+    The cost is the variance times the bill.
     """
     rule, sets = copier.traits.rule, np.array([split[0].num_sets for split in splits])
     wanted = [np.array([task.shots for task in split], dtype=np.float64) for split in splits]
@@ -94,16 +77,19 @@ def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copie
     main = int(totals @ sets)
     circuits = int(np.array([sum(map(copier.wanted, split)) for split in splits]) @ sets)
     whole, best = main + order.shots, None
-    apart = CIRCUIT_COST * (circuits + order.most_circuits / 2) + JOB_COST * (rule.levels or 1)
-    least_cost = _DRIFT_COST * whole / main * (whole + max(apart, 3 * JOB_COST))
-    for level in np.unique(rule.rounded_down(main / circuits / np.geomspace(1, 12, 16))).tolist():
-        layout = order.layout(level, order.most_circuits)
+    prices = copier.prices
+    apart = prices.of_sending(4, circuits + order.most_circuits / 2)
+    least_cost = _VARIANCE_APART * whole / main * (whole + apart)
+    # The calibration may be repeated for as much as two jobs of its own would cost.
+    room = max(order.most_circuits, int(2 * prices.job / prices.circuit))
+    for level in np.unique(rule.rounded_down(whole / circuits / np.geomspace(1, 16, 18))).tolist():
+        layout = order.layout(level, room)
         calibrating = layout.num_circuits * level
         # What the calibration takes beyond its order, or leaves of it, is settled with the others.
         shares = totals - np.ceil((calibrating - order.shots) * totals / main).astype(np.int64)
         offers = map(copier.counts_at, splits, repeat(level), shares.tolist())
         counts = [one for one in offers if one is not None]
-        if len(counts) < len(splits) or (order.is_check and calibrating > _MOST_CHECK * whole):
+        if len(counts) < len(splits):
             continue
         variance = max(
             (shots**2 / one).sum() / level / shots.sum()
@@ -112,7 +98,7 @@ def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copie
         # A calibration with its best shots adds variance in proportion to them.
         variance += order.shots / main * order.shots / calibrating
         count = layout.num_circuits + np.array([one.sum() for one in counts]) @ sets
-        if (cost := variance * (whole + CIRCUIT_COST * count + JOB_COST)) < least_cost:
+        if (cost := variance * (whole + prices.of_sending(1, count))) < least_cost:
             least_cost, best = cost, (level, layout, counts)
     if best is None:
         return []

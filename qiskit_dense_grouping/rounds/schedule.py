@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..plan.batch import Batch
 from ..plan.budget import Budget
@@ -23,7 +24,8 @@ class Schedule:
         key: A digest of the observables and of all that shaped those plans.
         tailor: What makes its tailored plans, if it may have any.
         prior: What earlier calls have shown about its state.
-        tailored: The plan that was tailored to this call's pilot, once there is one.
+        passed_over: Why each other strategy does not lead, for a quote. A file does not hold it.
+        chosen: The plan that a new pilot in the Z basis has led to, tailored or not.
     """
 
     number: int
@@ -33,7 +35,8 @@ class Schedule:
     key: str
     tailor: Tailor | None = None
     prior: Prior | None = None
-    tailored: Prior | None = None
+    passed_over: Mapping[str, str] = field(default_factory=dict)
+    chosen: Prior | None = None
 
     @property
     def allowed_shots(self) -> int:
@@ -52,7 +55,13 @@ class Schedule:
     @property
     def is_race_due(self) -> bool:
         """Whether its plans are to be raced: at first, and again as a loop's state moves on."""
-        return self.prior is None or self.prior.calls in (8, 32) or self.prior.calls % 64 == 0
+        prior = self.prior
+        return prior is None or prior.is_outdated or prior.calls in (8, 32) or prior.calls % 64 == 0
+
+    @property
+    def may_pilot(self) -> bool:
+        """Whether it may wait for a pilot now. In a loop, the last call is the pilot."""
+        return self.budget.may_wait and self.is_race_due
 
     def leading_prior(self) -> Prior:
         """Return the plan that leads before this call's shots, with what is expected of it."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..algebra.bits import Floats
@@ -11,46 +9,25 @@ from ..estimation.allocation import split_shots
 from ..estimation.levels import Counts
 from ..estimation.rare import unseen_variance
 from ..plan.budget import Budget
-from ..plan.plan import Plan
 from ..plan.prior import Prior
-from .schedule import Schedule
 
-# The pilot's share of the shots, and the fewest and most that are worth giving one of its circuits.
-_PILOT_SHARE, _PILOT_LEAST, _PILOT_MOST = 0.08, 16, 400
-# Under ``target_error`` the whole cost is only a guess, which may be far too high.
-# And beside a pilot in the Z basis, the raced plans will probably not be used.
-_RACE_MOST = 100
+# In the states that users measure, the variance is usually this share of what 2-norms suggest.
+_NORM_EXCESS = 1 / 3
 
 
-def pilot_shots(schedule: Schedule, left: int, taken: int = 0) -> tuple[list[Plan], int]:
-    """Return as many plans as the budget can try, or none, and the shots of each of their circuits.
-
-    Pilot shots steer the later ones and have no weight in the estimate, which keeps it unbiased.
-    A pilot in the Z basis has ``taken`` some of them.
-    """
-    budget, prior, tailor = schedule.budget, schedule.prior, schedule.tailor
-    if not budget.learns or (prior and not (schedule.is_race_due and len(schedule.candidates) > 1)):
-        return [], 0
-    if taken and tailor and tailor.alone and not tailor.knows_more_than_a_pilot:
-        return [], 0
-    leader = schedule.leading_prior()
-    left = max(0, int(min(left, shots_to_target(leader, budget))) - int(taken / _PILOT_SHARE))
-    field = [leader.plan, *(plan for plan in schedule.candidates if plan is not leader.plan)]
-    least = budget.rule.rounded_up(_PILOT_LEAST)
-    while len(field) > 1 and least * sum(p.num_circuits for p in field) > _PILOT_SHARE * left:
-        field.pop()
-    is_brief = (taken or budget.has_target) and len(field) > 1
-    most = max(least, _RACE_MOST if is_brief else _PILOT_MOST)
-    shots = min(_PILOT_SHARE * left / sum(plan.num_circuits for plan in field), most)
-    shots = int(shots // budget.rule.step * budget.rule.step)
-    return ([], 0) if (shots < least or prior) and len(field) == 1 else (field, shots)
+def usual_excess(prior: Prior) -> float:
+    """Return the variance that is to be expected, over the one that a prior has."""
+    if prior.experience is not None:
+        return prior.experience.excess
+    return _NORM_EXCESS if prior.source == "norms" else 1.0
 
 
-def shots_to_target(prior: Prior, budget: Budget) -> float:
-    """Return the shots that are predicted to reach the target error; infinity without one."""
+def expected_shots(prior: Prior, budget: Budget, left: int) -> float:
+    """Return about how many of the shots that are left will be taken."""
     if budget.target_error is None:
-        return math.inf
-    return float(needed_shots(prior, budget, budget.target_error**2).sum())
+        return left
+    allowed = budget.target_error**2 / usual_excess(prior)
+    return min(left, float(needed_shots(prior, budget, allowed).sum()))
 
 
 def variance_with(prior: Prior, shots: Floats | Counts, caution: float = 0) -> Floats:
@@ -93,9 +70,15 @@ def needed_shots(prior: Prior, budget: Budget, allowed: float) -> Floats:
 
 
 def round_shots_to_budget(desired: Floats, *, remaining: int, budget: Budget) -> Counts:
-    """Return whole shots as close to those desired as the remaining ones allow, none too few."""
-    rule = budget.rule
-    total = max(rule.least * len(desired), min(round(desired.sum()), remaining))
+    """Return whole shots as close to those desired as the remaining ones allow, none too few.
+
+    A circuit for which none are desired gets none.
+    """
+    rule, shots, is_run = budget.rule, np.zeros(len(desired), dtype=np.int64), desired > 0
+    count = int(is_run.sum())
+    total = max(rule.least * count, min(round(desired.sum()), remaining))
     if budget.is_uniform:
-        return rule.rounded_down(np.full(len(desired), total // len(desired)))
-    return split_shots(total, desired / desired.sum(), rule.least)
+        shots[is_run] = rule.rounded_down(np.array(total // count))
+    else:
+        shots[is_run] = split_shots(total, desired[is_run] / desired.sum(), rule.least)
+    return shots

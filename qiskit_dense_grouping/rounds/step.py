@@ -1,8 +1,7 @@
 """The step from a job's ledger and schedules to its next round. It runs nothing.
 
 A call has up to three kinds of round: a pilot, the main round, and more shots for ``target_error``.
-All batches go through them together, so that they share jobs. The same ledger gives the same round;
-all that a step leaves on a schedule is its tailored plan, which is too costly to make twice.
+All batches go through them together, so that they share jobs. The same ledger gives the same round.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ import numpy as np
 
 from ..algebra.bits import Floats
 from ..estimation.levels import Counts
-from ..estimation.runs import MAIN, PILOT
+from ..estimation.runs import MAIN
 from ..estimation.tasks import Task
 from ..plan.budget import DEFAULT_SHOTS
 from ..plan.prediction import forecast
@@ -26,14 +25,14 @@ from ..record.ledger import Ledger
 from .calibrating import Need, order_calibration
 from .calibration_order import CalibrationOrder
 from .checks import bias_warnings, check_affordable
-from .copies import FIRST_SHOTS_A_COPY, Copier, learned_shots_a_copy
+from .copies import Copier, learned_shots_a_copy
 from .drafting import group_tasks, on_levels, with_corrections
 from .learning import best_prior
 from .packing import packed
+from .pilots import histogram_task, histogram_tasks, pilot_tasks
 from .schedule import Schedule
-from .shots import needed_shots, pilot_shots, round_shots_to_budget
-from .tailoring import histogram_task, histogram_tasks, tailor_to_pilots
-from .target_error import Shortfall, first_share, raw_allowance, shortfall_warning
+from .shots import round_shots_to_budget
+from .target_error import Shortfall, first_round, shortfall_warning
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12
@@ -48,17 +47,35 @@ class Round:
     notes: list[str] = field(default_factory=list)
 
 
-def next_round(ledger: Ledger, schedules: Sequence[Schedule], traits: Traits) -> Round:
+def next_round(
+    ledger: Ledger,
+    schedules: Sequence[Schedule],
+    traits: Traits,
+    *,
+    may_pilot: bool = True,
+    may_split: bool = True,
+    max_cost: float | None = None,
+) -> Round:
     """Return the next round, given that all tasks in the ledger have their data.
 
+    Args:
+        ledger: What has been run.
+        schedules: What is to be.
+        traits: The primitive's.
+        may_pilot: Whether it may be a pilot.
+        may_split: Whether a main round may leave a part of the weight to the next.
+        max_cost: The cap that has lowered the schedules' budgets, if one has, for a warning.
+
     Raises:
-        ValueError: If the budget is too small. That shows in the first round, before any shot.
+        TooFewShotsError: If a budget is too small. That shows in the first round, before any shot.
     """
     if not schedules:
         return Round([], last=True)
-    tailor_to_pilots(schedules, ledger, traits)
     step = _Step(ledger, schedules, traits)
-    following = step.further_round() if ledger.has_main_round else step.pilot_or_main_round()
+    if ledger.has_main_round:
+        following = step.further_round(max_cost)
+    else:
+        following = step.pilot_or_main_round(may_pilot, may_split)
     if not step.number:
         return following
     return replace(following, tasks=[replace(task, round=step.number) for task in following.tasks])
@@ -78,6 +95,49 @@ def every_task(schedules: Sequence[Schedule], traits: Traits) -> list[Task]:
     return tasks
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """What one batch runs in a round.
+
+    Attributes:
+        need: The batch and its plan.
+        desired: Each group's shots, or ``None`` for those of the precision.
+        left: The most that they may add up to.
+        shares: The share of each group's weight that they carry.
+        attempt: How often the batch has started afresh.
+    """
+
+    need: Need
+    desired: Floats | None
+    left: int
+    shares: Floats | float = 1.0
+    attempt: int = 0
+
+    @property
+    def shots(self) -> Counts | None:
+        """Each group's whole shots, or ``None`` to leave them to the precision."""
+        need, budget = self.need, self.need.schedule.budget
+        if self.desired is not None:
+            return round_shots_to_budget(self.desired, remaining=self.left, budget=budget)
+        if need.forecast.mitigated:
+            return np.full(need.plan.num_circuits, budget.shots or DEFAULT_SHOTS)
+        return None
+
+    def scaled(self, factor: float) -> _Part:
+        """Return it with so many times the shots."""
+        return self if self.desired is None else replace(self, desired=factor * self.desired)
+
+    def loss_in(self, tasks: list[Task]) -> float:
+        """Return the variance with the shots of some tasks, over that which a target asks for."""
+        schedule, shots = self.need.schedule, self.shots
+        if shots is None or not schedule.budget.has_target or shots.sum() >= self.left:
+            return 1.0
+        own = [task for task in tasks if task.purpose == MAIN and task.batch == schedule.number]
+        groups, sizes = [task.weights.group for task in own], [task.shots or 0 for task in own]
+        got = np.maximum(np.bincount(groups, sizes, len(shots)), 1)
+        return float((shots**2.0 / got).sum() / shots.sum())
+
+
 class _Step:
     """The planning of one round.
 
@@ -91,8 +151,11 @@ class _Step:
         self._rng = np.random.default_rng([ledger.seed, len(self._earlier_tasks)])
         self.number = 1 + max((task.round for task in self._earlier_tasks), default=-1)
         self.priors = {schedule: best_prior(schedule, self._results) for schedule in schedules}
+        self._sets = sum(schedule.num_sets for schedule in schedules)
+        self._prices = schedules[0].budget.prices
+        self._set_aside: list[Task] = []
 
-    def pilot_or_main_round(self) -> Round:
+    def pilot_or_main_round(self, may_pilot: bool, may_split: bool) -> Round:
         """Return the pilot if this is the first round and any batch wants one, or else the main."""
         needs = [
             Need(schedule, prior.plan, forecast(prior, schedule.budget))
@@ -102,49 +165,60 @@ class _Step:
         # The batch that is furthest short comes first, so that the minimum it names serves for all.
         for need in sorted(needs, key=lambda n: left[n.schedule] - n.schedule.fewest_shots(n.plan)):
             check_affordable(need, left[need.schedule])
-        if not self.number and (pilots := self._pilot_tasks(left)):
-            return Round(pilots, last=False)
-        return self._main_round(needs)
+        if may_pilot and not self.number:
+            job = self._prices.job / self._sets
+            splits = [
+                split
+                for schedule, shots in left.items()
+                for split in pilot_tasks(schedule, shots, self._traits, job)
+            ]
+            if pilots := on_levels(splits, self._traits.rule, self._prices):
+                return Round(pilots, last=False)
+        # A pilot that is not waited for runs beside the main round, and steers the next call.
+        beside = {
+            schedule: histogram_tasks(schedule, shots, self._traits)
+            for schedule, shots in left.items()
+            if not schedule.may_pilot
+        }
+        self._set_aside = [task for tasks in beside.values() for task in tasks]
+        return self._main_round(needs, may_split)
 
-    def _pilot_tasks(self, left: dict[Schedule, int]) -> list[Task]:
-        splits = []
-        for schedule, remaining in left.items():
-            histogram = histogram_tasks(schedule, remaining, self._traits)
-            splits.append(histogram)
-            plans, shots = pilot_shots(schedule, remaining, sum(t.shots or 0 for t in histogram))
-            for plan in plans:
-                each = np.full(plan.num_circuits, shots)
-                splits.append(group_tasks(schedule, plan, PILOT, each, self._traits))
-        return on_levels(splits, self._traits.rule)
-
-    def _main_round(self, needs: list[Need]) -> Round:
+    def _main_round(self, needs: list[Need], may_split: bool) -> Round:
         left = self._shots_left()
-        # Under ``target_error``: the shots that would reach it.
-        for_target: dict[Schedule, Floats] = {}
+        # Under ``target_error``: each group's shots in this round, and their share of the weight.
+        for_target: dict[Schedule, tuple[Floats, float]] = {}
         for index, need in enumerate(needs):
             schedule, budget = need.schedule, need.schedule.budget
-            prior = self.priors[schedule]
             main = left[schedule] / (1 + need.forecast.overhead if budget.controls_shots else 1)
-            if budget.has_target:
-                allowed = raw_allowance(prior, budget, need.forecast)
-                for_target[schedule] = needed_shots(prior, budget, allowed)
-                main = min(main, for_target[schedule].sum())
             needs[index] = replace(need, main_shots=main)
+            if budget.has_target:
+                demand, share = first_round(
+                    need,
+                    self.priors[schedule],
+                    int(main),
+                    self._sets,
+                    self._traits,
+                    is_last=not may_split,
+                )
+                for_target[schedule] = (share * demand.shots, share)
+                need = replace(need, main_shots=demand.total, calibration=demand.calibration)
+                needs[index] = need.scaled(min(share, main / demand.total))
         order = self._affordable_order(needs)
-        left, drafts = self._shots_left(order), []
+        left, parts = self._shots_left(order), []
         for need in needs:
-            shots, share = self._main_shots(
-                need, left[need.schedule], for_target.get(need.schedule)
-            )
-            drafts.append((need, self._main_tasks(need, shots, shares=share)))
-        return Round(self._packed(drafts, order), last=not for_target, notes=bias_warnings(needs))
+            schedule, budget = need.schedule, need.schedule.budget
+            desired, share = for_target.get(schedule, (None, 1.0))
+            if desired is None and budget.controls_shots:
+                desired = left[schedule] * self.priors[schedule].fractions(budget, left[schedule])
+            parts.append(_Part(need, desired, left[schedule], share))
+        is_whole = any(part.shares == 1 for part in parts)
+        tasks = self._packed(parts, order, fewest_copies=1 + is_whole)
+        return Round(tasks, last=not for_target, notes=bias_warnings(needs))
 
     def _affordable_order(self, needs: list[Need]) -> CalibrationOrder | None:
         """Return the best calibration that leaves every circuit its fewest shots."""
         for scale in (1, 0.5, 0.1, 0):
-            order = self._order(
-                [replace(need, main_shots=scale * need.main_shots) for need in needs]
-            )
+            order = self._order([need.scaled(scale) for need in needs])
             left = self._shots_left(order)
             if all(
                 left[need.schedule] >= need.schedule.fewest_shots(need.plan)
@@ -154,24 +228,12 @@ class _Step:
                 break
         return order
 
-    def _main_shots(
-        self, need: Need, left: int, for_target: Floats | None
-    ) -> tuple[Counts | None, float]:
-        """Return each group's shots, or ``None`` for the precision's, and their weight."""
-        budget = need.schedule.budget
-        if for_target is not None:
-            share = first_share(for_target, left, budget, self._traits)
-            return round_shots_to_budget(share * for_target, remaining=left, budget=budget), share
-        if budget.controls_shots:
-            desired = left * self.priors[need.schedule].fractions(budget, left)
-            return round_shots_to_budget(desired, remaining=left, budget=budget), 1.0
-        if need.forecast.mitigated:
-            return np.full(need.plan.num_circuits, budget.shots or DEFAULT_SHOTS), 1.0
-        return None, 1.0
-
-    def further_round(self) -> Round:
+    def further_round(self, max_cost: float | None) -> Round:
         """Return more shots for the batches that are short of their target, or say why not."""
-        checked = (Shortfall.of(*pair, self._results, self._traits) for pair in self.priors.items())
+        checked = (
+            Shortfall.of(schedule, prior, self._results, self._traits, self._sets)
+            for schedule, prior in self.priors.items()
+        )
         shortfalls = [shortfall for shortfall in checked if shortfall is not None]
         main_round = min(task.round for task in self._earlier_tasks if task.purpose == MAIN)
         is_out_of_rounds = self.number - main_round > _MAX_FURTHER_ROUNDS
@@ -179,53 +241,65 @@ class _Step:
         missed = [shortfall for shortfall in shortfalls if shortfall.error_over_target > 1]
         if tasks or not missed:
             return Round(tasks, last=not tasks)
-        return Round([], last=True, notes=[shortfall_warning(missed, is_out_of_rounds)])
+        return Round([], last=True, notes=[shortfall_warning(missed, is_out_of_rounds, max_cost)])
 
     def _further_tasks(self, shortfalls: list[Shortfall]) -> list[Task]:
         before = self._shots_left()
         needs = [
-            replace(one.need, main_shots=float(more[0].sum()))
+            replace(one.need, main_shots=float(more[0].sum()), calibration=one.demand.calibration)
             for one in shortfalls
             if (more := one.further_shots(before[one.need.schedule]))
         ]
-        excess = max((one.calibration_excess for one in shortfalls), default=0.0)
-        growth = 1.25 * excess if excess > 1 else 1.0
-        # A finer calibration may take up to a third of the shots that are left.
-        while True:
-            left = self._shots_left(order := self._order(needs, growth))
-            if growth < 1.1 or all(left[one] >= 2 / 3 * before[one] for one in left):
+        # The calibration may take up to a third of the shots that are left.
+        for scale in 0.5 ** np.arange(20):
+            left = self._shots_left(order := self._order([need.scaled(scale) for need in needs]))
+            if all(left[one] >= 2 / 3 * before[one] for one in left):
                 break
-            growth = 1 + (growth - 1) / 2
-        drafts = []
+        parts = []
         for one in shortfalls:
-            if more := one.further_shots(left[one.need.schedule]):
+            if more := one.further_shots(remaining := left[one.need.schedule]):
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
                 attempt = one.readings[0].weights.attempt + self._traits.seeded
-                tasks = self._main_tasks(one.need, more[0], shares=more[1], attempt=attempt)
-                drafts.append((one.need, tasks))
-        return self._packed(drafts, order, shortfalls) if drafts else []
+                parts.append(
+                    _Part(one.need, more[0].astype(np.float64), remaining, more[1], attempt)
+                )
+        is_whole = self._traits.seeded or any(one.has_weight_left for one in shortfalls)
+        return self._packed(parts, order, 1 + is_whole, shortfalls) if parts else []
 
-    def _order(self, needs: list[Need], growth: float = 1.0) -> CalibrationOrder | None:
-        return order_calibration(self._results.update, needs, self._traits, growth)
+    def _order(self, needs: list[Need]) -> CalibrationOrder | None:
+        return order_calibration(self._results.update, needs, self._traits)
 
     def _packed(
         self,
-        drafts: list[tuple[Need, list[Task]]],
+        parts: list[_Part],
         order: CalibrationOrder | None,
+        fewest_copies: int,
         shortfalls: Sequence[Shortfall] = (),
     ) -> list[Task]:
+        """Return a round's tasks. Towards a target, more shots make up for what packing loses."""
         before = self._results.update.calibration.shots_a_copy
-        shown = [learned_shots_a_copy(before, one.estimate, one.readings) for one in shortfalls]
-        learned = min(filter(None, shown), default=before)
-        shots_a_copy, first_replicate = learned or FIRST_SHOTS_A_COPY, len(self._earlier_tasks)
-        copier = Copier(self._traits, self._rng, shots_a_copy, first_replicate)
-        return packed(drafts, order, copier, is_learned=learned is not None)
+        shown = [
+            learned_shots_a_copy(before, one.estimate, one.readings, self._prices)
+            for one in shortfalls
+        ]
+        learned, first = min(filter(None, shown), default=before), len(self._earlier_tasks)
+        copier = Copier(self._traits, self._rng, self._prices, learned, fewest_copies, first)
+        beside = [(parts[0].need, [task]) for task in self._set_aside]
+
+        def tasks_of(parts: list[_Part]) -> list[Task]:
+            return packed([*((p.need, self._main_tasks(p)) for p in parts), *beside], order, copier)
+
+        tasks = tasks_of(parts)
+        losses = [part.loss_in(tasks) for part in parts]
+        if max(losses) < 1.01:
+            return tasks
+        return tasks_of([part.scaled(loss) for part, loss in zip(parts, losses, strict=True)])
 
     def _shots_left(self, order: CalibrationOrder | None = None) -> dict[Schedule, int]:
         """Return the shots that each batch has left after its share of all calibrations."""
         allowed = {schedule: schedule.allowed_shots for schedule in self.priors}
         spent, shared = Counter[int](), order.shots if order else 0
-        for task in self._earlier_tasks:
+        for task in (*self._earlier_tasks, *self._set_aside):
             if task.calibrates:
                 shared += task.shots or 0
             elif task.start == 0:
@@ -236,19 +310,17 @@ class _Step:
             for schedule, shots in allowed.items()
         }
 
-    def _main_tasks(
-        self, need: Need, shots: Counts | None, *, shares: Floats | float, attempt: int = 0
-    ) -> list[Task]:
-        schedule, traits = need.schedule, self._traits
+    def _main_tasks(self, part: _Part) -> list[Task]:
+        need, schedule, traits = part.need, part.need.schedule, self._traits
         read_all = self._results.update.calibration.readout.full
         tasks = group_tasks(
             schedule,
             need.plan,
             MAIN,
-            shots,
+            part.shots,
             traits,
-            shares=shares,
-            attempt=attempt,
+            shares=part.shares,
+            attempt=part.attempt,
             read_all=read_all,
         )
         if need.forecast.mitigated:

@@ -1,9 +1,10 @@
-"""Reaching a target error with weights that are fixed before the shots that they weigh.
+"""Reaching a target error in few rounds, with weights that are fixed before their shots.
 
 Stopping when the error looks small enough would bias the value, since shots that missed a rare
-outcome look both precise and wrong. So the main round gets a quarter of the weight whatever it
-shows, and the next one gets the rest, with as many shots as that takes. Only if the variance turns
-out far above the plan are the rounds weighed anew, by their shots.
+outcome look both precise and wrong. So where the variance is uncertain, a first round gets a small
+part of the weight whatever it shows, and the next one gets the rest, with as many shots as that
+takes. Where it is well known, or a round costs more than a wide margin, one round gets all of the
+weight. Only if the target is then missed are the rounds weighed anew, by their shots.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,47 +20,65 @@ from ..algebra.bits import Floats
 from ..estimation.estimate import BatchEstimate
 from ..estimation.levels import Counts
 from ..estimation.runs import Reading
-from ..plan.budget import Budget
-from ..plan.prediction import Forecast, forecast
+from ..plan.prediction import forecast
 from ..plan.prior import Prior
+from ..plan.room import FEWEST_CALIBRATION_CIRCUITS
 from ..primitives.traits import Traits
 from ..record.ledger import Results
 from .calibrating import Need
+from .demand import Demand, best_score, experience_of, shots_taken
 from .learning import learned
 from .schedule import Schedule
-from .shots import needed_shots, round_shots_to_budget, variance_with
+from .shots import round_shots_to_budget, variance_with
 
 _FIRST_SHARE = 0.25
+# A first round shows the variances if its circuits have this many shots on average.
+_SHOTS_TO_LEARN = 16
 # Shares that add up to this much are all of the weight.
 _WHOLE = 0.999
 # The rounds are weighed anew if the first has used up more than this part of the variance.
 _MOST_USED = 0.6
-# The least share of the variance that calibrations may take.
-_CALIBRATION_SHARE = 0.25
-# Shots that have no second chance aim this far below the variance.
-_MARGIN = 1.15
+# Weighing anew adds next to no bias if it changes the weights by less than this, or is needed only
+# beyond so many standard deviations.
+_SMALL_CHANGE, _RARE_SCORE = 0.15, 1.5
+# Dividing out noise makes the variance of one estimate uncertain by this share.
+_CORRECTED_UNCERTAINTY = 0.08
 # Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
 _STALLED = 2
 _DOUBTFUL_GROWTH = 4
 
 
-def raw_allowance(prior: Prior, budget: Budget, predicted: Forecast) -> float:
-    """Return the variance that the main shots may have before they are corrected."""
-    assert budget.target_error is not None
-    kept = prior.plan.factors.mean() if predicted.mitigated else 1
-    return float(budget.target_error**2 * kept**2 / (1 + predicted.overhead) / _MARGIN)
+def first_round(
+    need: Need, prior: Prior, left: int, sets: int, traits: Traits, *, is_last: bool
+) -> tuple[Demand, float]:
+    """Return what reaches a batch's target, and the main round's share of that and of the weight.
 
-
-def first_share(wanted: Floats, left: int, budget: Budget, traits: Traits) -> float:
-    """Return the main round's share of the shots and of the weight."""
-    enough = _FIRST_SHARE * wanted.sum() >= 2 * budget.rule.least * len(wanted)
-    share = _FIRST_SHARE if enough and wanted.sum() < left and not traits.seeded else 1.0
-    if traits.saturated_shots and not traits.seeded:
+    ``sets`` is the number of parameter sets that share the round. The last one gets all the weight.
+    """
+    budget, uncertainty = need.schedule.budget, prior.uncertainty
+    demand = Demand.of(prior, budget, need.forecast, sets)
+    if traits.saturated_shots and not (traits.seeded or is_last or prior.experience):
         # Whether the twirls stall the error shows as soon as there are no more of them.
-        trial = 2 * traits.saturated_shots / float(wanted.max())
-        if trial < _FIRST_SHARE and 2 * trial * wanted.sum() < left:
-            return trial
-    return share
+        trial = 2 * traits.saturated_shots / float(demand.shots.max())
+        if trial < _FIRST_SHARE and 2 * trial * demand.total < left:
+            return demand, trial
+    shots, price = min(demand.total, left), _round_price(need, sets)
+    score, waste = best_score(uncertainty, shots, price)
+    is_fair = uncertainty <= _SMALL_CHANGE or score >= _RARE_SCORE
+    fewest = need.plan.num_circuits * max(_SHOTS_TO_LEARN, 2 * budget.rule.least)
+    # The less is known, the less is staked on it.
+    share = max(_FIRST_SHARE * math.exp(min(0, 1 - 2 * uncertainty)), fewest / shots)
+    if traits.seeded or is_last or share > 0.5 or (is_fair and waste < price + shots / 20):
+        margin = math.exp(score * min(uncertainty, 1))
+        return Demand.of(prior, budget, need.forecast, sets, margin=margin), 1.0
+    return demand, share * shots / demand.total
+
+
+def _round_price(need: Need, sets: int) -> float:
+    """Return what one more round costs a parameter set, beside its shots."""
+    calibrating = FEWEST_CALIBRATION_CIRCUITS * need.forecast.mitigated
+    circuits = need.plan.num_circuits + calibrating / sets
+    return need.schedule.budget.prices.of_sending(1 / sets, circuits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +92,8 @@ class Shortfall:
         variances: Those of its values, apart from strings that no shots would bring back.
         readings: The runs behind it.
         traits: The primitive's.
+        had: The shots that the call has had for the readout's and the gates' calibration.
+        sets: How many parameter sets share those.
     """
 
     need: Need
@@ -80,23 +102,29 @@ class Shortfall:
     variances: Floats
     readings: list[Reading]
     traits: Traits
+    had: tuple[int, int]
+    sets: int
 
     @classmethod
     def of(
-        cls, schedule: Schedule, prior: Prior, results: Results, traits: Traits
+        cls, schedule: Schedule, prior: Prior, results: Results, traits: Traits, sets: int
     ) -> Shortfall | None:
         """Return what a batch lacks, if anything. Its main round was planned by ``prior``."""
         budget, estimate = schedule.budget, results.estimate(schedule.number)
         assert budget.target_error is not None
         readings = results.counted(schedule.number)
         variances = np.maximum(estimate.fields["stds"] ** 2 - estimate.lost_variance, 0)
-        if _weight_given(readings)[0] > _WHOLE and variances.max() <= budget.target_error**2:
+        given = float(_weight_given(readings)[0])
+        if given > _WHOLE and variances.max() <= budget.target_error**2:
             return None
         mitigated = forecast(prior, budget).mitigated
         pilot = None if prior is schedule.prior else prior
         prior = replace(learned(schedule.batch, readings[0], estimate, pilot), mitigated=mitigated)
+        seen = experience_of(prior, estimate, results.calibration_shots, min(given, 1))
+        prior = replace(prior, experience=replace(seen, excess=max(seen.excess, 1)))
         need = Need(schedule, prior.plan, replace(forecast(prior, budget), mitigated=mitigated))
-        return cls(need, prior, estimate, variances, readings, traits)
+        had = results.calibration_shots
+        return cls(need, prior, estimate, variances, readings, traits, had, sets)
 
     @property
     def target(self) -> float:
@@ -109,16 +137,22 @@ class Shortfall:
         return math.sqrt(self.variances.max()) / self.target
 
     @property
-    def calibration_allowance(self) -> float:
-        """The variance that calibrations may add."""
-        overhead = self.need.forecast.overhead
-        return max(_CALIBRATION_SHARE, 1.25 * overhead / (1 + overhead)) * self.target**2
+    def has_weight_left(self) -> bool:
+        """Whether its shots so far were a first round, with a part of the weight."""
+        return bool(_weight_given(self.readings)[0] < _WHOLE)
 
-    @property
-    def calibration_excess(self) -> float:
-        """How many times that they do add."""
-        curable = self.estimate.calibration_variance - self.estimate.missed_variance
-        return float(curable.max() / self.calibration_allowance)
+    @cached_property
+    def demand(self) -> Demand:
+        """What reaches the target, with a margin for the error of the variance."""
+        prior, budget, predicted = self.prior, self.need.schedule.budget, self.need.forecast
+        taken = shots_taken(prior, self.estimate).sum()
+        is_corrected = self.estimate.calibration_variance.any() or self.traits.mitigation
+        uncertainty = min(2 / math.sqrt(taken), 0.2) + _CORRECTED_UNCERTAINTY * bool(is_corrected)
+        shots = Demand.of(prior, budget, predicted, self.sets).total
+        score = best_score(uncertainty, shots, _round_price(self.need, self.sets))[0]
+        # A round that has missed once aims further, so that misses do not go on.
+        margin = math.exp(score * uncertainty) * (1.01 if self.has_weight_left else 1.05)
+        return Demand.of(prior, budget, predicted, self.sets, margin=margin, had=self.had)
 
     @property
     def is_beyond_the_model(self) -> bool:
@@ -142,24 +176,13 @@ class Shortfall:
         prior, estimate, budget = self.prior, self.estimate, self.need.schedule.budget
         count, starts_afresh = prior.plan.num_circuits, self.traits.seeded
         given = _weight_given(self.readings)
-        taken = estimate.shots[0, np.searchsorted(prior.plan.grouped.parts.group, np.arange(count))]
-        observed = float((self.variances - estimate.calibration_variance).max())
+        taken = shots_taken(prior, estimate)
         least = max(count * budget.rule.least, starts_afresh * (taken.sum() + 1))
-        if self.is_stalled or left < least or not math.isfinite(observed):
+        if self.is_stalled or left < least or not np.isfinite(self.variances).all():
             return None
-        missed = float(estimate.missed_variance.max())
-        if self.is_beyond_the_model and given[0] >= _WHOLE:
+        if self.is_beyond_the_model and not self.has_weight_left:
             return None
-        curable = (estimate.calibration_variance - estimate.missed_variance).max()
-        calibrating = min(min(curable, self.calibration_allowance) + missed, 0.75 * self.target**2)
-        # Corrections, twirls and shared random numbers add variance that the raw shots do not show.
-        raised = max(1, observed / max(variance_with(prior, taken, caution=1).max(), 1e-300))
-        has_weight_left = given[0] < _WHOLE
-        # The margin allows for the error of the variance, as it is known now and will be measured.
-        margin = 1.01 + 3 / math.sqrt(taken.sum()) if has_weight_left else _MARGIN
-        wanted = needed_shots(
-            prior, budget, (self.target**2 - calibrating) / raised / min(margin, 1.3)
-        )
+        wanted = self.demand.shots
         if starts_afresh:
             return round_shots_to_budget(wanted, remaining=left, budget=budget), np.ones(count)
         # Where the twirls may yet stall the error, it is looked at again before much more is spent.
@@ -169,7 +192,7 @@ class Shortfall:
             if self.traits.saturated_shots and may_stall
             else math.inf
         )
-        if has_weight_left:
+        if self.has_weight_left:
             ratios = variance_with(prior, taken) / np.maximum(variance_with(prior, wanted), 1e-300)
             used = given[0] ** 2 * ratios.max()
             rest = wanted * (1 - given) ** 2 / (1 - min(used, _MOST_USED))
@@ -178,8 +201,30 @@ class Shortfall:
                 shots = round_shots_to_budget(part * rest, remaining=left, budget=budget)
                 return shots, part * (1 - given)
         lacking = np.maximum(wanted - taken, budget.rule.least)
+        if not (self.has_weight_left or budget.is_uniform):
+            lacking = self._on_fewest_circuits(lacking, taken)
         shots = round_shots_to_budget(lacking, remaining=int(min(left, most)), budget=budget)
         return shots, given * shots / taken
+
+    def _on_fewest_circuits(self, lacking: Floats, taken: Floats) -> Floats:
+        """Return shots that do as much as those that are lacking, on the circuits worth sending."""
+        prior, price = self.prior, self.need.schedule.budget.prices.circuit
+        allowed = max(self.demand.allowed, variance_with(prior, taken + lacking, caution=2).max())
+        ranks, best = np.argsort(np.argsort(-lacking)), lacking
+        count = len(lacking)
+        while count := count // 2:
+            options = (lacking * (ranks < count) * factor for factor in np.geomspace(1, 8, 10))
+            enough = (
+                one for one in options if variance_with(prior, taken + one, 2).max() <= allowed
+            )
+            fewer = next(enough, None)
+            if (
+                fewer is None
+                or fewer.sum() + price * count >= best.sum() + price * (best > 0).sum()
+            ):
+                break
+            best = fewer
+        return best
 
 
 def _weight_given(readings: list[Reading]) -> Floats:
@@ -189,13 +234,20 @@ def _weight_given(readings: list[Reading]) -> Floats:
     return shares.astype(np.float64)
 
 
-def shortfall_warning(shortfalls: Sequence[Shortfall], is_out_of_rounds: bool) -> str:
-    """Return the warning for targets that were not reached. It names the one furthest off."""
+def shortfall_warning(
+    shortfalls: Sequence[Shortfall], is_out_of_rounds: bool, max_cost: float | None
+) -> str:
+    """Return the warning for targets that were not reached. It names the one furthest off.
+
+    ``max_cost`` is given if that, and not ``max_shots``, has limited the shots.
+    """
     worst = max(shortfalls, key=lambda shortfall: shortfall.error_over_target)
     schedule, by_observable = worst.need.schedule, worst.variances.max(axis=0)
     scale = np.broadcast_to(schedule.batch.scales, by_observable.shape)[by_observable.argmax()]
     how = f" within max_shots={schedule.budget.max_shots:,}"
     way_out = "Raise max_shots or target_error."
+    if max_cost is not None:
+        how, way_out = f" within max_cost={max_cost:g}", "Raise max_cost or target_error."
     if any(shortfall.is_stalled for shortfall in shortfalls):
         how = ", because the primitive's twirling gives a circuit too few randomizations"
         way_out = (

@@ -1,0 +1,177 @@
+"""What a call would cost and give, from the rounds that it would send. Nothing is run."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from ..estimation.runs import HISTOGRAM, MAIN
+from ..estimation.tasks import Task
+from ..plan.prediction import forecast
+from ..prices import Bill
+from ..record.ledger import Ledger
+from .capping import Capper, gives_all_weight
+from .checks import TooFewShotsError
+from .demand import expected_error
+from .schedule import Schedule
+from .tailoring import guess_plans
+
+
+@dataclass(frozen=True)
+class PubQuote:
+    """How one pub would be measured.
+
+    Attributes:
+        strategy: The strategy; where a pilot will decide, the one that is expected to win.
+        num_circuits: How many groups it makes.
+        error: The largest error that is expected of any value, bias included.
+        basis: What that rests on: ``"coefficients"``, ``"reference state"`` or ``"earlier calls"``.
+        mitigated: Whether the noise of the rotations and the readout would be divided out.
+        passed_over: For each other strategy that ``auto`` knows, why it was not taken.
+    """
+
+    strategy: str
+    num_circuits: int = 0
+    error: float = 0.0
+    basis: str = "coefficients"
+    mitigated: bool = False
+    passed_over: Mapping[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        if not self.num_circuits:
+            return "a constant, for which nothing is run"
+        lines = [
+            f"strategy {self.strategy!r} with {self.num_circuits:,} groups"
+            f"{', and noise divided out' * self.mitigated}",
+            f"  Expected error: {self.error:.2g}, going by the {self.basis}",
+            *(f"  Not {name!r}: {reason}" for name, reason in self.passed_over.items()),
+        ]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Quote(Bill):
+    """The bill that :meth:`DenseEstimator.run` would make. Print it for the reasons.
+
+    Attributes:
+        is_exact: Whether one round would be run. Otherwise later rounds depend on shots, and this
+            is a forecast.
+        unit: That of ``cost``, if the prices are the default ones.
+        pubs: How each pub would be measured.
+        notes: What else bears on the bill or on the result.
+    """
+
+    is_exact: bool = True
+    unit: str | None = None
+    pubs: tuple[PubQuote, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        cost = f"{self.cost:,.{max(0, 3 - int(math.log10(self.cost or 1)))}f}"
+        lines = [
+            f"{'Quote' if self.is_exact else 'Forecast'}: {cost} "
+            f"{self.unit or 'at your prices'}, for {self.describe()}.",
+            *self.notes,
+            *(f"Pub {number}: {pub}" for number, pub in enumerate(self.pubs[:_PUBS_SHOWN])),
+        ]
+        if hidden := len(self.pubs[_PUBS_SHOWN:]):
+            lines.append(f"The other {hidden:,} pubs are in quote.pubs.")
+        return "\n".join(lines)
+
+
+_PUBS_SHOWN = 5
+_BASES = {"norms": "coefficients", "reference": "reference state", "shots": "earlier calls"}
+_LATER_ROUNDS = "Later rounds depend on what the shots show, so the bill may differ."
+_FIRST_CALL = (
+    "No shot has shown this state yet, so the shots that the target takes may be several times "
+    "fewer or more. Give max_cost to bound them."
+)
+
+
+def quote_of(capper: Capper, unit: str | None, unknown_charges: str | None) -> Quote:
+    """Return the quote for a call that has sent nothing yet.
+
+    Its first round is planned just as it would be run. Any others are planned as if that one had
+    shown what is expected.
+    """
+    ledger, schedules = capper.ledger, capper.schedules
+    has_no_prior = any(one.budget.has_target and one.prior is None for one in schedules)
+    first = capper.next_round()
+    tasks, bill, notes = first.tasks, capper.bill_of(first.tasks), list(first.notes)
+    if not first.last:
+        notes += [_LATER_ROUNDS, *[_FIRST_CALL] * has_no_prior]
+        if not gives_all_weight(tasks):
+            later = _later_rounds(capper, first.tasks, bill)
+            tasks = [*tasks, *(task for round_ in later for task in round_)]
+            bill = sum(map(capper.bill_of, later), bill)
+    return Quote(
+        **asdict(bill),
+        is_exact=first.last and unknown_charges is None,
+        unit=unit,
+        pubs=_pub_quotes(ledger, schedules, tasks),
+        notes=(*notes, *filter(None, [unknown_charges])),
+    )
+
+
+def _later_rounds(capper: Capper, first: list[Task], bill: Bill) -> list[list[Task]]:
+    """Return the rounds that are expected to follow a pilot or a first part of the main shots."""
+    in_z = Counter[int]()
+    for task in (task for task in first if task.purpose == HISTOGRAM):
+        in_z[task.batch] += (task.shots or 0) * task.num_sets
+    is_pilot = all(task.purpose != MAIN for task in first)
+    if is_pilot:
+        guess_plans(capper.schedules, in_z)
+    whole, rounds = capper.trial(), []
+    # A pilot's shots come on top of those that a target takes, and out of any other budget.
+    has_target = capper.schedules[0].budget.has_target
+    shots = capper.shots_of(whole.round.tasks) if has_target else capper.most_shots
+    if is_pilot and has_target:
+        rounds.append(first := capper.first_part())
+        bill += capper.bill_of(first)
+    with suppress(TooFewShotsError):
+        whole = capper.trial(max(1, shots - capper.shots_of(first)))
+    closing = capper.closing(capper.room - bill.cost, whole)
+    return [*rounds, closing.round.tasks if closing else []]
+
+
+def _pub_quotes(
+    ledger: Ledger, schedules: Sequence[Schedule], tasks: Sequence[Task]
+) -> tuple[PubQuote, ...]:
+    """Return each pub's quote, which is that of its batch with the largest error."""
+    quotes = {batch.pub: PubQuote(batch.strategy) for batch in ledger.batches}
+    main: dict[int, list[Task]] = {}
+    for task in (task for task in tasks if task.purpose == MAIN):
+        main.setdefault(task.batch, []).append(task)
+    for schedule in schedules:
+        pub = schedule.batch.pub
+        quote = _batch_quote(schedule, main.get(schedule.number, []), ledger.pubs[pub].precision)
+        if quote.error >= quotes[pub].error:
+            quotes[pub] = quote
+    return tuple(quotes.get(pub, PubQuote("")) for pub in range(len(ledger.pubs)))
+
+
+def _batch_quote(schedule: Schedule, main: list[Task], precision: float | None) -> PubQuote:
+    prior, budget = schedule.chosen or schedule.leading_prior(), schedule.budget
+    plan, predicted = prior.plan, forecast(prior, budget)
+    groups, sizes = [task.weights.group for task in main], [task.shots or 0 for task in main]
+    shots = np.bincount(groups, sizes, plan.num_circuits) if main else np.zeros(1)
+    error = precision or 0.0
+    if shots.all():
+        error = expected_error(prior, predicted, shots)
+        if budget.target_error is not None and budget.cap is None:
+            error = math.hypot(budget.target_error, predicted.bias * (not predicted.mitigated))
+    source = schedule.leading_prior().source
+    source = "norms" if source == "reference" and plan.context.reference is None else source
+    return PubQuote(
+        plan.strategy,
+        plan.num_circuits,
+        error / float(np.min(schedule.batch.scales)),
+        _BASES[source],
+        predicted.mitigated,
+        {name: why for name, why in schedule.passed_over.items() if name != plan.strategy},
+    )
