@@ -22,6 +22,8 @@ from ..estimation.shot_order import SEED_DISTANCE
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..plan.devices import Device
+from ..plan.error_rates import CLIFFORD_ENTANGLERS
+from ..synthesis.gates import count_two_qubit_gates
 from ..transpiler.native import Translator
 from ..transpiler.templates import Template, template_for
 from .aer import samples_shot_by_shot
@@ -112,13 +114,7 @@ class Adapter(ABC):
     ) -> QuantumCircuit:
         """Return a batch's circuit, bound or not, followed by a task's gates or their template."""
         width, qubits = start.num_qubits, task.setting.qubits
-        if template is not None:
-            tail = template.circuit
-        elif task.setting.twirl:
-            tail = self._tail(task, width)
-        else:
-            key = (task.setting.gates, width, self.device.key, self.traits.safe_gates)
-            tail = self.cache.fetch(key, lambda: self._tail(task, width), 20 + len(key[0]) + width)
+        tail = self._cached_tail(task, width) if template is None else template.circuit
         circuit = QuantumCircuit(width) if task.calibrates else start.copy()
         circuit.compose(tail, inplace=True, copy=False)
         if self.traits.gives_outcomes:
@@ -128,6 +124,12 @@ class Adapter(ABC):
             for qubit, clbit in zip(qubits, clbits, strict=True):
                 circuit.append(CircuitInstruction(measure, [wires[qubit]], [clbit]), copy=False)
         return circuit
+
+    def _cached_tail(self, task: Task, width: int) -> QuantumCircuit:
+        if task.setting.twirl:
+            return self._tail(task, width)
+        key = (task.setting.gates, width, self.device.key, self.traits.safe_gates)
+        return self.cache.fetch(key, lambda: self._tail(task, width), 20 + len(key[0]) + width)
 
     def _tail(self, task: Task, width: int) -> QuantumCircuit:
         wires = QuantumCircuit(width).qubits
@@ -139,6 +141,28 @@ class Adapter(ABC):
         if self.device.resonators and tail.num_nonlocal_gates():
             return self._through_resonators.run(tail)
         return tail
+
+    def added_gates(self, task: Task, batch: Batch) -> int:
+        """Return the two-qubit gates that a task's setting is sent as. Templates add none."""
+        setting = task.setting
+        gates = setting.num_two_qubit_gates * (1 + setting.is_mirror)
+        gates += count_two_qubit_gates(setting.preparation)
+        if not gates or self._keeps_gate_count:
+            return gates
+        return sum(
+            len(step.qubits) == 2 and step.name != "barrier"
+            for step in self._cached_tail(task, batch.circuit.num_qubits).data
+        )
+
+    @cached_property
+    def _keeps_gate_count(self) -> bool:
+        """Whether each CX or CZ of a rotation becomes one of the device's gates."""
+        names = CLIFFORD_ENTANGLERS if self.target is None else self.target.operation_names
+        return not (self.device.resonators or set(names).isdisjoint(CLIFFORD_ENTANGLERS))
+
+    def jobs_for(self, circuits: int) -> int:
+        """Return how many jobs one submission of so many circuits is billed as."""
+        return 1
 
     def stack_key(self, task: Task) -> Hashable:
         """Return what the tasks of one pub have in common, or ``None`` if this one runs alone."""

@@ -88,6 +88,25 @@ def innermost(primitive: Any) -> Any:
     return seen[-1]
 
 
+def deepest(primitive: Any) -> Any:
+    """Return what runs the circuits, behind wrappers of unknown classes and this package's own."""
+    primitive = innermost(primitive)
+    return deepest(primitive.primitive) if is_dense_estimator(primitive) else primitive
+
+
+def is_dense_estimator(primitive: Any) -> bool:
+    """Return whether a primitive is this package's estimator."""
+    return isinstance(primitive, BaseEstimatorV2) and comes_from(primitive, "qiskit_dense_grouping")
+
+
+def held(holder: Any, kind: type) -> Any:
+    """Return an object's one attribute of some class, or ``None``. No property is evaluated."""
+    values = [
+        value for value in getattr(holder, "__dict__", {}).values() if isinstance(value, kind)
+    ]
+    return values[0] if len(values) == 1 else None
+
+
 def is_gaussian(primitive: Any) -> bool:
     """Return whether an estimator computes exact values, to which a precision adds noise."""
     aer = comes_from(primitive, "qiskit_aer") and isinstance(primitive, BaseEstimatorV2)

@@ -75,6 +75,13 @@ class SimulationAdapter(Adapter):
     def pieces(self, task: Task, batch: Batch) -> Any:
         return (task,)
 
+    def max_circuits(self, batch: Batch) -> None:
+        # A round's groups share their simulated states, so they stay together whatever is billed.
+        return None
+
+    def jobs_for(self, circuits: int) -> int:
+        return -(-circuits // (self.traits.max_circuits or max(circuits, 1)))
+
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> FutureJob:
         stop = threading.Event()
 

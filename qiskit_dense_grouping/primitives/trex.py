@@ -14,10 +14,14 @@ from typing import Any
 from ..estimation.tasks import Task
 from ..estimation.wrapped_mitigation import twirled_shots
 from ..plan.batch import Batch
+from ..plan.budget import DEFAULT_SHOTS
 from .looking import is_client_side, is_plain, option
 from .traits import Traits
 
 RANDOMIZATIONS_OPTION = "resilience.measure_noise_learning.num_randomizations"
+
+# What the server-side estimator's options give as the default.
+_SERVER_RANDOMIZATIONS = 32
 
 
 def can_size_trex(primitive: Any) -> bool:
@@ -55,6 +59,19 @@ def trex_randomizations(
     runs = Counter((t.batch, t.weights.group, t.start) for t in tasks if not t.calibrates)
     wanted = min(affordable, of_one_run * max(runs.values(), default=1))
     return wanted if wanted > of_one_run else None
+
+
+def trex_shots(
+    tasks: Sequence[Task], batches: Sequence[Batch], traits: Traits, estimator: Any
+) -> int:
+    """Return the shots of a job's calibration; where the service sizes it, the most it may have."""
+    limits = traits.limits
+    assert limits is not None
+    of_one_run, shots_each = twirled_shots(tasks[0].shots or DEFAULT_SHOTS, limits.twirling)
+    usual = of_one_run if limits.sends_twirls else max(of_one_run, _SERVER_RANDOMIZATIONS)
+    given = option(estimator, "options.resilience.measure_noise_learning.shots_per_randomization")
+    randomizations = trex_randomizations(tasks, batches, traits) or limits.trex or usual
+    return randomizations * (given if isinstance(given, int) else shots_each)
 
 
 def with_trex_randomizations(estimator: Any, randomizations: int) -> Any:
