@@ -200,12 +200,13 @@ class Adapter(ABC):
 
     def pieces(self, task: Task, batch: Batch) -> Iterator[Task]:
         """Cut a task into ones that each fit a job."""
-        repeats = math.ceil(task.shots / self.max_shots(task, batch)) if task.shots else 1
-        whole, repeats = task, max(1, repeats)
+        whole, repeats = self._in_repeats(self.with_enough_shots(task), batch)
         task = self._part(whole, repeats)
         while (step := self._sets_a_job(task, batch)) < 1 and self._can_shrink(task, batch):
             repeats = max(repeats + 1, math.floor(repeats / max(step, 0.5)))
             task = self._part(whole, repeats)
+        if self.traits.max_job_shots and task.shots:
+            step = min(step, self.traits.max_job_shots // task.shots)
         step = int(min(task.num_sets, max(1, step)))
         step = min(step, self.max_circuits(batch) or step) if batch.values.shape[1] else 1
         if repeats == 1 and step == task.num_sets:
@@ -213,6 +214,30 @@ class Adapter(ABC):
             return
         for start in list(range(task.start, task.stop, step)) * repeats:
             yield replace(task, start=start, stop=min(start + step, task.stop))
+
+    def with_enough_shots(self, task: Task) -> Task:
+        """Return a task with no fewer shots than the device takes, whatever the precision asks."""
+        rule = self.traits.rule
+        if rule.min_shots == 1 or task.shots is None:
+            return task
+        # An estimator is told a precision, since its default may mean other shots than it seems.
+        is_enough = task.shots >= rule.min_shots and task.precision is not None
+        return task if is_enough else task.piece(max(task.shots, rule.least), 1)
+
+    def _in_repeats(self, task: Task, batch: Batch) -> tuple[Task, int]:
+        """Return a task and into how many runs it is cut.
+
+        If its shots cannot be shared out within the device's least and most, some are given up.
+        """
+        most = self.max_shots(task, batch)
+        if not task.shots or task.shots <= most:
+            return task, 1
+        rule, repeats = self.traits.rule, math.ceil(task.shots / most)
+        if task.shots // repeats >= rule.min_shots:
+            return task, repeats
+        each = int(rule.rounded_down(np.array([most]))[0])
+        repeats = max(1, task.shots // each)
+        return task.piece(each * repeats, 1), repeats
 
     def packed(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
         """Return the jobs that a round's tasks are sent in."""
@@ -222,14 +247,16 @@ class Adapter(ABC):
     def jobs(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
         """Pack pieces into jobs."""
         jobs: list[list[Task]] = []
-        filling: dict[Any, tuple[list[Task], Floats | float, int]] = {}
+        filling: dict[Any, tuple[list[Task], Floats | float, int, int]] = {}
         stacks: dict[Hashable, list[Task]] = {}
         for task in tasks:
             batch = batches[task.batch]
             limit = self.max_circuits(batch)
             level = None if self.traits.rule.levels is None else (task.shots or task.precision,)
-            job, taken, circuits = filling.get((limit, level), ([], 0.0, 0))
+            job, taken, circuits, shots = filling.get((limit, level), ([], 0.0, 0, 0))
+            more = (task.shots or 0) * task.num_sets
             full = circuits + task.num_sets > (limit or math.inf)
+            full = full or shots + more > (self.traits.max_job_shots or math.inf)
             load: Floats | float = 0.0
             # Tasks with one key and as many strings are sure to share a pub.
             key = self.stack_key(task)
@@ -240,13 +267,13 @@ class Adapter(ABC):
                 if full := full or bool((taken + load > room).any()):
                     load = self._load(task, batch)[1] + each * task.num_sets
             if full:
-                job, taken, circuits = [], 0.0, 0
+                job, taken, circuits, shots = [], 0.0, 0, 0
             if not job:
                 jobs.append(job)
             job.append(task)
             if key is not None:
                 stacks[key] = job
-            filling[limit, level] = (job, taken + load, circuits + task.num_sets)
+            filling[limit, level] = (job, taken + load, circuits + task.num_sets, shots + more)
         return [in_stack_order(job, self.stack_key) for job in jobs] if self.stacks else jobs
 
     def max_circuits(self, batch: Batch) -> int | None:

@@ -77,8 +77,8 @@ class EstimatorAdapter(Adapter):
         backend = self.primitive.backend
         traits = replace(
             self.traits,
-            rule=ShotRule(MAX_LEVELS),
-            max_circuits=backend.max_circuits,
+            rule=ShotRule(MAX_LEVELS, min_shots=self.traits.rule.min_shots),
+            max_circuits=self.traits.max_circuits or backend.max_circuits,
             seeded=False,
             independent=True,
             caution=None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit, QuantumRegister
@@ -14,7 +13,7 @@ from qiskit.primitives import BackendSamplerV2
 from qiskit.transpiler import PassManager, PassManagerConfig, Target
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePluginManager
 
-from .looking import backend_behind, comes_from, innermost, is_plain, is_replaceable, option
+from .looking import backend_behind, comes_from, innermost, is_plain, is_replaceable
 
 # The options by which a user tells a Braket device how to compile.
 _COMPILING_OPTIONS = ("verbatim", "native", "pass_manager", "optimization_level")
@@ -25,16 +24,6 @@ def other_backend(primitive: Any) -> Any:
     backend = backend_behind(primitive)
     known = comes_from(backend, "qiskit_aer") or comes_from(backend, "qiskit_ibm_runtime")
     return None if backend is None or known or is_plain(backend) else backend
-
-
-def declared_max_shots(primitive: Any) -> int | None:
-    """Return the most shots that another maker's backend says it takes for one circuit."""
-    if (backend := other_backend(primitive)) is None:
-        return None
-    bounds = option(backend, "options.validator.shots")
-    limits = [bounds[1] if isinstance(bounds, tuple) else None]
-    limits += [getattr(backend, name, None) for name in ("max_shots", "MAX_SHOTS")]
-    return min((int(n) for n in limits if isinstance(n, Integral) and int(n) > 0), default=None)
 
 
 def is_bypassed(primitive: Any) -> bool:

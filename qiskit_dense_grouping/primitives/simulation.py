@@ -73,7 +73,7 @@ class SimulationAdapter(Adapter):
     kind = "simulation"
 
     def pieces(self, task: Task, batch: Batch) -> Any:
-        return (task,)
+        return (self.with_enough_shots(task),)
 
     def max_circuits(self, batch: Batch) -> None:
         # A round's groups share their simulated states, so they stay together whatever is billed.

@@ -21,6 +21,7 @@ class Traits:
         limits: IBM's limits on a job, where they hold.
         max_circuits: The most circuits in a job.
         max_shots: The most shots of one circuit in a job.
+        max_job_shots: The most shots of all circuits in a job.
         remote: Whether its jobs must all be submitted before ``run()`` returns.
         seeded: Whether it starts from the same random numbers in every job.
         independent: Whether its circuits are known to draw different random numbers.
@@ -51,6 +52,7 @@ class Traits:
     limits: JobLimits | None = None
     max_circuits: int | None = None
     max_shots: int | None = None
+    max_job_shots: int | None = None
     remote: bool = False
     seeded: bool = False
     independent: bool = True

@@ -26,6 +26,7 @@ from ..plan.devices import Device
 from .adapter import Adapter
 from .aer import noise_model_of, runs_on_aer
 from .backend import BackendAdapter
+from .device_limits import DeviceLimits, declared_limits, within_limits
 from .estimator import EstimatorAdapter
 from .exact import ExactAdapter
 from .looking import (
@@ -38,7 +39,7 @@ from .looking import (
     option,
     own_seed,
 )
-from .makers import declared_max_shots, is_bypassed
+from .makers import is_bypassed, other_backend
 from .runtime import MAX_LEVELS, runtime_traits
 from .sampler import SamplerAdapter
 from .simulation import SimulationAdapter
@@ -95,29 +96,24 @@ def traits_of(
 
     ``has_budget`` says that we choose each circuit's shots, and not a precision.
     """
+    given = DeviceLimits(min_shots, max_shots, max_circuits)
     if primitive is None:
-        return Traits(runs_circuits=False)
+        # The simulation draws any number of shots at once, and so repeats no circuit.
+        traits = within_limits(Traits(runs_circuits=False), DeviceLimits(), given)
+        return replace(traits, max_shots=None)
     primitive = primitive.backend if is_bypassed(primitive) else primitive
-    traits = replace(
-        _traits(primitive),
-        gives_outcomes=not isinstance(primitive, BaseEstimatorV2),
-        max_shots=max_shots or declared_max_shots(primitive),
-    )
-    traits = replace(
-        traits,
-        rule=replace(traits.rule, min_shots=min_shots or 1),
-        max_circuits=max_circuits or traits.max_circuits,
-    )
+    traits = within_limits(_traits(primitive), declared_limits(primitive), given)
+    traits = replace(traits, gives_outcomes=not isinstance(primitive, BaseEstimatorV2))
     if has_budget and traits.sizes_trex:
         traits = replace(traits, rule=replace(traits.rule, pays_for_trex=True))
-    if traits.default_precision is None and (traits.max_shots or DEFAULT_SHOTS) < DEFAULT_SHOTS:
-        # An estimator's unknown default may well be over the cap, so it is not left in force.
+    is_bounded = (traits.max_shots or DEFAULT_SHOTS) < DEFAULT_SHOTS or traits.rule.min_shots > 1
+    if traits.default_precision is None and is_bounded:
+        # An estimator's unknown default may well be beyond the limits, so it is not left in force.
         traits = replace(traits, default_precision=DEFAULT_PRECISION)
-    if max_shots is not None and max_shots < traits.rule.least:
-        raise ValueError(
-            f"max_shots_per_circuit={max_shots} is too small: on this primitive a circuit takes "
-            f"at least {traits.rule.least} shots."
-        )
+    if traits.seeded and max_circuits:
+        # Each of a round's jobs starts from the same random numbers.
+        caution = None if traits.gives_outcomes or is_gaussian(innermost(primitive)) else _SEEDED
+        traits = replace(traits, independent=False, caution=traits.caution or caution)
     return traits if is_plain(primitive) else replace(traits, independent=False)
 
 
@@ -142,7 +138,9 @@ def _traits(primitive: Any) -> Traits:
         # A seed starts afresh for each shot count, so only circuits of one count are independent.
         # Another simulator than Aer may even start afresh for each circuit.
         independent = runs_on_aer(backend)
-        traits = Traits(ShotRule(1 if seeded else None), seeded=seeded, independent=independent)
+        # Each shot count is a job of the backend's, which a device charges for.
+        levels = 1 if seeded else MAX_LEVELS if other_backend(primitive) else None
+        traits = Traits(ShotRule(levels), seeded=seeded, independent=independent)
         if not isinstance(primitive, BackendEstimatorV2):
             return traits
         refusal = None
