@@ -31,6 +31,7 @@ from .job_limits import CircuitSize
 from .looking import comes_from
 from .makers import resonator_stage
 from .stacks import in_stack_order, template_key
+from .time_limit import TimeLimit
 from .traits import Traits
 
 REGISTER = "dense_outcome"
@@ -68,6 +69,7 @@ class Adapter(ABC):
         # Only IBM Runtime charges enough for each pub to make stacks worth their pulses.
         self.stacks = comes_from(primitive, "qiskit_ibm_runtime")
         self._shot_by_shot: dict[Batch, bool] = {}
+        self.time_limit: TimeLimit | None = None
 
     @property
     def reads_outcomes(self) -> bool:
@@ -84,7 +86,13 @@ class Adapter(ABC):
 
     def submit(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> Any:
         """Start one job, and return it."""
-        return self.primitive.run(self.pubs(tasks, batches))
+        return self._run(self.primitive, self.pubs(tasks, batches))
+
+    def _run(self, primitive: Any, pubs: list[Any]) -> Any:
+        keywords = {"dry_run": True} if self.traits.dry_run else {}
+        if self.time_limit is None:
+            return primitive.run(pubs, **keywords)
+        return self.time_limit.run(primitive, pubs, **keywords)
 
     @staticmethod
     def download(job: Any, tasks: Sequence[Task]) -> Any:
@@ -192,11 +200,13 @@ class Adapter(ABC):
     def max_shots(self, task: Task, batch: Batch) -> float:
         """Return the most shots that one run of a task's circuit may get; more become repeats."""
         room = self.traits.max_shots or math.inf
-        if (task.shots or 0) <= SEED_DISTANCE:
-            return room
+        is_long = (task.shots or 0) > SEED_DISTANCE
+        return min(room, SEED_DISTANCE) if is_long and self._seeds_each_shot(batch) else room
+
+    def _seeds_each_shot(self, batch: Batch) -> bool:
         if batch not in self._shot_by_shot:
             self._shot_by_shot[batch] = samples_shot_by_shot(self.primitive, batch)
-        return min(room, SEED_DISTANCE) if self._shot_by_shot[batch] else room
+        return self._shot_by_shot[batch]
 
     def pieces(self, task: Task, batch: Batch) -> Iterator[Task]:
         """Cut a task into ones that each fit a job."""
@@ -241,6 +251,8 @@ class Adapter(ABC):
 
     def packed(self, tasks: Sequence[Task], batches: Sequence[Batch]) -> list[list[Task]]:
         """Return the jobs that a round's tasks are sent in."""
+        if self.traits.dry_run:
+            tasks = list(map(_uncorrected, tasks))
         pieces = [piece for task in tasks for piece in self.pieces(task, batches[task.batch])]
         return self.jobs(pieces, batches)
 
@@ -314,6 +326,12 @@ class Adapter(ABC):
         least = self.traits.rule.least
         fits = self._sets_a_job(replace(task, shots=least), batch) >= 1
         return fits and (task.shots or 0) >= 2 * least
+
+
+def _uncorrected(task: Task) -> Task:
+    """Return a task from which no noise is divided out, as none can be from random mock shots."""
+    weights = replace(task.weights, corrects_readout=False, corrects_rotation=False)
+    return replace(task, weights=weights)
 
 
 def is_ours(name: str) -> bool:

@@ -13,8 +13,8 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from ..algebra.bits import Floats, Words
-from ..circuits.states import branches
 from ..estimation.data import Data, Outcomes
+from ..estimation.shot_order import SEED_DISTANCE
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from .adapter import Adapter
@@ -34,16 +34,15 @@ class BackendAdapter(Adapter):
         self._simulator = hasattr(self.primitive.options, "seed_simulator")
         # Aer keeps the options ``executor`` and ``max_job_size`` but does not act on them.
         self._executor = getattr(self.primitive.options, "executor", None)
-        self._alone: dict[Batch, bool] = {}
+        self._on_aer = runs_on_aer(self.primitive)
         self._bound: dict[tuple[Batch, int], QuantumCircuit] = {}
 
     def max_circuits(self, batch: Batch) -> int | None:
-        # A simulator may use a job's seed for every circuit. Aer does not, but the seeds of a
-        # branching circuit's shots run into the next circuit's. Alone, each gets a seed of its own.
-        if batch not in self._alone:
-            safe = runs_on_aer(self.primitive) and not branches(batch.circuit)
-            self._alone[batch] = self._simulator and not safe
-        return 1 if self._alone[batch] else self.traits.max_circuits
+        # A simulator may use a job's seed for every circuit. Alone, each gets a seed of its own.
+        # Aer's circuits have seeds of their own, which stay apart if long runs can be cut up.
+        can_be_cut = self.traits.rule.least <= SEED_DISTANCE
+        stay_apart = self._on_aer and (can_be_cut or not self._seeds_each_shot(batch))
+        return 1 if self._simulator and not stay_apart else self.traits.max_circuits
 
     def max_shots(self, task: Task, batch: Batch) -> float:
         alone = self.max_circuits(batch) == 1

@@ -19,9 +19,10 @@ from .adapter import Adapter
 from .gate_count import two_qubit_gates
 from .looking import comes_from, innermost, is_gaussian, option
 from .tariffs import default_prices
+from .time_limit import TimeLimit, time_limit_of
 from .trex import trex_shots
 
-__all__ = ["bills_for", "default_prices", "state_gates", "unknown_charges"]
+__all__ = ["bills_for", "default_prices", "share_out_time", "state_gates", "unknown_charges"]
 
 
 def state_gates(batch: Batch, target: Target | None = None) -> int:
@@ -62,6 +63,20 @@ def bills_for(
         return prices.bill(adapter.jobs_for(circuits), circuits, shots, gates)
 
     return [bill(tasks) for tasks in jobs]
+
+
+def share_out_time(
+    jobs: Sequence[Sequence[Task]], batches: Sequence[Batch], adapter: Adapter
+) -> None:
+    """Divide what is left of Runtime's ``max_execution_time`` among a round's jobs.
+
+    Call it once a round, when the earlier ones have ended, and then submit the jobs in this order.
+    """
+    if adapter.time_limit is None and (seconds := time_limit_of(adapter.primitive)):
+        adapter.time_limit = TimeLimit(seconds)
+    if adapter.time_limit is not None and jobs:
+        bills = bills_for(jobs, batches, adapter, default_prices(adapter.primitive)[0])
+        adapter.time_limit.share_out([bill.cost for bill in bills])
 
 
 def unknown_charges(adapter: Adapter) -> str | None:

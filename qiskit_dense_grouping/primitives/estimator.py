@@ -109,7 +109,7 @@ class EstimatorAdapter(Adapter):
         estimator = self.primitive
         if randomizations := trex_randomizations(tasks, batches, self.traits):
             estimator = with_trex_randomizations(estimator, randomizations)
-        return estimator.run(self.pubs(tasks, batches))
+        return self._run(estimator, self.pubs(tasks, batches))
 
     def _with_overhead(self, task: Task, batch: Batch) -> Task:
         """Return a task that knows how far the client-side estimator's PEC multiplies its shots."""

@@ -11,6 +11,8 @@ from qiskit.transpiler import Target
 
 _BASES = (BaseEstimatorV2, BaseSamplerV2)
 _KNOWN_PACKAGES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime", "qiskit_dense_grouping")
+# Our own estimator lends these from Runtime's primitive, but does not behave as that does.
+_FORWARDED = ("options", "backend", "finalize_options")
 
 
 def comes_from(value: Any, package: str, but: tuple[type, ...] = ()) -> bool:
@@ -25,6 +27,8 @@ def comes_from(value: Any, package: str, but: tuple[type, ...] = ()) -> bool:
 def option(options: Any, path: str) -> Any:
     """Return a nested option, or ``None`` where it is missing or unset."""
     for name in path.split("."):
+        if name in _FORWARDED and is_dense_estimator(options):
+            return None
         options = options.get(name) if isinstance(options, dict) else getattr(options, name, None)
     return None if type(options).__name__ == "UnsetType" else options
 
@@ -35,7 +39,7 @@ def backend_of(primitive: Any) -> Any:
         return primitive
     # Aer's primitives have no public way to their backend, and its target must be kept to.
     name = "_backend" if comes_from(primitive, "qiskit_aer") else "backend"
-    backend = getattr(primitive, name, None)
+    backend = option(primitive, name)
     backend = backend() if callable(backend) else backend
     return backend if isinstance(backend, BackendV2) else None
 
@@ -47,7 +51,7 @@ def backend_behind(primitive: Any) -> Any:
 
 def is_client_side(primitive: Any) -> bool:
     """Return whether it is one of Runtime's primitives that prepare their jobs on this machine."""
-    return hasattr(primitive, "finalize_options")
+    return option(primitive, "finalize_options") is not None
 
 
 def device_name(primitive: Any) -> str | None:

@@ -19,7 +19,7 @@ from ..algebra.bits import pack
 from ..circuits.basis import in_basis
 from ..circuits.evolution import with_converged_evolutions
 from ..circuits.parameters import values_for
-from ..circuits.states import LightCone, flattened, light_cone
+from ..circuits.states import LightCone, branches, flattened, light_cone
 from ..estimation.data import Data, Moments, Outcomes, Simulated, SimulatedCircuit
 from ..estimation.draws import circuit_behind, draw_shots
 from ..estimation.group_reading import GroupReading
@@ -178,7 +178,9 @@ class SimulationAdapter(Adapter):
         circuit = in_basis(exact, simulator.target.operation_names)
         names = [parameter.name for parameter in batch.circuit.parameters]
         on_aer = replace(batch, circuit=circuit, values=values_for(circuit, names, batch.values))
-        traits = Traits(ShotRule(levels=1), gives_outcomes=True)
+        # Alone in its job, a branching circuit need not be cut into runs. These jobs are free.
+        alone = 1 if branches(circuit) else None
+        traits = Traits(ShotRule(levels=1), max_circuits=alone, gives_outcomes=True)
         return BackendAdapter(simulator, Device(), traits, self.rng), on_aer
 
     def _on_aer(self, plan: Plan, batch: Batch, tasks: list[Task], advance: Advance) -> list[Data]:

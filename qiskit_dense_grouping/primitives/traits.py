@@ -43,6 +43,7 @@ class Traits:
         max_layers: How many layers it will learn.
         learns_layers: Whether the service learns the noise of each job's layers, for PEC or PEA.
         entangles_measured: Whether a two-qubit gate may act on a qubit that has been measured.
+        dry_run: Whether its shots are mock data, from which no further round may be planned.
         mitigation: Its options that bear on what a shot means, by name. Those that are off are
             left out.
     """
@@ -74,4 +75,5 @@ class Traits:
     max_layers: int | None = None
     learns_layers: bool = False
     entangles_measured: bool = True
+    dry_run: bool = False
     mitigation: Mapping[str, Any] = field(default_factory=dict)
