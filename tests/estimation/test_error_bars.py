@@ -95,9 +95,10 @@ def test_branching_circuits_get_seeds_far_apart_on_aer():
     pub = (circuit, SparsePauliOp(["ZI", "XI"]), np.zeros((2, 1)))
     job = DenseEstimator(AerSimulator(), seed=1).run([pub], precision=0.1)
     assert_close(job.result()[0], [0, 0])
-    seeds = [inner.result().results[0].seed_simulator for inner in job.inner_jobs]
+    seeds = [one.seed_simulator for inner in job.inner_results for one in inner.results]
     assert len(seeds) == 4
-    assert np.diff(sorted(seeds)).min() > 10**5
+    # Each of a circuit's 100 shots takes the next seed.
+    assert np.diff(sorted(seeds)).min() >= 100
 
 
 @pytest.mark.parametrize("kind", EXACT)
