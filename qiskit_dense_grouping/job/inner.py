@@ -21,6 +21,7 @@ from ..estimation.tasks import Task
 from ..prices import Bill
 from ..primitives.adapter import Adapter
 from ..primitives.billing import bills_for
+from ..primitives.billing import share_out_time
 from ..primitives.futures import FutureJob, in_thread
 from ..primitives.looking import comes_from
 from ..primitives.wrapped import ADAPTERS
@@ -54,6 +55,7 @@ def submit(
         ledger.submissions = [*ledger.submissions, *submissions]
         for submission in replacing:
             submission.tasks = []
+        share_out_time([submission.tasks for submission in submissions], batches, adapter)
         for submission in _tracked(submissions, "Submitting jobs"):
             submission.job = adapter.submit(submission.tasks, batches)
             submission.job_id = str(submission.job.job_id())
