@@ -35,6 +35,7 @@ from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
 from .primitives.billing import default_prices, unknown_charges
 from .primitives.estimator import EstimatorAdapter
+from .primitives.forwarding import RuntimeAttributes, make_dry
 from .primitives.looking import device_name, is_gaussian, own_seed, target_of
 from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
@@ -52,7 +53,7 @@ from .rounds.step import every_task
 _PLAN_TERMS = 1 << 22
 
 
-class DenseEstimator(BaseEstimatorV2):
+class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
     """An estimator that regroups each observable, so as to need fewer circuits and shots.
 
     Give the budget in one way: a precision, ``total_shots``, ``target_error`` or ``max_cost``.
@@ -197,16 +198,22 @@ class DenseEstimator(BaseEstimatorV2):
         precision = self._budget.precision_of(None, traits_of(self._primitive).default_precision)
         return DEFAULT_PRECISION if precision is None else precision
 
-    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> DenseJob:
+    def run(
+        self, pubs: Iterable[Any], *, precision: float | None = None, dry_run: bool = False
+    ) -> DenseJob:
         """Check and plan the pubs, submit their circuits, and return without waiting for them.
 
         On IBM Runtime, every inner job is submitted before this returns. It therefore waits for
         the pilot of ``allocation="adaptive"``, and for all rounds under ``target_error``.
+        ``dry_run`` is Runtime's: one round is sent for mock results, and nothing is learned.
         """
         adapter, ledger, schedules = self._prepare(pubs, precision)
         warn_of_invented_shots(self._primitive)
         if adapter.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
+        if dry_run:
+            ledger.mitigation = make_dry(adapter)
+            return DenseJob(ledger, schedules, adapter)._start()
         keep = partial(self._keep, self._refreshes, self._conditions)
         return DenseJob(ledger, schedules, adapter, keep)._start()
 
@@ -369,7 +376,7 @@ class DenseEstimator(BaseEstimatorV2):
         if planner.reference_state is not None and not (may_be_used or fills_cap):
             warnings.warn(
                 "reference_state saves no shots here, because every circuit gets the same number. "
-                'Give total_shots or target_error, or allocation="weighted", to have it steer them.',
+                'Give total_shots, target_error or allocation="weighted" to have it steer them.',
                 stacklevel=3,
             )
 

@@ -77,7 +77,7 @@ class Capper:
             )
         if budget.fills_cap and closing.most_shots >= budget.max_shots:
             closing.round.notes.append(
-                f"max_shots={budget.max_shots:,} was reached before max_cost was. Raise it to spend more."
+                f"max_shots={budget.max_shots:,} was reached before max_cost. Raise it."
             )
         if self.ledger.has_main_round:
             return closing.round

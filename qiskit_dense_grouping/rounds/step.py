@@ -72,6 +72,8 @@ def next_round(
     if not schedules:
         return Round([], last=True)
     step = _Step(ledger, schedules, traits)
+    if traits.dry_run:
+        return replace(step.pilot_or_main_round(may_pilot=False, may_split=False), last=True)
     if ledger.has_main_round:
         following = step.further_round(max_cost)
     else:
