@@ -26,8 +26,8 @@ from ..estimation.setting import Setting
 from ..estimation.tasks import Task
 from ..estimation.weights import Weights
 from ..grouping.strategy import GroupingContext
+from ..grouping.tailored.gate_model import GateModel
 from ..grouping.tailored.pilot import Pilot
-from ..grouping.tailored.price import GatePrice
 from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.strings import Blocks, Strings
 from ..plan.budget import Budget
@@ -104,7 +104,7 @@ TYPES: dict[str, tuple[type, str]] = {
         Problem,
         "strings price max_circuits shots importance equal_shots least_shots prices target_error",
     ),
-    "gate price": (GatePrice, "qubits connectivity synthesis cap"),
+    "gate price": (GateModel, "qubits connectivity synthesis cap"),
     "strings": (Strings, "table terms source blocks coeffs"),
     "blocks": (Blocks, "bounds"),
 }

@@ -11,7 +11,7 @@ from ..algebra.table import TermTable
 from ..estimation.reference import is_own_circuit
 from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..grouping.tailored.covariance import Covariance, mixed_covariance, reference_covariance
-from ..grouping.tailored.price import GatePrice
+from ..grouping.tailored.gate_model import GateModel
 from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.search import followed, reweighted, started, tailor
 from ..grouping.tailored.strategy import NAME
@@ -135,7 +135,7 @@ class Tailor:
         norms = np.hypot.reduce(coeffs, axis=0, initial=0.0)
         return Problem(
             self.strings,
-            GatePrice.of(self.context),
+            GateModel.of(self.context),
             self.context.max_circuits,
             budget.allowed(0) if budget.is_overall else None,
             norms.max() / np.maximum(norms, 1e-100 * norms.max()) if budget.is_relative else None,

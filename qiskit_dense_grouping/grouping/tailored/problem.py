@@ -13,8 +13,8 @@ from ...algebra.terms import Terms
 from ...prices import ShotPrices
 from .covariance import Covariance
 from .design import Design, floored
+from .gate_model import GateModel
 from .information import Information, charges
-from .price import GatePrice
 from .strings import Strings
 
 SHOTS_A_CIRCUIT = 100
@@ -44,7 +44,7 @@ class Problem:
     """
 
     strings: Strings
-    price: GatePrice
+    price: GateModel
     max_circuits: int | None = None
     shots: int | None = None
     importance: Floats | None = None

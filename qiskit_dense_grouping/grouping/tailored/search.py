@@ -9,9 +9,9 @@ from ...algebra.table import GroupedTable
 from ...progress import report
 from .covariance import Covariance
 from .design import Design, balanced, floored, pruned
+from .gate_model import MAX_LOSS
 from .greedy import Seed, grown_groups
 from .information import Information
-from .price import MAX_LOSS
 from .problem import Problem, Tailoring
 from .start import filled_up, partitions
 

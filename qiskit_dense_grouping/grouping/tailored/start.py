@@ -16,7 +16,7 @@ from ..real import real
 from ..sorted_insertion import sorted_insertion
 from ..strategy import BuiltInStrategy, GroupingContext, NotApplicableError, sort_by_label
 from ..x_pattern import x_pattern
-from .price import GatePrice
+from .gate_model import GateModel
 from .strings import Strings
 
 # Sorted insertion takes quadratic time, and is no use where a quarter of all strings occur.
@@ -25,7 +25,7 @@ _MANY_TERMS = 5000
 _TOO_MANY = 3
 
 
-def partitions(strings: Strings, price: GatePrice, most: int) -> list[list[Indices]]:
+def partitions(strings: Strings, price: GateModel, most: int) -> list[list[Indices]]:
     """Return partitions to start from: some with at most ``most`` groups, or else the smallest."""
     terms = strings.terms
     first = [x_pattern, sorted_insertion]
@@ -45,7 +45,7 @@ def partitions(strings: Strings, price: GatePrice, most: int) -> list[list[Indic
     return [groups for groups in found if len(groups) <= most] or [min(found, key=len)]
 
 
-def filled_up(strings: Strings, price: GatePrice, group: Indices) -> Indices:
+def filled_up(strings: Strings, price: GateModel, group: Indices) -> Indices:
     """Return a group with further strings; where gates count, they entangle no further qubit."""
     compatibility = strings.compatibility
     if not price.free:
@@ -61,7 +61,7 @@ def filled_up(strings: Strings, price: GatePrice, group: Indices) -> Indices:
 
 
 def _partitions(
-    strings: Strings, price: GatePrice, strategies: list[BuiltInStrategy]
+    strings: Strings, price: GateModel, strategies: list[BuiltInStrategy]
 ) -> Iterator[list[Indices]]:
     short = not price.free and price.synthesis == "auto"
     context = GroupingContext(price.qubits, price.connectivity, short_rotations=short)
@@ -73,7 +73,7 @@ def _partitions(
         yield np.split(order, bounds[1:-1])
 
 
-def _under_cap(strings: Strings, price: GatePrice, groups: list[Indices]) -> list[Indices]:
+def _under_cap(strings: Strings, price: GateModel, groups: list[Indices]) -> list[Indices]:
     if price.cap is None:
         return groups
     place = (price.qubits, price.connectivity, price.cap, price.synthesis)

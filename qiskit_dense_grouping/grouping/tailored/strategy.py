@@ -9,7 +9,7 @@ from ...algebra.table import TermTable
 from ...estimation.reference import Reference, checked_reference
 from ..strategy import GroupingContext
 from .covariance import reference_covariance
-from .price import GatePrice
+from .gate_model import GateModel
 from .problem import Problem
 from .search import tailor
 from .strings import Strings
@@ -35,7 +35,7 @@ def tailored(
         reference = Reference.on_support(state, {width: table.qubits})
     context = context.restricted(table.qubits)
     strings = Strings.of(table)
-    problem = Problem(strings, GatePrice.of(context), context.max_circuits)
+    problem = Problem(strings, GateModel.of(context), context.max_circuits)
     grouped = tailor(problem, reference_covariance(strings, reference)).grouped
     groups = [grouped[group].to_operator(table.qubits, width) for group in range(len(grouped))]
     if observable.offset:

@@ -12,9 +12,9 @@ from qiskit_dense_grouping.algebra.observables import read_observable
 from qiskit_dense_grouping.algebra.table import TermTable
 from qiskit_dense_grouping.estimation.reference import Reference
 from qiskit_dense_grouping.grouping.tailored import covariance, strings
+from qiskit_dense_grouping.grouping.tailored.gate_model import GateModel
 from qiskit_dense_grouping.grouping.tailored.guess import with_neighbours
 from qiskit_dense_grouping.grouping.tailored.information import Information
-from qiskit_dense_grouping.grouping.tailored.price import GatePrice
 from qiskit_dense_grouping.grouping.tailored.problem import Problem
 from qiskit_dense_grouping.grouping.tailored.search import followed, reweighted, tailor
 from qiskit_dense_grouping.grouping.tailored.strings import Strings
@@ -28,7 +28,7 @@ GROUND = Statevector(np.linalg.eigh(FEMTO.to_matrix())[1][:, 0])
 
 def problem_of(*operators, graph=None, cap=None, **options):
     table = TermTable.of([read_observable(operator) for operator in operators])
-    price = GatePrice(table.qubits, graph or Connectivity(table.num_qubits), cap=cap)
+    price = GateModel(table.qubits, graph or Connectivity(table.num_qubits), cap=cap)
     return Problem(Strings.of(table), price, **options)
 
 

@@ -1,4 +1,4 @@
-"""What a circuit's gates cost on a device, and where new circuits may put them."""
+"""How much signal a circuit's gates take on a device, and where new circuits may put them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _READING, _GATE = 0.25, 3.0
 
 
 @dataclass(frozen=True)
-class GatePrice:
+class GateModel:
     """The device that circuits are tailored to.
 
     Attributes:
@@ -39,7 +39,7 @@ class GatePrice:
     cap: int | None = None
 
     @classmethod
-    def of(cls, context: GroupingContext) -> GatePrice:
+    def of(cls, context: GroupingContext) -> GateModel:
         """Return the device that a context describes."""
         return cls(
             context.qubits, context.connectivity, context.synthesis, context.max_two_qubit_gates
