@@ -109,10 +109,10 @@ class Tailor:
         self, covariance: Covariance, earlier: Tailoring | None = None, shots: int | None = None
     ) -> Plan:
         """Return the plan for a state, with the ``earlier`` circuits unless new ones pay."""
-        problem = self._problem(covariance, earlier, shots)
+        problem = replace(self._base, shots=shots) if shots else self._base
         if self.listed is not None:
             return self.plan_of(reweighted(self.listed, problem, covariance, prune=True))
-        if earlier is None or len(earlier) > problem.most_at_first:
+        if earlier is None or len(earlier) > problem.most():
             return self.plan_of(tailor(problem, covariance))
         return self.plan_of(followed(earlier, problem, covariance))
 
@@ -123,7 +123,7 @@ class Tailor:
             return None
         if self.context.reference is not None and not self.simulated:
             covariance = reference_covariance(self.strings, self.context.reference)
-            return tailor(self._problem(covariance, None, None), covariance)
+            return tailor(self._base, covariance)
         return self._start(mixed_covariance(self.strings), together=True)
 
     def _start(self, covariance: Covariance, together: bool = False) -> Tailoring:
@@ -145,21 +145,11 @@ class Tailor:
             target_error=budget.target_error,
         )
 
-    def _problem(
-        self, covariance: Covariance, earlier: Tailoring | None, shots: int | None
-    ) -> Problem:
-        budget, base = self.budget, self._base
-        if budget.has_target:
-            # The search about halves the variance that it starts from.
-            rough = self._start(covariance).variance / 2 if earlier is None else earlier.variance
-            shots = int(min(budget.shots_for_target(rough), shots or budget.allowed(0))) + 1
-        return replace(base, shots=shots or base.shots)
-
     def plan_of(self, found: Tailoring) -> Plan:
         """Return tailored circuits as a plan."""
         price, grouped = found.problem.price, found.grouped
         rotations = None
-        if not price.free:
+        if not found.problem.ignores_gates:
             rotations = tuple(price.rotation(grouped[group]) for group in range(len(grouped)))
         plan = Plan(NAME, grouped, self.context, fixed_rotations=rotations, tailoring=found)
         return plan if self.projectors is None else with_projectors(plan, *self.projectors, NAME)

@@ -83,10 +83,24 @@ class Compatibility:
 
     def filled(self, members: list[int], fitting: int, priority: NDArray[np.floating]) -> Indices:
         """Return the members, and as many of the ``fitting`` strings as fit, best first."""
-        members = list(members)
         options = np.flatnonzero(flags([fitting], len(self.letters))[0])
-        for string in options[np.argsort(-priority[options], kind="stable")].tolist():
+        ranked = options[np.argsort(-priority[options], kind="stable")].tolist()
+        return np.sort(np.array(members + self.first_fit(ranked, fitting), dtype=np.intp))
+
+    def first_fit(self, strings: Iterable[int], fitting: int) -> list[int]:
+        """Take each of these strings that is among the ``fitting`` and fits those taken before."""
+        taken = []
+        for string in strings:
             if fitting >> string & 1:
-                members.append(string)
+                taken.append(string)
                 fitting &= self.fitting(string)
-        return np.sort(np.array(members, dtype=np.intp))
+                if not fitting:
+                    break
+        return taken
+
+
+def as_set(strings: Indices, count: int) -> int:
+    """Return some of ``count`` strings as a bit set."""
+    chosen = np.zeros(count, dtype=np.bool_)
+    chosen[strings] = True
+    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")

@@ -7,12 +7,12 @@ Circuit j's *gain* is u' C_j^-1 u. Moving shots to a circuit lowers V if its gai
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...algebra.bits import Floats, Indices
+from ...algebra.bits import Floats
 from .information import Information
 from .solving import solved
 
@@ -52,7 +52,12 @@ class Design:
     def __len__(self) -> int:
         return len(self.shares)
 
-    @property
+    @cached_property
+    def variances(self) -> Floats:
+        """Each observable's variance times the total shots."""
+        return np.einsum("sk,sk->k", self.coeffs, self.dual)
+
+    @cached_property
     def variance(self) -> float:
         """V: the variance times the total shots, summed over observables."""
         # Both terms are V, and an error in u cancels between them.
@@ -78,27 +83,6 @@ class Design:
         return weights
 
 
-def balanced(design: Design, steps: int, floor: float, tolerance: float = 1e-4) -> Design:
-    """Move shots to the circuits with high gains, leaving each a share of at least ``floor``.
-
-    Scaling each share by the root of its gain never raises V. Scaling by the gain itself is
-    quicker, and is done for as long as it works.
-    """
-    power = 1.0
-    for _ in range(steps if floor < np.inf else 0):
-        ratios = design.gains / design.variance
-        shares = floored(design.shares * ratios**power, floor)
-        trial = Design.solve(design.information, design.coeffs, shares, design)
-        if trial.variance > design.variance and power > 0.5:
-            power = 0.5
-            continue
-        settled = trial.variance > (1 - tolerance) * design.variance
-        design = trial
-        if settled:
-            break
-    return design
-
-
 def floored(shares: Floats, floor: float) -> Floats:
     """Scale shares to a sum of 1, raising those below ``floor`` to it at the others' expense.
 
@@ -111,43 +95,3 @@ def floored(shares: Floats, floor: float) -> Floats:
     rest = np.maximum(np.cumsum(ordered[::-1])[::-1], 1e-300)
     scale = ((1 - floor * np.arange(len(shares))) / rest).min()
     return np.maximum(floor, shares * scale)
-
-
-def pruned(design: Design, most: int, worth: float, floor: float) -> Design:
-    """Drop circuits until ``most`` are left, and those that save under a share ``worth`` of V.
-
-    Every string keeps a circuit, so more than ``most`` may be left. A dropped circuit's weights
-    move to the others; the cost of that is judged string by string, from the diagonal of F.
-    """
-    information = design.information
-    members, bounds = information.members, information.bounds
-    shares = design.shares[information.circuit]
-    squares = shares**2 * ((information.inverses @ design.dual) ** 2).sum(axis=1)
-    own = shares * information.diagonal
-    total, cover = np.bincount(members, own).astype(np.float64), np.bincount(members)
-    freed = design.shares * (design.gains - design.variance)
-
-    def costs(entries: slice) -> Floats:
-        strings = members[entries]
-        others = np.maximum(total[strings] - own[entries], 1e-12 * own[entries])
-        return np.where(cover[strings] > 1, squares[entries] / others, np.inf)
-
-    first = np.add.reduceat(costs(slice(None)), bounds[:-1]) + freed
-    queue = [(cost, circuit) for circuit, cost in enumerate(first.tolist())]
-    heapq.heapify(queue)
-    limit = worth * design.variance
-    while queue and queue[0][0] < (np.inf if len(queue) > most else limit):
-        stale, circuit = heapq.heappop(queue)
-        entries = slice(bounds[circuit], bounds[circuit + 1])
-        cost = float(costs(entries).sum() + freed[circuit])
-        if cost > stale + 1e-9 * design.variance:
-            heapq.heappush(queue, (cost, circuit))
-        else:
-            total[members[entries]] -= own[entries]
-            cover[members[entries]] -= 1
-    if len(queue) == len(design):
-        return design
-    kept: Indices = np.sort([circuit for _, circuit in queue])
-    return Design.solve(
-        information.chosen(kept), design.coeffs, floored(design.shares[kept], floor), design
-    )

@@ -10,7 +10,9 @@ import numpy as np
 from ...algebra.terms import Terms
 from ...synthesis.connectivity import Connectivity
 from ...synthesis.gates import Rotation, count_two_qubit_gates
+from ...synthesis.regions import regions
 from ...synthesis.rotation import synthesize
+from ...synthesis.tableau import Tableau
 from ..conflicts import not_qubit_wise
 from ..strategy import GroupingContext
 
@@ -20,6 +22,9 @@ MAX_LOSS = 0.95
 # A loss is modelled by random outcomes. A misreading flips only one bit, and does this much of that
 # harm; a gate's error does more, since it must also be calibrated.
 _READING, _GATE = 0.25, 3.0
+# A region of s qubits takes s - 1 gates. Each qubit past two adds this share of them, for every
+# edge past one that lies between two qubits on average.
+_ROUTING = 0.035
 
 
 @dataclass(frozen=True)
@@ -72,49 +77,86 @@ class GateModel:
         method = self.synthesis if entangled else "direct"
         return synthesize(terms, self.qubits, self.connectivity, method)
 
-    def loss(self, terms: Terms) -> float:
-        """Return the share of its signal that a group is charged, or infinity above the cap.
+    def gates_and_loss(self, terms: Terms) -> tuple[int, float]:
+        """Return a group's two-qubit gates and the share of its signal that it is charged.
 
-        A depolarising two-qubit gate with average error e shrinks a string by 1 - 4e/3.
+        The share is infinite above the cap.
         """
-        if self.free or self.cap == 0:
-            return self.least_loss
-        rotation = self.rotation(terms)
-        if self.cap is not None and count_two_qubit_gates(rotation) > self.cap:
-            return np.inf
-        return self.loss_of(rotation)
+        if self.cap == 0 or not not_qubit_wise(terms, np.array([0]))[0]:
+            return 0, self.least_loss
+        rotation = synthesize(terms, self.qubits, self.connectivity, self.synthesis)
+        gates = count_two_qubit_gates(rotation)
+        return gates, np.inf if self.cap is not None and gates > self.cap else self.loss_of(
+            rotation
+        )
+
+    def regions(self, terms: Terms) -> list[list[int]]:
+        """Return the connected sets of the register's qubits that a group's rotation entangles."""
+        if not not_qubit_wise(terms, np.array([0]))[0]:
+            return []
+        return regions(Tableau.from_terms(terms, self.qubits), self.connectivity)
+
+    def clusters_of(self, terms: Terms) -> list[int]:
+        """Return each qubit's cluster, where those are joined that a group entangles anyway."""
+        joined = {q: -1 - number for number, part in enumerate(self.regions(terms)) for q in part}
+        return [joined.get(qubit, qubit) for qubit in self.qubits]
+
+    def guessed(self, terms: Terms) -> tuple[float, float]:
+        """Return about the gates and the loss of a group's rotation, without finding it."""
+        sizes = map(len, self.regions(terms))
+        gates = sum((size - 1) * (1 + self._routing * (size - 2)) for size in sizes)
+        error = self.connectivity.layer_error if self.connectivity.noisy else 0.0
+        return gates, min(MAX_LOSS, 1 - (1 - self.least_loss) * _kept(error) ** gates)
 
     def loss_of(self, rotation: Rotation) -> float:
         """Return the loss that a rotation is charged."""
         kept = 1 - self.least_loss
         for name, qubits in rotation:
             if name in ("cx", "cz"):
-                kept *= max(0.0, 1 - _GATE * 4 / 3 * self.connectivity.pair_error(*qubits))
+                kept *= _kept(self.connectivity.pair_error(*qubits))
         return min(MAX_LOSS, 1 - kept)
 
-    def clusters(self, links: int, wanted: np.ndarray, rng: np.random.Generator) -> list[int]:
+    def clusters(
+        self, links: int, widest: int, wanted: np.ndarray, rng: np.random.Generator
+    ) -> list[int]:
         """Return each qubit's cluster, after joining up to ``links`` random coupled pairs.
 
-        Pairs of ``wanted`` qubits come first. The most links there can be give one cluster.
+        Pairs of ``wanted`` qubits come first, and no cluster has more than ``widest`` qubits.
         """
         width = len(self.qubits)
-        if links == width - 1 and self.joined:
+        if min(links + 1, widest) >= width and self.joined:
             return [0] * width
         pairs = self._pairs
         if pairs is None:
             path = np.argsort(rng.random(width) - wanted)
             pairs = np.stack([path[:-1], path[1:]], axis=1)
-        clusters = np.arange(width)
-        for a, b in pairs[np.argsort(rng.random(len(pairs)) - wanted[pairs].mean(axis=1))].tolist():
+        clusters, members = list(range(width)), [[qubit] for qubit in range(width)]
+        order = np.argsort(rng.random(len(pairs)) - wanted[pairs].sum(axis=1) / 2)
+        for a, b in pairs[order].tolist():
             if not links:
                 break
-            if clusters[a] != clusters[b]:
-                clusters[clusters == clusters[b]] = clusters[a]
+            one, other = members[clusters[a]], members[clusters[b]]
+            if one is not other and len(one) + len(other) <= widest:
+                one += other
+                for qubit in other:
+                    clusters[qubit] = clusters[a]
                 links -= 1
-        return clusters.tolist()
+        return clusters
+
+    @cached_property
+    def _routing(self) -> float:
+        if self.connectivity.edges is None:
+            return 0.0
+        distances = self.connectivity.distances()[np.ix_(self.qubits, self.qubits)]
+        return _ROUTING * float(distances[distances > 0].mean() - 1)
 
     @cached_property
     def _pairs(self) -> np.ndarray | None:
         if self.connectivity.edges is None:
             return None
         return np.array(self.connectivity.induced(self.qubits).pairs, dtype=np.intp).reshape(-1, 2)
+
+
+def _kept(error: float) -> float:
+    """Return the signal left by a gate. Depolarising with average error e, it leaves 1 - 4e/3."""
+    return max(0.0, 1 - _GATE * 4 / 3 * error)

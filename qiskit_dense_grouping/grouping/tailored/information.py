@@ -31,6 +31,7 @@ class Information:
         members: Each entry's string, rising within a circuit.
         bounds: Circuit j has the entries from ``bounds[j]`` to ``bounds[j + 1]``.
         losses: The share of each circuit's signal that noise takes.
+        gates: Each circuit's two-qubit gates, as far as they have a price or a noise.
         inverses: Each entry's row of C_j^-1, with a column for every string.
     """
 
@@ -38,11 +39,17 @@ class Information:
     members: Indices
     bounds: Indices
     losses: Floats
+    gates: Floats
     inverses: sparse.csr_array
 
     @classmethod
     def of(
-        cls, covariance: Covariance, groups: Sequence[Indices], losses: Floats, readout: float = 0.0
+        cls,
+        covariance: Covariance,
+        groups: Sequence[Indices],
+        losses: Floats,
+        gates: Floats,
+        readout: float = 0.0,
     ) -> Information:
         """Invert the covariances of some groups, block by block.
 
@@ -75,7 +82,7 @@ class Information:
             values[places], columns[places] = _inverted(stack), own[:, None, :]
         shape = (len(members), len(covariance.means))
         inverses = sparse.csr_array((values, columns, rows.astype(np.int32)), shape)
-        return cls(covariance, members, np.append(0, np.cumsum(counts)), losses, inverses)
+        return cls(covariance, members, np.append(0, np.cumsum(counts)), losses, gates, inverses)
 
     def __len__(self) -> int:
         return len(self.losses)
@@ -114,8 +121,9 @@ class Information:
         wanted[circuits] = True
         entries = np.flatnonzero(wanted[self.circuit])
         bounds = np.append(0, np.cumsum(np.diff(self.bounds)[circuits]))
-        losses, inverses = self.losses[circuits], self.inverses[entries]
-        return Information(self.covariance, self.members[entries], bounds, losses, inverses)
+        losses, gates = self.losses[circuits], self.gates[circuits]
+        members, inverses = self.members[entries], self.inverses[entries]
+        return Information(self.covariance, members, bounds, losses, gates, inverses)
 
     def joined(self, other: Information) -> Information:
         """Return these circuits, followed by the other's."""
@@ -124,6 +132,7 @@ class Information:
             np.append(self.members, other.members),
             np.append(self.bounds, self.bounds[-1] + other.bounds[1:]),
             np.append(self.losses, other.losses),
+            np.append(self.gates, other.gates),
             sparse.vstack([self.inverses, other.inverses], format="csr"),
         )
 

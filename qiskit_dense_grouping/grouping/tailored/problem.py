@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,14 +18,13 @@ from .gate_model import GateModel
 from .information import Information, charges
 from .strings import Strings
 
-SHOTS_A_CIRCUIT = 100
-"""Circuits are added only while the budget has this many shots for each."""
-
 # No circuit is planned with fewer shots than this, or with a smaller share.
 _FEWEST_SHOTS = 10
 _LEAST_SHARE = 2e-5
-# A circuit stays if it saves this share of the variance; more if it must be calibrated.
-_WORTH, _NOISY_WORTH = 1e-4, 4e-4
+# Where the shots are not known, circuits are priced against this many.
+_USUAL_SHOTS = 100_000
+# The rounds in which a circuit is sent, on average, until a target is reached.
+_ROUNDS_TO_A_TARGET = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,9 @@ class Problem:
 
     Attributes:
         strings: What is to be measured.
-        price: The device.
+        price: The device's graph, and the signal that its gates take.
         max_circuits: The most circuits, if any partition has so few.
-        shots: The budget, if it is known.
+        shots: The budget, if it is known; under a target, the most that may be taken.
         importance: The variance of each observable counts with the square of this factor.
         equal_shots: Whether all circuits get the same share.
         least_shots: The fewest shots that the primitive gives a circuit.
@@ -54,29 +54,71 @@ class Problem:
     target_error: float | None = None
 
     @cached_property
-    def most(self) -> int:
-        """The most circuits that a search may come to by adding some."""
-        return self._affordable(max(SHOTS_A_CIRCUIT, 4 * self.least_shots))
+    def ignores_gates(self) -> bool:
+        """Whether any commuting strings can be measured together, and all at the same cost."""
+        return self.price.free and not self.prices.gate
+
+    def bill(self, design: Design) -> float:
+        """Return what the search minimises: the variance times all that is paid, in shots.
+
+        Under a target it is proportional to the bill for reaching that.
+        """
+        variance = design.variance if self.target_error is None else self._worst(design)
+        return variance * self.spending(design) / self.shots_of(design)
+
+    def spending(self, design: Design) -> float:
+        """Return what a design's shots and circuits cost together, in shots."""
+        gates = design.information.gates
+        shots = self.shots_of(design) * design.shares @ self.shot_prices(gates)
+        return float(shots + self.circuit_prices(gates).sum())
+
+    def shots_of(self, design: Design) -> float:
+        """Return the shots that a design will get. Each observable has to reach a target."""
+        if self.target_error is None:
+            return self.shots or _USUAL_SHOTS
+        errors = min(self._unit / self.target_error, 1e100)
+        return max(1.0, min(self._worst(design) * errors**2, self.shots or np.inf))
+
+    def _worst(self, design: Design) -> float:
+        return float((design.variances * (self.units / self._unit).clip(max=1) ** 2).max())
 
     @cached_property
-    def most_at_first(self) -> int:
-        """The most that it may start from: a good partition is worth keeping on short rations."""
-        return self._affordable(max(_FEWEST_SHOTS, 2 * self.least_shots))
+    def _unit(self) -> float:
+        return float(np.abs(self.strings.coeffs).max())
 
-    def _affordable(self, each: int) -> int:
-        fed = 4 * len(self.strings) if self.shots is None else self.shots // each
+    def shot_prices(self, gates: Floats) -> Floats:
+        """Return the price of one shot of each circuit, from its two-qubit gates."""
+        return 1 + self.prices.gate * gates
+
+    def circuit_prices(self, gates: Floats) -> Floats:
+        """Return what each circuit costs beside its shots. Noisy gates take two twirled copies."""
+        rounds = 1.0 if self.target_error is None else _ROUNDS_TO_A_TARGET
+        copies = 1 + (gates > 0) * self.price.connectivity.noisy
+        return np.asarray(self.prices.circuit * rounds * copies)
+
+    def worths(self, design: Design, gates: Floats) -> Floats:
+        """Return the variance that circuits with these gates must save to pay for themselves."""
+        # Under a target the circuits' price adds to the bill. With fixed shots it scales it.
+        shots = self.shots_of(design)
+        is_fixed = self.target_error is None or shots == self.shots
+        mean_price = design.shares @ self.shot_prices(design.information.gates)
+        paid = self.spending(design) if is_fixed else shots * mean_price
+        return self.circuit_prices(gates) * (design.variance / paid)
+
+    def most(self, design: Design | None = None) -> int:
+        """Return the most circuits that the budget can feed, or the shots of a design."""
+        shots = self.shots if design is None or self.target_error is None else self.shots_of(design)
+        each = max(_FEWEST_SHOTS, 2 * self.least_shots)
+        fed = 4 * len(self.strings) if shots is None else int(shots // each)
         return max(1, min(fed, self.max_circuits or fed))
 
-    @property
-    def worth(self) -> float:
-        """The share of the variance that a circuit must save."""
-        return _NOISY_WORTH if self.price.connectivity.noisy else _WORTH
-
-    @cached_property
-    def floor(self) -> float:
-        """The least share of a circuit."""
-        fewest = max(_FEWEST_SHOTS, self.least_shots) / self.shots if self.shots else 0.0
-        return np.inf if self.equal_shots else max(_LEAST_SHARE, fewest)
+    def floor(self, design: Design) -> float:
+        """Return the least share of a circuit; infinity if all are equal."""
+        if self.equal_shots:
+            return np.inf
+        is_known = self.shots is not None or self.target_error is not None
+        fewest = max(_FEWEST_SHOTS, self.least_shots) / self.shots_of(design)
+        return max(_LEAST_SHARE, fewest * is_known)
 
     @cached_property
     def units(self) -> Floats:
@@ -86,13 +128,36 @@ class Problem:
         weighed = largest * importance
         return np.where(largest > 0, largest, 1.0) / np.maximum(weighed / weighed.max(), 1e-8)
 
-    def design(
-        self, covariance: Covariance, groups: list[Indices], losses: Floats, shares: Floats
-    ) -> Design:
-        """Return the design of these circuits in a state."""
-        information = Information.of(covariance, groups, losses, self.price.least_loss)
+    def gates_of(self, group: Indices) -> tuple[float, float]:
+        """Return a group's two-qubit gates, and its loss, which is infinite above the cap."""
+        if self.ignores_gates:
+            return 0, self.price.least_loss
+        return self.price.gates_and_loss(self.strings.terms[group])
+
+    def information(
+        self,
+        covariance: Covariance,
+        groups: Sequence[Indices],
+        gates_and_losses: Sequence[tuple[float, float]] | None = None,
+    ) -> Information:
+        """Return what these circuits tell; by default, with their rotations' gates and losses."""
+        known = gates_and_losses or [self.gates_of(group) for group in groups]
+        gates, losses = np.array(known, dtype=np.float64).T
+        return Information.of(covariance, groups, losses, gates, self.price.least_loss)
+
+    def guessed(self, covariance: Covariance, groups: Sequence[Indices]) -> Information:
+        """Return the same with gates that are guessed, since wide rotations are slow to find."""
+        if self.ignores_gates:
+            return self.information(covariance, groups)
+        guesses = [self.price.guessed(self.strings.terms[group]) for group in groups]
+        return self.information(covariance, groups, guesses)
+
+    def design(self, information: Information, shares: Floats | None = None) -> Design:
+        """Return the design of these circuits, by default with equal shares."""
+        if shares is None or self.equal_shots:
+            shares = np.ones(len(information))
         coeffs = self.strings.coeffs / self.units
-        return Design.solve(information, coeffs, floored(shares, self.floor))
+        return Design.solve(information, coeffs, floored(shares, _LEAST_SHARE))
 
 
 @dataclass(frozen=True, eq=False)

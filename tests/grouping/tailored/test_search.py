@@ -201,7 +201,7 @@ def test_gains_are_those_of_each_whole_covariance_matrix():
     histogram = reference_of(problem, GROUND.probabilities_dict()).data
     state = covariance.histogram_covariance(problem.strings, histogram, 0.0)
     dual = np.random.default_rng(0).normal(size=(len(problem.strings), 1))
-    gains = Information.of(state, groups, np.zeros(5)).gains(dual)
+    gains = Information.of(state, groups, np.zeros(5), np.zeros(5)).gains(dual)
     for group, gain in zip(groups, gains, strict=True):
         matrices = problem.strings.terms[group].to_operator().paulis.to_matrix(array=True)
         means = np.einsum("aij,ji", matrices, density).real
@@ -219,7 +219,7 @@ def test_more_circuits_lower_the_variance_and_no_limit_is_passed():
 
 def test_a_small_budget_gets_few_circuits_and_feeds_each():
     found = tailored("0000", FEMTO, shots=2000)
-    assert len(found) <= 20 and found.shares.min() * 2000 > 9.99
+    assert len(found) <= 25 and found.shares.min() * 2000 > 9.99
 
 
 @pytest.mark.parametrize("cap", [0, 1, 2])
@@ -243,7 +243,7 @@ def test_qubits_that_no_edge_joins_are_not_entangled():
 def test_pricing_gates_beats_ignoring_them():
     state = GROUND.probabilities_dict()
     priced, blind = tailored(state, FEMTO, graph=line(4, 0.05)), tailored(state, FEMTO)
-    losses = [priced.problem.price.loss(blind.grouped[g]) for g in range(len(blind))]
+    losses = [priced.problem.gates_of(group)[1] for group in blind.groups]
     real = cost(priced, pure(GROUND), losses=priced.losses)
     assert real < 0.8 * cost(blind, pure(GROUND), losses=losses)
 
