@@ -27,6 +27,7 @@ def with_few_layers(plan: Plan, budget: Budget, max_layers: int | None) -> Plan:
         plan.rotations,
         context.connectivity,
         shots,
+        budget.prices,
         max_layers,
         context.max_two_qubit_gates,
     )

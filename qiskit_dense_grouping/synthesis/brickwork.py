@@ -11,12 +11,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from math import exp
+from statistics import fmean
 
 import numpy as np
 import rustworkx
 
 from ..algebra.bits import Floats
 from ..algebra.terms import Terms
+from ..prices import ShotPrices
 from .classes import MAX_EXACT_QUBITS, classes
 from .connectivity import UNSTATED_ERROR, Connectivity
 from .exact import after_moves, families_holding
@@ -29,8 +31,8 @@ from .tableau import Move, Tableau, X, Z
 Layer = tuple[tuple[int, int], ...]
 """Pairs (a, b) with a < b that share no qubit, in rising order."""
 
-LEARNING_SHOTS = 32 * 128 * 6 * 9
-"""What IBM's defaults spend on one layer: randomisations, shots, depths and bases."""
+# What IBM's defaults send to learn one layer: randomisations, depths and bases, and their shots.
+_LEARNING_CIRCUITS, _SHOTS_EACH = 32 * 6 * 9, 128
 
 _ROOTS_TRIED = 16
 
@@ -61,14 +63,15 @@ def cheapest_to_learn(
     rotations: Sequence[Rotation],
     graph: Connectivity,
     shots: float,
+    prices: ShotPrices,
     max_layers: int | None = None,
     max_gates: int | None = None,
 ) -> tuple[Rotation, ...]:
-    """Return the rotations as they are or in whole layers, whichever costs fewer shots in all.
+    """Return the rotations as they are or in whole layers, whichever has the smaller bill.
 
-    Learning costs ``LEARNING_SHOTS`` for each distinct layer. Undoing the noise of gates with
-    average errors e multiplies the shots by exp(5 sum e). Either way, barriers keep the layers
-    apart from each other and from the circuit before them.
+    Each distinct layer takes circuits and shots to learn. Undoing the noise of gates with average
+    errors e multiplies the shots by exp(5 sum e). Either way, barriers keep the layers apart from
+    each other and from the circuit before them.
 
     Args:
         groups: Each group's terms, whose qubit i is the register's ``qubits[i]``.
@@ -76,20 +79,22 @@ def cheapest_to_learn(
         rotations: Each group's shortest rotation.
         graph: The register's coupling graph.
         shots: The shots that all groups together would need without noise.
+        prices: What a circuit and a gate cost, in shots. Both choices take as many jobs.
         max_layers: The most layers that can be learned. If neither choice keeps to it, the one
             with fewer layers is returned.
         max_gates: The most two-qubit gates that a rotation in whole layers may have.
     """
 
+    def price_of_a_shot(rotation: Rotation) -> float:
+        pairs = [pair for name, pair in rotation if name in ("cx", "cz")]
+        error = sum(graph.pair_error(*pair) or UNSTATED_ERROR for pair in pairs)
+        return exp(min(5 * error, 100)) * (1 + prices.gate * len(pairs))
+
     def cost(choice: tuple[Rotation, ...]) -> tuple[int, float]:
         count = len(distinct_layers(choice))
-        errors = [
-            sum(graph.pair_error(*w) or UNSTATED_ERROR for name, w in r if name in ("cx", "cz"))
-            for r in choice
-        ]
-        overhead = sum(exp(min(5 * error, 100)) for error in errors) / max(len(choice), 1)
+        learning = count * _LEARNING_CIRCUITS * (prices.circuit + _SHOTS_EACH)
         excess = 0 if max_layers is None else max(count - max_layers, 0)
-        return excess, count * LEARNING_SHOTS + shots * overhead
+        return excess, learning + shots * fmean(map(price_of_a_shot, choice))
 
     tableaus = [Tableau.from_terms(terms, qubits) for terms in groups]
     wires = tuple(

@@ -6,6 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap, Target
 
+from qiskit_dense_grouping.prices import ShotPrices
 from qiskit_dense_grouping.synthesis.brickwork import (
     brickwork_rotations,
     cheapest_to_learn,
@@ -24,6 +25,7 @@ from tests.synthesis.cases import (
     random_group,
 )
 
+PLAIN = ShotPrices()
 TEE = graph([(0, 1), (1, 2), (1, 3), (3, 4)])
 
 
@@ -43,7 +45,7 @@ def test_layered_rotations_diagonalise_their_groups(seed, width, spare, all_pair
     groups = [random_group(width, int(rng.integers(1, width + 1)), rng) for _ in range(3)]
     case = (groups, qubits, [synthesize(g, qubits, connectivity) for g in groups], connectivity)
     whole = brickwork_rotations(*case)
-    for rotations in (whole, cheapest_to_learn(*case, shots=1e30)):
+    for rotations in (whole, cheapest_to_learn(*case, 1e30, PLAIN)):
         for terms, rotation in zip(groups, rotations, strict=True):
             check_rotation(terms, qubits, connectivity, rotation)
     pairs = [pair for layer in distinct_layers(whole) for pair in layer]
@@ -60,16 +62,28 @@ def test_there_are_as_many_layers_as_edges_must_meet_at_a_qubit(connectivity, la
 def test_few_shots_buy_fewer_layers_and_many_shots_fewer_gates():
     case = dense_case(line(6))
     shortest = sum(map(count_two_qubit_gates, case[2]))
-    assert len(distinct_layers(cheapest_to_learn(*case, shots=1e5))) == 2
-    assert sum(map(count_two_qubit_gates, cheapest_to_learn(*case, shots=1e10))) == shortest
-    assert len(distinct_layers(cheapest_to_learn(*case, shots=1e10, max_layers=4))) == 2
+    assert len(distinct_layers(cheapest_to_learn(*case, 1e5, PLAIN))) == 2
+    assert sum(map(count_two_qubit_gates, cheapest_to_learn(*case, 1e10, PLAIN))) == shortest
+    assert len(distinct_layers(cheapest_to_learn(*case, 1e10, PLAIN, max_layers=4))) == 2
+
+
+def test_dear_circuits_buy_fewer_layers_and_dear_gates_fewer_gates():
+    case = dense_case(line(5))
+
+    def is_layered(shots, prices):
+        return len(distinct_layers(cheapest_to_learn(*case, shots, prices))) == 2
+
+    assert not is_layered(1e9, PLAIN)
+    assert is_layered(1e9, ShotPrices(circuit=1e5))
+    assert is_layered(1e6, PLAIN)
+    assert not is_layered(1e6, ShotPrices(gate=1))
 
 
 @pytest.mark.parametrize(("entangler", "shots"), [("cz", 1), ("cx", 1), ("ecr", 1e30)])
 def test_runtime_finds_the_layers_that_are_counted(entangler, shots):
     runtime = pytest.importorskip("qiskit_ibm_runtime")
     fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
-    rotations = cheapest_to_learn(*dense_case(line(4)), shots=shots)
+    rotations = cheapest_to_learn(*dense_case(line(4)), shots, PLAIN)
     target = Target.from_configuration(["rz", "sx", "x", entangler], 4, CouplingMap.from_line(4))
     translator, pubs = Translator(target), []
     preparation = (("cz", (0, 1)), ("cz", (2, 3)))
