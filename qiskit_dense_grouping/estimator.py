@@ -359,7 +359,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
     def _budget_for(self, pubs: list[Pub]) -> Budget:
         """Return a call's budget, which is the cap if nothing else sets one."""
         budget, options = self._budget, self._arguments
-        has_precision = any(one.precision is not None for one in (budget, *pubs))
+        has_precision = {budget.precision, *(pub.precision for pub in pubs)} != {None}
         has_own_size = budget.is_overall or has_precision or is_gaussian(self._primitive)
         if self._max_cost is not None and not has_own_size:
             has_reference = options["reference_state"] is not None

@@ -20,8 +20,7 @@ from qiskit.providers import JobStatus
 from ..estimation.tasks import Task
 from ..prices import Bill
 from ..primitives.adapter import Adapter
-from ..primitives.billing import bills_for
-from ..primitives.billing import share_out_time
+from ..primitives.billing import bills_for, share_out_time
 from ..primitives.futures import FutureJob, in_thread
 from ..primitives.looking import comes_from
 from ..primitives.wrapped import ADAPTERS

@@ -159,7 +159,7 @@ def _batch_quote(schedule: Schedule, main: list[Task], precision: float | None) 
     prior, budget = schedule.chosen or schedule.leading_prior(), schedule.budget
     plan, predicted = prior.plan, forecast(prior, budget)
     groups, sizes = [task.weights.group for task in main], [task.shots or 0 for task in main]
-    shots = np.bincount(groups, sizes, plan.num_circuits) if main else np.zeros(1)
+    shots = np.bincount(np.array(groups, np.intp), sizes, plan.num_circuits).astype(np.float64)
     error = precision or 0.0
     if shots.all():
         error = expected_error(prior, predicted, shots)
