@@ -365,9 +365,10 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             has_reference = options["reference_state"] is not None
             sizes = (None, None, None, budget.max_shots)
             budget = Budget.checked(*sizes, options["allocation"], has_reference, fills_cap=True)
-        # On a service, ``run()`` waits for a pilot only if the user has asked for one.
-        is_asked = budget.has_target or options["allocation"] is not None or self._planner.tailors
-        return replace(budget, may_wait=is_asked or not traits_of(self._primitive).remote)
+        is_asked = options["allocation"] == "adaptive" or self._planner.tailors
+        # On a service, ``run()`` itself would have to wait for a pilot.
+        may_wait = is_asked or budget.has_target or not traits_of(self._primitive).remote
+        return replace(budget, may_wait=may_wait, asks_for_pilot=is_asked and self._prices is None)
 
     def _warn_of_ignored_reference(self) -> None:
         planner, budget = self._planner, self._budget

@@ -71,7 +71,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "budget": (
         Budget,
         "precision total_shots target_error max_shots allocation shots rule prices may_wait cap "
-        "fills_cap",
+        "fills_cap asks_for_pilot",
     ),
     "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex min_shots"),
     "prices": (Prices, "per_job per_circuit per_shot per_two_qubit_gate"),

@@ -81,6 +81,8 @@ class Budget:
         prices: What a job, a circuit and a gate cost, in shots.
         may_wait: Whether a pilot may run before the main round. If not, it runs beside it, and
             steers the next call.
+        asks_for_pilot: Whether the user has chosen a method with a pilot, and given no prices by
+            which to leave it out.
         cap: What ``max_cost`` leaves for one parameter set, in shots.
         fills_cap: Whether that is the only budget, and ``total_shots`` follows from it.
         targets: A ``target_error`` that was given as an array, until a batch has its own.
@@ -95,6 +97,7 @@ class Budget:
     rule: ShotRule = field(default_factory=ShotRule)
     prices: ShotPrices = field(default_factory=ShotPrices)
     may_wait: bool = True
+    asks_for_pilot: bool = False
     cap: float | None = None
     fills_cap: bool = False
     targets: Floats | None = field(default=None, compare=False)

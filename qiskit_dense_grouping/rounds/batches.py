@@ -18,6 +18,7 @@ from ..cache import BoundedCache, digest
 from ..circuits.fingerprint import fingerprint
 from ..circuits.parameters import values_for
 from ..estimation.reference import Reference, is_own_circuit
+from ..estimation.tasks import precision_for
 from ..limits import MAX_CIRCUITS
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
@@ -112,7 +113,9 @@ class BatchMaker:
         sets_shots = (
             adapter.samples and not budget.is_overall and (precision or not traits.may_be_exact)
         )
-        shots = shots_for(precision or 0) if sets_shots else None
+        shots, asked = shots_for(precision or 0) if sets_shots else None, pub.precision
+        if shots is not None and shots < traits.rule.min_shots:
+            shots, asked = traits.rule.min_shots, precision_for(traits.rule.min_shots)
         targets = None if budget.targets is None else pub.tightest_targets(budget.targets)
         fitted_pub = self._fitted(pub)
         places_of_sets = np.zeros((2, len(pub.values)), dtype=np.intp)
@@ -132,8 +135,8 @@ class BatchMaker:
             varies = np.array([bool(observable.support) for observable in observables])
             if not varies.any():
                 continue
-            batch_budget = budget.for_pub(pub.precision, shots, traits.rule)
-            batch_budget = self._pricing.priced(batch_budget, state_gates(batch), traits.max_shots)
+            batch_budget = budget.for_pub(asked, shots, traits.rule)
+            batch_budget = self._pricing.priced(batch_budget, state_gates(batch, adapter.target), traits.max_shots)
             if targets is not None:
                 # In units of its own target, each observable has the same one.
                 target = float(targets[chosen][varies].min())

@@ -42,7 +42,7 @@ class Need:
     """A batch that is about to run a plan, with its forecast and about how many main shots.
 
     ``calibration`` has the shots for the readout's and for the gates' calibration, where an earlier
-    estimate has shown what a target error takes.
+    estimate has shown what they need.
     """
 
     schedule: Schedule

@@ -82,13 +82,15 @@ class Capper:
         if self.ledger.has_main_round:
             return closing.round
         opening = self.trial(closing.most_shots, is_closing=False)
-        gives_a_result = any(task.purpose == MAIN for task in opening.round.tasks)
-        after = Bill() if gives_a_result else self._least().bill
-        if has_fixed_shots and not gives_a_result:
-            after = self.trial(self.most_shots - self.shots_of(opening.round.tasks)).bill
-        is_useful = not gives_all_weight(opening.round.tasks)
-        fits = (opening.bill + after).cost <= self.room
-        return opening.round if is_useful and fits else closing.round
+        if gives_all_weight(opening.round.tasks):
+            return closing.round
+        if has_fixed_shots:
+            after = self._affordable(self.most_shots - self.shots_of(opening.round.tasks))
+            fits = (opening.bill + after.bill).cost <= self.room
+        else:
+            # Another round is worth its circuits only if most of the cap is then left for shots.
+            fits = (opening.bill + self._least().bill).cost <= self.room / 2
+        return opening.round if fits else closing.round
 
     def closing(self, room: float, whole: Trial) -> Trial | None:
         """Return the round that would end the call within ``room``: ``whole``, or one cut down."""

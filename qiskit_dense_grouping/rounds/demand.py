@@ -22,6 +22,8 @@ from .shots import needed_shots, usual_excess, variance_with
 
 # The main shots keep at least this share of the variance, whatever calibrations add.
 _LEAST_SHARE = 0.25
+# A variance that more calibration does not lower must not draw ever more of it.
+_MOST_RATIO = 3.0
 # The margins that are weighed, in standard deviations of the logarithm of the variance.
 _SCORES = np.linspace(0.25, 2, 8)
 
@@ -62,11 +64,9 @@ class Demand:
             allowed = float(whole * kept**2 / (1 + predicted.overhead) / usual_excess(prior))
             return cls(needed_shots(prior, budget, allowed), allowed)
         left = max(whole - seen.missed, _LEAST_SHARE * whole)
-        main, deviations = _main_deviation(prior, budget), np.sqrt([seen.readout, seen.gates])
-        # A variance that more calibration does not lower must not draw ever more of it.
-        deviations = np.minimum(deviations, main * math.sqrt(sets))
-        calibration = deviations * (main * math.sqrt(sets) + deviations.sum()) / left
-        calibration = np.maximum(calibration, had)
+        ratios = calibration_ratios(prior, budget, sets)
+        main = _main_deviation(prior, budget) ** 2 * (1 + ratios.sum() / sets) / left
+        calibration = np.maximum(ratios * main, had)
         calibrating = (np.array([seen.readout, seen.gates]) / np.maximum(calibration, 1)).sum()
         allowed = float(max(left - calibrating, _LEAST_SHARE * whole) / seen.excess)
         readout, gates = (calibration - had).tolist()
@@ -76,6 +76,14 @@ class Demand:
     def total(self) -> float:
         """The main shots of one parameter set."""
         return float(self.shots.sum())
+
+
+def calibration_ratios(prior: Prior, budget: Budget, sets: int) -> Floats:
+    """Return c / n for the readout's and the gates' calibration, going by an earlier estimate."""
+    assert prior.experience is not None
+    deviations = np.sqrt([prior.experience.readout, prior.experience.gates])
+    ratios = deviations * math.sqrt(sets) / max(_main_deviation(prior, budget), 1e-300)
+    return np.asarray(np.minimum(ratios, _MOST_RATIO * sets))
 
 
 def experience_of(

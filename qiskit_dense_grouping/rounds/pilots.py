@@ -17,6 +17,7 @@ from ..estimation.runs import HISTOGRAM, PILOT
 from ..estimation.setting import Setting
 from ..estimation.tasks import Task, precision_for
 from ..estimation.weights import Weights
+from ..plan.budget import Budget
 from ..primitives.traits import Traits
 from .drafting import group_tasks
 from .schedule import Schedule
@@ -67,7 +68,7 @@ def histogram_tasks(schedule: Schedule, left: int, traits: Traits, job: float = 
         if prior.pilot.shots > wanted / 2 or not is_in_use:
             return []
     count = int(wanted // budget.rule.step * budget.rule.step)
-    pays = count + budget.prices.circuit + job < _TAILORING_SAVES * shots
+    pays = count + _price(budget, job, 1) < _TAILORING_SAVES * shots
     if count < max(_LEAST_IN_Z, budget.rule.least) or not pays:
         return []
     return [histogram_task(schedule, count, traits)]
@@ -117,7 +118,7 @@ def _race(
     while len(field) > bool(is_known):
         count = sum(plan.num_circuits for plan in field)
         most = max(least, _MOST_OF_MANY if (taken or budget.has_target) and field[1:] else _MOST)
-        each = min(most_shots / count, (most_bill - job) / count - budget.prices.circuit, most)
+        each = min(most_shots / count, (most_bill - _price(budget, job, count)) / count, most)
         if (each := int(each // budget.rule.step * budget.rule.step)) >= least:
             return [
                 group_tasks(schedule, plan, PILOT, np.full(plan.num_circuits, each), traits)
@@ -125,6 +126,11 @@ def _race(
             ]
         field.pop()
     return []
+
+
+def _price(budget: Budget, job: float, circuits: int) -> float:
+    """Return what counts against a pilot beside its shots."""
+    return 0.0 if budget.asks_for_pilot else job + budget.prices.circuit * circuits
 
 
 def _at_least(schedule: Schedule, shots: float) -> float:

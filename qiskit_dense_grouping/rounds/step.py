@@ -26,6 +26,7 @@ from .calibrating import Need, order_calibration
 from .calibration_order import CalibrationOrder
 from .checks import bias_warnings, check_affordable
 from .copies import Copier, learned_shots_a_copy
+from .demand import calibration_ratios
 from .drafting import group_tasks, on_levels, with_corrections
 from .learning import best_prior
 from .packing import packed
@@ -193,7 +194,12 @@ class _Step:
             schedule, budget = need.schedule, need.schedule.budget
             main = left[schedule] / (1 + need.forecast.overhead if budget.controls_shots else 1)
             needs[index] = replace(need, main_shots=main)
-            if budget.has_target:
+            if not budget.has_target and (prior := self.priors[schedule]).experience is not None:
+                ratios = calibration_ratios(prior, budget, self._sets)
+                main = left[schedule] / (1 + ratios.sum() / self._sets)
+                readout, gates = (main * ratios).tolist()
+                needs[index] = replace(need, main_shots=main, calibration=(readout, gates))
+            elif budget.has_target:
                 demand, share = first_round(
                     need,
                     self.priors[schedule],

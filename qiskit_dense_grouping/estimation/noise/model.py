@@ -107,7 +107,7 @@ class NoiseModel:
         responses |= of_gates | {("gate drift",): self.gate_drift.response(run.job, slope)}
         if self.doubts_gates:
             responses["unseen gates",] = values @ self.gates.stated_losses(setting, masks)[:, None]
-        if weights.corrects_readout and not readout.full:
+        if by_readout and weights.corrects_readout and not readout.full:
             qubits = tuple(by_readout)
             slopes = -np.stack(list(by_readout.values()), axis=-1)
             moved = readout.responses(qubits, Diagonal.each_qubit(len(qubits)).masks, slopes)
