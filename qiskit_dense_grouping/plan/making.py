@@ -22,8 +22,7 @@ def group_table(
 ) -> GroupedTable:
     """Run a strategy on a table that has at least one string."""
     if isinstance(strategy, BuiltInStrategy):
-        order, bounds = sort_by_label(strategy.assign(table.terms, context))
-        return GroupedTable(table, table.terms[order], bounds, order)
+        return grouped_by(strategy.assign(table.terms, context), table)
     groups = run_checked(name, strategy, table.terms, context)
     terms = concatenate(groups)
     source = _indices_among(table.terms, terms)
@@ -35,22 +34,38 @@ def group_table(
     return GroupedTable(table, terms, np.append(0, np.cumsum(sizes[sizes > 0])), source)
 
 
+def grouped_by(labels: Indices, table: TermTable) -> GroupedTable:
+    """Return a table with a group for each label, in rising order."""
+    order, bounds = sort_by_label(labels)
+    return GroupedTable(table, table.terms[order], bounds, order)
+
+
 def _indices_among(strings: Terms, terms: Terms) -> Indices:
     """Return each term's index in ``strings``, or -1 where its string is not there."""
     numbers = concatenate([strings, terms]).distinct()[1][len(strings) :]
     return np.where(numbers < len(strings), numbers, -1)
 
 
-def make_plan(name: str, grouped: GroupedTable, context: GroupingContext) -> Plan:
-    """Return the plan for some groups, split where they exceed ``max_two_qubit_gates``."""
-    if context.max_two_qubit_gates is None or name in GATE_FREE:
-        return Plan(name, grouped, context)
+def make_plan(
+    name: str,
+    grouped: GroupedTable,
+    context: GroupingContext,
+    rotations: tuple[Rotation, ...] | None = None,
+) -> Plan:
+    """Return the plan for some groups, split where they exceed ``max_two_qubit_gates``.
+
+    ``rotations`` are the groups' own, if they were made along with them.
+    """
+    cap = context.max_two_qubit_gates
+    if cap is None or name in GATE_FREE:
+        return Plan(name, grouped, context, fixed_rotations=rotations)
     place = (grouped.table.qubits, context.connectivity)
     pieces: list[tuple[Indices, Rotation]] = []
     for group in track(range(len(grouped)), "Fitting groups under the cap"):
-        subgroups = split_under_cap(
-            grouped[group], *place, context.max_two_qubit_gates, context.synthesis
-        )
+        if rotations is not None and count_two_qubit_gates(rotations[group]) <= cap:
+            subgroups = [(np.arange(len(grouped[group])), rotations[group])]
+        else:
+            subgroups = split_under_cap(grouped[group], *place, cap, context.synthesis)
         pieces += [(grouped.bounds[group] + index, rotation) for index, rotation in subgroups]
     if len(pieces) > len(grouped):
         pieces = _pooled(pieces, grouped, context)
