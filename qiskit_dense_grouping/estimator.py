@@ -26,7 +26,7 @@ from .job.dense_job import capper_for
 from .job.resuming import needs_target
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
-from .plan.planner import Planner, check_circuits
+from .plan.planner import Choices, Planner, check_circuits
 from .plan.pricing import Pricing
 from .plan.prior import Prior
 from .plan.pubs import Pub, read_pubs, warn_of_separate_pubs
@@ -42,7 +42,7 @@ from .primitives.mitigation import check_mitigation, planner_for
 from .primitives.seeding import checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
 from .record.ledger import Ledger
-from .rounds.batches import BatchMaker, Choices
+from .rounds.batches import BatchMaker
 from .rounds.copies import learned_shots_a_copy
 from .rounds.learning import recall, remember
 from .rounds.quote import Quote, quote_of

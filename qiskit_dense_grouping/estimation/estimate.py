@@ -113,6 +113,10 @@ def estimate(
         sums.deviant_shots, variances * shots**2 / (4 * sums.largest_squares + 1e-300)
     )
     events *= noise.counts_events_by_outcome
+    # Terms that flip together make fewer and larger events than their 2-norm suggests.
+    is_counted = (sums.deviant_shots > 0) & noise.counts_events_by_outcome
+    of_one_event = variances * shots**2 / (4 * np.maximum(sums.deviant_shots, 1))
+    norms = np.where(is_counted, np.maximum(norms, of_one_event), norms)
     unseen_outcomes = unseen_variance(variances * shots, norms, reach, shots, events)
     if noise.counts_events_by_outcome:
         steady = variances * steady_share(count_events(variances * shots, norms, shots, events))

@@ -77,7 +77,7 @@ def unseen_variance(
     Args:
         variance: That of one shot.
         squared_norm: The weights' sum of squares. A single string with k rare outcomes has
-            4 k / n times this variance, which gives the least number of events for any weights.
+            4 k / n times this variance, which counts the events unless strings flip together.
         reach: How far from the mean an outcome can lie.
         shots: How many were taken.
         seen_events: The number of events, where the outcomes themselves show it.

@@ -83,7 +83,7 @@ class Budget:
             steers the next call.
         asks_for_pilot: Whether the user has chosen a method with a pilot, and given no prices by
             which to leave it out.
-        cap: What ``max_cost`` leaves for one parameter set, in shots.
+        cap: What ``max_cost`` leaves for one parameter set, in shots, unless those are fixed.
         fills_cap: Whether that is the only budget, and ``total_shots`` follows from it.
         targets: A ``target_error`` that was given as an array, until a batch has its own.
     """

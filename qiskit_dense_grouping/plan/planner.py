@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from ..algebra.table import TermTable
 from ..estimation.reference import Reference, checked_reference
@@ -15,12 +16,12 @@ from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy
 from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import tailored
 from ..limits import MAX_CIRCUITS
-from .auto import CANDIDATES, auto, leading_plans, too_many_circuits
+from .auto import CANDIDATES, auto, considered, too_many_circuits
 from .budget import Budget
 from .devices import Device
 from .making import group_table, make_plan
 from .plan import Plan
-from .tailoring import Tailor, with_tailored
+from .tailoring import Tailor, why_not_tailored, with_tailored
 
 SYNTHESES = ("auto", "rotations")
 
@@ -43,6 +44,22 @@ def _checked_limit(value: Any, name: str, least: int, noun: str) -> int | None:
             f"{name}={value!r} must be a whole number from {least} up, or None for no {noun}."
         )
     return int(value)
+
+
+class Choices(NamedTuple):
+    """The plans that may measure a batch, the predicted best first, and what tailors more.
+
+    ``passed_over`` says for each other strategy why ``auto`` does not lead with it.
+    """
+
+    plans: list[Plan]
+    tailor: Tailor | None = None
+    passed_over: Mapping[str, str] = MappingProxyType({})
+
+    @property
+    def size(self) -> int:
+        """Their weight in a cache: a group's objects are about a hundred packed terms."""
+        return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in self.plans)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +158,7 @@ class Planner:
         supports: Mapping[int, Sequence[int]] | None = None,
     ) -> list[Plan]:
         """Return the plan for a table, or under ``auto`` up to ``count`` leading ones."""
-        return self.choices(table, budget, count, supports, awaits_pilot=False)[0]
+        return self.choices(table, budget, count, supports, awaits_pilot=False).plans
 
     def choices(
         self,
@@ -151,7 +168,7 @@ class Planner:
         supports: Mapping[int, Sequence[int]] | None = None,
         earlier: Tailoring | None = None,
         awaits_pilot: bool = True,
-    ) -> tuple[list[Plan], Tailor | None]:
+    ) -> Choices:
         """Return the same, and what can tailor another plan to a pilot, where that is an option.
 
         A tailored plan keeps the ``earlier`` circuits, unless new ones pay.
@@ -159,11 +176,13 @@ class Planner:
         context = self.context(table, supports)
         name, strategy = find_strategy(self.strategy)
         if strategy is auto:
-            plans = leading_plans(table, context, budget, count)
+            plans, passed_over = considered(table, context, budget, count)
             tailor = Tailor.beside(plans[0], budget)
             if tailor is not None and context.reference is not None:
                 plans = with_tailored(plans, tailor.first(earlier), budget)[:count]
-            return plans, tailor
+            if tailor is None:
+                passed_over["tailored"] = f"not tried: {why_not_tailored(plans[0], budget)}"
+            return Choices(plans, tailor, passed_over)
         if strategy is tailored:
             tailor = Tailor.named(table, context, budget)
             plan = tailor.first(earlier, awaits_pilot)
@@ -179,4 +198,4 @@ class Planner:
                 'only by broken or very noisy gates. Use strategy="auto", or other qubits.',
                 stacklevel=4,
             )
-        return [plan], tailor
+        return Choices([plan], tailor)

@@ -25,7 +25,7 @@ class Pricing:
     def priced(self, budget: Budget, state_gates: int, max_shots: int | None) -> Budget:
         """Return a budget with these prices, for a circuit with so many two-qubit gates."""
         budget = replace(budget, prices=ShotPrices.of(self.prices, state_gates, max_shots))
-        if self.max_cost is None or not budget.is_overall:
+        if self.max_cost is None or not (budget.has_target or budget.fills_cap):
             return budget
         cap = self.max_cost / self.sets / price_of_a_shot(self.prices, state_gates, max_shots)
         # Each parameter set pays only its share of the job, where a forecast counts a whole one.

@@ -26,11 +26,10 @@ from ..plan.expansion import Expansion
 from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
 from ..plan.plan import Plan
-from ..plan.planner import Planner, check_circuits
+from ..plan.planner import Choices, Planner, check_circuits
 from ..plan.pricing import Pricing
 from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
-from ..plan.tailoring import Tailor
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
@@ -40,18 +39,6 @@ from .schedule import Schedule
 
 RACE_SIZE = 4
 """How many of ``auto``'s leading plans an adaptive pilot tries."""
-
-
-class Choices(NamedTuple):
-    """The plans that may measure a batch, the predicted best first, and what tailors more."""
-
-    plans: list[Plan]
-    tailor: Tailor | None = None
-
-    @property
-    def size(self) -> int:
-        """Their weight in a cache: a group's objects are about a hundred packed terms."""
-        return sum(len(plan.grouped.terms) + 100 * plan.num_circuits for plan in self.plans)
 
 
 class _KeyedChoices(NamedTuple):
@@ -136,7 +123,9 @@ class BatchMaker:
             if not varies.any():
                 continue
             batch_budget = budget.for_pub(asked, shots, traits.rule)
-            batch_budget = self._pricing.priced(batch_budget, state_gates(batch, adapter.target), traits.max_shots)
+            batch_budget = self._pricing.priced(
+                batch_budget, state_gates(batch, adapter.target), traits.max_shots
+            )
             if targets is not None:
                 # In units of its own target, each observable has the same one.
                 target = float(targets[chosen][varies].min())
@@ -187,7 +176,13 @@ class BatchMaker:
         leader, batch.plans = choices.plans[0], list(choices.plans)
         batch.strategy, batch.num_groups = leader.strategy, leader.num_circuits
         schedule = Schedule(
-            len(self.batches) - 1, batch, budget, choices.plans, key, choices.tailor
+            len(self.batches) - 1,
+            batch,
+            budget,
+            choices.plans,
+            key,
+            choices.tailor,
+            passed_over=choices.passed_over,
         )
         self.schedules.append(schedule)
         self._num_circuits += len(sets) * batch.num_groups
@@ -329,7 +324,7 @@ def _plan(
     """Return new plans for some observables; ``previous`` are those for another state, if any."""
     table, planner, width = TermTable.of(observables), pub.planner, pub.circuit.num_qubits
     placed = replace(table, qubits=pub.placed(table.qubits), num_qubits=width)
-    plans, tailor, supports = list[Plan](), None, None
+    choices, supports = Choices([]), None
     if len(table.terms):
         supports = reference_supports(planner.reference_state, table, pub.pub)
         if is_own_circuit(planner.reference_state):
@@ -337,18 +332,20 @@ def _plan(
             planner = replace(planner, reference=reference)
         count = RACE_SIZE if budget.is_adaptive else 1
         earlier = previous.plans[0].tailoring if previous else None
-        plans, tailor = planner.choices(placed, budget, count, supports, earlier)
-        plans = [plan for plan in plans if _is_affordable(plan, budget)]
+        choices = planner.choices(placed, budget, count, supports, earlier)
+        plans = [plan for plan in choices.plans if _is_affordable(plan, budget)]
         # If none is affordable, the smallest plan names the least budget that would do.
         plans = plans or planner.plans(placed, Budget(total_shots=1), 1, supports)
+        choices = choices._replace(plans=plans)
     projectors = ProjectorTable.of(observables)
     if projectors is None:
-        return Choices(plans, tailor)
+        return choices
     projectors = replace(projectors, qubits=pub.placed(projectors.qubits))
     without_reference = replace(planner, reference_state=None, reference=None)
     context = without_reference.context(replace(placed, qubits=projectors.qubits))
-    of_strings: Sequence[Plan | None] = plans if plans else [None]
+    of_strings: Sequence[Plan | None] = choices.plans if choices.plans else [None]
     return Choices(
         [with_projectors(plan, projectors, context, planner.idle_name) for plan in of_strings],
-        tailor and replace(tailor, projectors=(projectors, context)),
+        choices.tailor and replace(choices.tailor, projectors=(projectors, context)),
+        choices.passed_over,
     )

@@ -23,9 +23,9 @@ from .drafting import group_tasks
 from .schedule import Schedule
 from .shots import expected_shots
 
-# The share of the shots that is expected to be saved by tailoring, by a race, and by a race beside
-# a pilot in the Z basis, which shows most of what it would.
-_TAILORING_SAVES, _RACE_SAVES, _RACE_ADDS = 0.5, 0.2, 0.08
+# The share of the shots that is expected to be saved by a race, and by one beside a pilot in the Z
+# basis, which shows most of what it would.
+_RACE_SAVES, _RACE_ADDS = 0.2, 0.08
 # The largest share of the shots that pilots get. A race leaves half of it to the other kind.
 _SHARE = 0.08
 # The fewest and most shots that are worth giving one circuit of a race, and the most where its plan
@@ -35,7 +35,7 @@ _LEAST, _MOST, _MOST_OF_MANY = 16, 400, 100
 # The best n is then 10 sqrt(N).
 _ROOT_FACTOR, _LEAST_IN_Z, _USUAL_IN_Z, _MOST_IN_Z = 10, 32, 200, 50_000
 # Tailored circuits may take this many times fewer shots than the coefficients suggest.
-_TAILORING_GAIN = 15
+_TAILORING_GAIN = 40
 
 
 def pilot_tasks(schedule: Schedule, left: int, traits: Traits, job: float) -> list[list[Task]]:
@@ -56,7 +56,7 @@ def histogram_tasks(schedule: Schedule, left: int, traits: Traits, job: float = 
     if tailor is None or not tailor.pilots or schedule.chosen is not None:
         return []
     shots = expected_shots(schedule.leading_prior(), budget, left)
-    wanted = _ROOT_FACTOR * math.sqrt(_at_least(schedule, shots))
+    wanted = _ROOT_FACTOR * math.sqrt(_at_least(schedule, shots) / schedule.num_sets)
     if prior is not None and not schedule.may_pilot:
         # It is for the next call, by which the state will have moved as far again.
         wanted = min(wanted, 4 * _ROOT_FACTOR / max(prior.distance, 1e-9))
@@ -68,7 +68,9 @@ def histogram_tasks(schedule: Schedule, left: int, traits: Traits, job: float = 
         if prior.pilot.shots > wanted / 2 or not is_in_use:
             return []
     count = int(wanted // budget.rule.step * budget.rule.step)
-    pays = count + _price(budget, job, 1) < _TAILORING_SAVES * shots
+    # Tailoring is expected to halve the variance. That saves half of the shots towards a target,
+    # and is worth as many again as a fixed budget has.
+    pays = count + _price(budget, job, 1) < shots / (2 if budget.has_target else 1)
     if count < max(_LEAST_IN_Z, budget.rule.least) or not pays:
         return []
     return [histogram_task(schedule, count, traits)]
@@ -115,9 +117,10 @@ def _race(
         budget.has_target and not traits.seeded
     )
     least = max(budget.rule.rounded_up(_LEAST), budget.rule.least)
-    while len(field) > bool(is_known):
-        count = sum(plan.num_circuits for plan in field)
-        most = max(least, _MOST_OF_MANY if (taken or budget.has_target) and field[1:] else _MOST)
+    while len(field) > bool(is_known) and (count := sum(plan.num_circuits for plan in field)) > 1:
+        most = _MOST_OF_MANY if (taken or budget.has_target) and field[1:] else _MOST
+        # The parameter sets have one split, and so pool their pilots.
+        most = max(least, math.ceil(most / math.sqrt(schedule.num_sets)))
         each = min(most_shots / count, (most_bill - _price(budget, job, count)) / count, most)
         if (each := int(each // budget.rule.step * budget.rule.step)) >= least:
             return [

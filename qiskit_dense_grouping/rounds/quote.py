@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..estimation.runs import HISTOGRAM, MAIN
 from ..estimation.tasks import Task
+from ..plan.plan import Plan
 from ..plan.prediction import forecast
 from ..prices import Bill
 from ..record.ledger import Ledger
@@ -144,18 +145,20 @@ def _pub_quotes(
 ) -> tuple[PubQuote, ...]:
     """Return each pub's quote, which is that of its batch with the largest error."""
     quotes = {batch.pub: PubQuote(batch.strategy) for batch in ledger.batches}
-    main: dict[int, list[Task]] = {}
-    for task in (task for task in tasks if task.purpose == MAIN):
-        main.setdefault(task.batch, []).append(task)
+    by_batch = defaultdict(list)
+    for task in tasks:
+        by_batch[task.batch].append(task)
     for schedule in schedules:
         pub = schedule.batch.pub
-        quote = _batch_quote(schedule, main.get(schedule.number, []), ledger.pubs[pub].precision)
+        quote = _batch_quote(schedule, by_batch[schedule.number], ledger.pubs[pub].precision)
         if quote.error >= quotes[pub].error:
             quotes[pub] = quote
     return tuple(quotes.get(pub, PubQuote("")) for pub in range(len(ledger.pubs)))
 
 
-def _batch_quote(schedule: Schedule, main: list[Task], precision: float | None) -> PubQuote:
+def _batch_quote(schedule: Schedule, tasks: list[Task], precision: float | None) -> PubQuote:
+    main = [task for task in tasks if task.purpose == MAIN]
+    has_pilot = any(task.purpose == HISTOGRAM for task in tasks)
     prior, budget = schedule.chosen or schedule.leading_prior(), schedule.budget
     plan, predicted = prior.plan, forecast(prior, budget)
     groups, sizes = [task.weights.group for task in main], [task.shots or 0 for task in main]
@@ -173,5 +176,33 @@ def _batch_quote(schedule: Schedule, main: list[Task], precision: float | None) 
         error / float(np.min(schedule.batch.scales)),
         _BASES[source],
         predicted.mitigated,
-        {name: why for name, why in schedule.passed_over.items() if name != plan.strategy},
+        _passed_over(schedule, plan, has_pilot),
     )
+
+
+def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, str]:
+    """Return why each other strategy is not the one of ``plan``, if ``auto`` chooses."""
+    reasons, tailor = dict(schedule.passed_over), schedule.tailor
+    if not reasons:
+        return {}
+    # The reasons compare with the plan that led before any was tailored or any shot was taken.
+    first = next((one for one in schedule.candidates if one.strategy not in reasons), plan)
+    if first.strategy != plan.strategy:
+        reasons = {
+            name: why if why.startswith("not tried") else f"{why}, beside {first.strategy!r}"
+            for name, why in reasons.items()
+        }
+    for other in schedule.candidates:
+        reasons.setdefault(other.strategy, "predicted to cost more")
+    if tailor is not None:
+        is_tried = (
+            schedule.chosen or tailor.context.reference or (schedule.prior and schedule.prior.pilot)
+        )
+        why = "predicted to cost more" if is_tried else "its pilot would cost more than it saves"
+        if has_pilot and not schedule.may_pilot:
+            why = "a pilot runs beside these circuits, and the next call may use it"
+        elif has_pilot:
+            why = "predicted to cost more, but a pilot will decide"
+        reasons["tailored"] = why
+    reasons.pop(plan.strategy, None)
+    return reasons

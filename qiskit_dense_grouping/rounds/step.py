@@ -312,7 +312,7 @@ class _Step:
                 shared += task.shots or 0
             elif task.start == 0:
                 spent[task.batch] += task.shots or 0
-        whole = sum(shots * schedule.num_sets for schedule, shots in allowed.items())
+        whole = sum(shots * schedule.num_sets for schedule, shots in allowed.items()) or 1
         return {
             schedule: shots - spent[schedule.number] - math.ceil(Fraction(shared * shots, whole))
             for schedule, shots in allowed.items()

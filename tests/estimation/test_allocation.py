@@ -5,6 +5,9 @@ from hypothesis import strategies as st
 
 from qiskit_dense_grouping.estimation.allocation import shot_fractions, split_shots
 from qiskit_dense_grouping.estimation.levels import ShotRule, fit_levels
+from qiskit_dense_grouping.prices import ShotPrices
+
+FREE = ShotPrices(job=0, circuit=0.01)
 
 
 def deviations(rng, size, decades):
@@ -44,7 +47,7 @@ def test_few_levels_stay_within_a_tenth_of_the_ideal_variance(size, decades, cou
     sigmas = [deviations(rng, size, decades) for _ in range(count)]
     totals = (size * rule.least * 10 ** rng.uniform(1.5, 3, count)).astype(int)
     splits = [split_shots(t, s / s.sum(), rule.least) for t, s in zip(totals, sigmas, strict=True)]
-    fits = fit_levels(splits, rule)
+    fits = fit_levels(splits, rule, FREE)
     levels = np.unique(np.concatenate([shots for shots, _ in fits]))
     assert len(levels) <= rule.levels
     assert not (levels % rule.step).any()
@@ -59,7 +62,7 @@ def test_few_levels_stay_within_a_tenth_of_the_ideal_variance(size, decades, cou
 def test_the_smallest_budgets_are_kept_to(size, extra, seed):
     rule, sigma = ShotRule(4, 64), deviations(np.random.default_rng(seed), size, 3)
     ((shots, repeats),) = fit_levels(
-        [split_shots(64 * size + extra, sigma / sigma.sum(), 64)], rule
+        [split_shots(64 * size + extra, sigma / sigma.sum(), 64)], rule, FREE
     )
     assert shots @ repeats <= 64 * size + extra
     assert (shots % 64 == 0).all() and shots.min() >= 64

@@ -73,7 +73,7 @@ def sweep(estimator, circuit, operator, runs):
     return estimator.run([(circuit, operator, np.zeros((runs, 0)))]).result()
 
 
-@pytest.mark.parametrize("shots", [1000, 4000, 30_000])
+@pytest.mark.parametrize("shots", [1000, 3680, 30_000])
 @pytest.mark.parametrize("name", HARD)
 def test_hard_states_are_covered(name, shots):
     circuit, operator, reference = HARD[name]

@@ -73,7 +73,7 @@ def test_stds_has_the_variance_between_twirled_copies(operator, runs):
     few = operator == "few groups"
     operator = SparsePauliOp(["XX", "YY", "ZZ"] if few else pauli_basis(4)[1:])
     options = {"strategy": "sorted_insertion" if few else "dense", "rotation_mitigation": True}
-    budget = {"total_shots": 16_384} if few else {"precision": 0.1}
+    budget = {"total_shots": 16_384, "allocation": "weighted"} if few else {"precision": 0.1}
     result = sweep(DrawnSampler(draw), operator, runs, **budget, **options)
     if few:
         # The one group has four balanced sets of copies, which leave three degrees of freedom.
@@ -127,7 +127,9 @@ def sharing_numbers(runs, part):
 
 def test_circuits_that_end_on_the_same_random_numbers():
     sampler = sharing_numbers(20, lambda shots: slice(-shots, None))
-    result = sweep(sampler, SparsePauliOp(["X", "Y"], [2, 3]), 20, total_shots=1000)
+    result = sweep(
+        sampler, SparsePauliOp(["X", "Y"], [2, 3]), 20, total_shots=1000, allocation="weighted"
+    )
     # Of 400 and 600 shots, each moves the value by 1/200, and 400 of them move it twice.
     assert typical(result) == pytest.approx((400 * 4 + 200) ** 0.5 / 200, rel=0.05)
 

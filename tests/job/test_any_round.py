@@ -103,7 +103,7 @@ job.save("job.json")
 
 def test_a_pilot_that_is_still_queued(tmp_path):
     sampler, path = QueuedSampler(held=True), tmp_path / "job.json"
-    job = DenseEstimator(sampler, strategy="dense", target_error=0.1).run([PUB])
+    job = DenseEstimator(sampler, strategy="dense", **OPTIONS["adaptive"]).run([PUB])
     job.save(path, wait=False)
     loaded = DenseJob.load(path, sampler)
     assert loaded.status() == JobStatus.QUEUED
@@ -130,17 +130,17 @@ def test_the_file_follows_the_rounds_that_its_process_goes_on_to(tmp_path):
 
 
 def test_a_job_short_of_its_target_gives_the_value_so_far_until_it_is_resumed(tmp_path):
-    whole = DenseEstimator(Failing(), strategy="dense", target_error=0.1, seed=1).run([PUB])
+    whole = DenseEstimator(Failing(), strategy="dense", target_error=0.03, seed=1).run([PUB])
     whole.result()
     # The ledger as it was when the main round had come back.
     ledger = whole._ledger
-    ledger.submissions = [one for one in ledger.submissions if one.tasks[0].round < 2]
+    ledger.submissions = [one for one in ledger.submissions if one.tasks[0].round < 1]
     ledger.final, whole._adapter = False, None
     whole.save(tmp_path / "job.json")
     loaded = DenseJob.load(tmp_path / "job.json")
     with pytest.warns(UserWarning, match="before it had met its target_error.*resume"):
-        assert loaded.result()[0].data.stds > 0.15
-    assert DenseEstimator(Failing(first=50)).resume(loaded).result()[0].data.stds <= 0.1
+        assert loaded.result()[0].data.stds > 0.045
+    assert DenseEstimator(Failing(first=50)).resume(loaded).result()[0].data.stds <= 0.03
 
 
 def test_a_cancelled_simulation_is_saved_and_resumed(tmp_path):

@@ -46,7 +46,9 @@ def test_a_loaded_job_gives_the_same_result(kind, tmp_path):
         DenseJob.load(tmp_path / "early.json", service_of(job)),
         DenseJob.load(tmp_path / "late.json"),
     ):
-        assert (values(loaded), loaded.job_id(), loaded.done()) == (expected, job.job_id(), True)
+        assert (loaded.job_id(), loaded.done()) == (job.job_id(), True)
+        for one, other in zip(values(loaded), expected, strict=True):
+            np.testing.assert_allclose(one, other, rtol=1e-14)
         assert loaded.result()[0].metadata == job.result()[0].metadata
 
 

@@ -210,10 +210,11 @@ def test_qubits_that_moved_when_idle_ones_were_taken_out():
 
 
 def test_rounds_keep_their_shares_and_a_pilot_is_left_out():
-    job = DenseEstimator(strategy="dense", target_error=0.1, seed=1).run([(ansatz_state(3), DENSE)])
-    assert [one.purpose for one in job.record().counts()][::9] == ["pilot", "main", "main"]
-    assert [one.round for one in job.record().counts()][::9] == [0, 1, 2]
-    assert job.record().estimate(2 * DENSE).evs == pytest.approx(2 * job.result()[0].data.evs)
+    for budget, first in (({"total_shots": 50_000}, "pilot"), ({"target_error": 0.03}, "main")):
+        job = DenseEstimator(strategy="dense", seed=1, **budget).run([(ansatz_state(3), DENSE)])
+        counts = job.record().counts()[:18:9]
+        assert [(one.purpose, one.round) for one in counts] == [(first, 0), ("main", 1)]
+        assert job.record().estimate(2 * DENSE).evs == pytest.approx(2 * job.result()[0].data.evs)
 
 
 def test_a_pilot_answers_for_what_nothing_else_measured():

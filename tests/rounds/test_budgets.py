@@ -10,7 +10,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import primitives as aer
 
-from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
+from qiskit_dense_grouping import DenseEstimator, Prices, models, plan_measurements
 from tests.support import (
     KINDS,
     SAMPLING,
@@ -119,7 +119,7 @@ def test_max_shots_ends_the_search_with_a_warning(kind):
 def test_a_state_with_more_variance_than_the_last_is_topped_up(kind):
     circuit = QuantumCircuit(1)
     circuit.ry(Parameter("t"), 0)
-    estimator = dense_estimator(kind, target_error=0.02)
+    estimator = dense_estimator(kind, target_error=0.02, prices=Prices(per_shot=1))
     first, second = (estimator.run([(circuit, "Z", [t])]).result()[0] for t in (0.0, 1.5))
     assert first.metadata["total_shots"] < 500
     assert 0.016 < second.data.stds <= 0.02

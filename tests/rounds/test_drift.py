@@ -69,7 +69,7 @@ def test_a_readout_alone_is_checked_too():
 def test_checks_that_agree_are_cheap_and_pooled():
     device = noisy_chip()
     pub, energy = ground_state_on(device)
-    estimator = DenseEstimator(device, total_shots=100_000, **MITIGATED)
+    estimator = DenseEstimator(device, total_shots=100_000, allocation="weighted", **MITIGATED)
     first = call(estimator, pub)
     estimator, jobs = pickle.loads(pickle.dumps(estimator)), device.sent.jobs
     later = [call(estimator, pub) for _ in range(12)]

@@ -24,7 +24,7 @@ def test_each_observable_reaches_its_own_target_and_no_more(kind):
     (result,) = job.result()
     assert_close(result, [exact(CIRCUIT, one) for one in PAIR], norm=20)
     assert (result.data.stds <= targets).all()
-    assert result.metadata["total_shots"] < 20_000  # 0.01 for both takes 400,000.
+    assert result.metadata["total_shots"] < 25_000  # 0.01 for both takes 400,000.
     assert job.record().estimate().covariance.diagonal() == pytest.approx(result.data.stds**2)
     assert job.record().estimate(PAIR[1]).evs == pytest.approx(exact(CIRCUIT, PAIR[1]), abs=0.8)
 

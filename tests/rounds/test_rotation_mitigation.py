@@ -128,7 +128,7 @@ def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
 
 def test_a_calibration_is_reused_saved_and_renewed(tmp_path):
     line, pub, energy = on_the_line(3, KINDS[1])
-    estimator = DenseEstimator(line, total_shots=50_000, seed=1)
+    estimator = DenseEstimator(line, total_shots=50_000, allocation="weighted", seed=1)
     first, second = (estimator.run([pub]).result()[0] for _ in range(2))
     job = estimator.run([pub])
     job.save(tmp_path / "job.json")
@@ -163,6 +163,9 @@ def test_every_budget(budget):
     assert budget or result.metadata["total_shots"] == 9 * 4096
 
 
+WITHOUT_GATES = ((False, "qubit_wise"), (False, "clusters"))
+
+
 def test_auto_mitigates_only_where_that_pays():
     line, pub, _ = on_the_line(3, KINDS[1])
 
@@ -171,9 +174,10 @@ def test_auto_mitigates_only_where_that_pays():
         return metadata["rotation_mitigation"], metadata["strategy"]
 
     assert mitigated(line, total_shots=200) == (False, "dense")
-    assert mitigated(line, total_shots=10**5) == (True, "dense")
+    assert mitigated(line, total_shots=10**5, allocation="weighted") == (True, "dense")
     assert mitigated(line, total_shots=10**5, strategy="dense") == (False, "dense")
-    assert mitigated(line, total_shots=10**7, rotation_mitigation=False) == (False, "qubit_wise")
+    without = {"rotation_mitigation": False, "allocation": "weighted"}
+    assert mitigated(line, total_shots=10**7, **without) in WITHOUT_GATES
 
 
 def test_a_race_does_not_underrate_a_bias_as_small_as_its_noise():
@@ -227,7 +231,7 @@ def test_without_mitigation_auto_can_take_shorter_rotations():
 @pytest.mark.parametrize("pickled", [False, True])
 def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
     options = {"strategy": "dense", "rotation_mitigation": True, "total_shots": 40_000}
-    estimator = DenseEstimator(noisy(0.08), seed=1, **options)
+    estimator = DenseEstimator(noisy(0.08), allocation="weighted", seed=1, **options)
     estimator.run([(bell(), ALIGNED)]).result()
     estimator = pickle.loads(pickle.dumps(estimator)) if pickled else estimator
     estimator.primitive.set_options(noise_model=noisy(0.01, readout=False).options.noise_model)
@@ -238,7 +242,9 @@ def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
 
 def test_a_calibration_is_renewed_when_the_primitives_mitigation_changes():
     sampler = runtime().SamplerV2(noisy())
-    estimator = DenseEstimator(sampler, readout_mitigation=True, total_shots=20_000)
+    estimator = DenseEstimator(
+        sampler, readout_mitigation=True, total_shots=20_000, allocation="weighted"
+    )
     shots = []
     for twirls in (False, False, True):
         sampler.options.twirling.enable_measure = twirls

@@ -176,9 +176,11 @@ def test_auto_tailors_only_where_it_may_and_wins():
     assert strategy(total_shots=10**5, allocation="adaptive") == "tailored"
     assert strategy(target_error=0.02) == "tailored"
     assert strategy(total_shots=10**5, reference_state="circuit") == "tailored"
-    assert strategy(total_shots=10**5) != "tailored"
+    assert strategy(total_shots=10**5) == "tailored"
+    assert strategy(total_shots=10**5, allocation="weighted") != "tailored"
     assert strategy(total_shots=200, allocation="adaptive") != "tailored"
-    assert strategy(reference_state="000") == plan_measurements(FEMTO).strategy
+    with pytest.warns(UserWarning, match="reference_state saves no shots.*total_shots"):
+        assert strategy(reference_state="000") == plan_measurements(FEMTO).strategy
 
 
 def test_auto_keeps_a_partition_that_the_state_makes_exact():
@@ -221,11 +223,13 @@ def test_a_loop_runs_a_pilot_only_when_the_state_has_moved():
 def test_circuits_and_so_their_calibrations_last_through_small_steps():
     estimator = dense_estimator("aer sampler", strategy="tailored", total_shots=20_000)
     circuits = []
-    for values in (NEAR, NEAR + 0.05):
+    for values in (NEAR, NEAR + 0.05, NEAR + 0.1):
         job = estimator.run([(ANSATZ, FEMTO, values), (ANSATZ, FEMTO, values - 0.02)])
-        assert all(result.metadata["pilot_shots"] for result in job.result())
+        job.result()
         circuits.append(rotations_of(job))
-    assert circuits[0] == circuits[1]
+    # The last call's circuits were weighed anew, for the pilot beside the second.
+    assert all(schedule.chosen for schedule in job._schedules)
+    assert circuits[0] == circuits[1] == circuits[2]
     assert len(circuits[0]) == job.result()[0].metadata["num_circuits"]
 
 

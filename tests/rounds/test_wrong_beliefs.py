@@ -93,7 +93,9 @@ def test_a_reference_with_a_value_of_zero_does_not_switch_mitigation_off(referen
 
 def test_a_calibration_is_renewed_when_readout_errors_change_and_keep_their_mean():
     backend = AerSimulator(noise_model=misreading(0.03, 0.03))
-    estimator = DenseEstimator(backend, total_shots=100_000, readout_mitigation=True, seed=1)
+    estimator = DenseEstimator(
+        backend, total_shots=100_000, allocation="weighted", readout_mitigation=True, seed=1
+    )
     estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()
     backend.set_options(noise_model=misreading(0.01, 0.05))
     assert_close(estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()[0], 4)
