@@ -201,6 +201,7 @@ class QuickDevice(BackendV2):
         statevector: ArrayLike | Statevector,
         qubits: Iterable[int] | None = None,
         depolarizing: float = 0.0,
+        angles: Iterable[float] = (),
     ) -> QuantumCircuit:
         """Return a circuit as wide as the device, whose one opaque gate prepares a state.
 
@@ -209,6 +210,8 @@ class QuickDevice(BackendV2):
             qubits: Where the state goes; by default on the first qubits.
             depolarizing: The chance that each of these is then replaced by a mixed qubit, as in
                 Aer's ``depolarizing_error``. It does not drift.
+            angles: Those of an ansatz that makes this state. Its gate then has one name for all of
+                them, so that an estimator can tell how near two states are.
         """
         amplitudes = np.array(statevector, dtype=complex)
         qubits = list(range(amplitudes.size.bit_length() - 1) if qubits is None else qubits)
@@ -218,16 +221,19 @@ class QuickDevice(BackendV2):
             raise ValueError(f"depolarizing must be at least 0 and below 1, not {depolarizing}.")
         content = np.append(amplitudes, depolarizing).tobytes()
         name = f"state_{hashlib.sha256(content).hexdigest()[:16]}"
-        self._states[name] = _State(name, amplitudes / np.linalg.norm(amplitudes), depolarizing)
+        values = [float(angle) for angle in angles]
+        gate = Gate("ansatz" if values else name, len(qubits), values)
+        state = _State(name, amplitudes / np.linalg.norm(amplitudes), depolarizing)
+        self._states[_state_key(gate)] = state
         circuit = QuantumCircuit(self.num_qubits)
-        circuit.append(Gate(name, len(qubits), []), qubits)
+        circuit.append(gate, qubits)
         return circuit
 
     def value(self, prepared: QuantumCircuit, observable: SparsePauliOp) -> float:
         """Return an observable's exact value in the noisy state of a :meth:`prepare` circuit."""
-        if len(prepared.data) != 1 or prepared.data[0].name not in self._states:
+        if len(prepared.data) != 1 or _state_key(prepared.data[0]) not in self._states:
             raise ValueError("value() takes a circuit just as this device's prepare() returned it.")
-        state = self._states[prepared.data[0].name]
+        state = self._states[_state_key(prepared.data[0])]
         qubits = [prepared.find_bit(qubit).index for qubit in prepared.data[0].qubits]
         paulis = observable.apply_layout(None, prepared.num_qubits).paulis
         x, z = paulis.x[:, qubits], paulis.z[:, qubits]
@@ -406,6 +412,10 @@ class _State:
     depolarizing: float
 
 
+def _state_key(gate: Any) -> str:
+    return f"ansatz {gate.params}" if gate.name == "ansatz" else gate.name
+
+
 _NO_STATE = _State("", np.ones(1, dtype=complex), 0.0)
 
 
@@ -451,8 +461,8 @@ class _Trace:
                 if qubits[0] in used_later or bit in self.measured:
                     raise ValueError(f"The measurement of qubit {qubits[0]} is not final.")
                 self.measured[bit], self.z[qubits[0]] = qubits[0], 1 << bit
-            elif name in states:
-                self.state, self.prepared = states[name], tuple(qubits)
+            elif _state_key(step) in states:
+                self.state, self.prepared = states[_state_key(step)], tuple(qubits)
             else:
                 raise ValueError(
                     f"The device cannot run {name!r}. It takes a state from its own prepare(), "

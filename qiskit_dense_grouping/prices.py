@@ -7,8 +7,9 @@ from dataclasses import asdict, astuple, dataclass
 from numbers import Real
 from typing import Any
 
-# Whatever is free still takes the client's time, so plans value it at no less than these shots.
-_LEAST_JOB, _LEAST_CIRCUIT = 100.0, 10.0
+# Whatever is free still takes the client's time, so plans value it at no less than these shots. A
+# circuit that a service is sent takes longer than one that is only planned.
+_LEAST_JOB, _LEAST_CIRCUIT, _LEAST_SENT = 100.0, 10.0, 30.0
 # Free shots are planned as if so many of them cost as much as a circuit or a job.
 _MOST_SHOTS = 1e6
 
@@ -103,9 +104,8 @@ class ShotPrices:
         gate = prices.per_two_qubit_gate
         shot = price_of_a_shot(prices, state_gates, max_shots)
         job, circuit = prices.per_job / shot, prices.per_circuit / shot
-        return cls(
-            *map(_rounded, (max(job, _LEAST_JOB), max(circuit, _LEAST_CIRCUIT), gate / shot))
-        )
+        circuit = max(circuit, _LEAST_SENT if job or circuit else _LEAST_CIRCUIT)
+        return cls(_rounded(max(job, _LEAST_JOB)), _rounded(circuit), _rounded(gate / shot))
 
     def of_sending(self, jobs: float, circuits: float) -> float:
         """Return what some jobs and circuits cost beside their shots."""

@@ -163,8 +163,3 @@ def with_tailored(plans: list[Plan], plan: Plan, budget: Budget) -> list[Plan]:
     bare = replace(plan, tailoring=None)
     own, other = (forecast(Prior.of(one), budget).cost for one in (bare, plans[0]))
     return [plan, *plans] if own < _MARGIN * other else plans
-
-
-def why_not_tailored(leader: Plan, budget: Budget) -> str | None:
-    """TEMPORARY."""
-    return None
