@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,11 @@ class Covariance:
     blocks: Blocks
     matrix: Floats
     means: Floats
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Each string's variance."""
+        return self.matrix[self.blocks.diagonal]
 
 
 def mixing_for(shots: float | None) -> float:

@@ -86,7 +86,7 @@ def _first_fit(
             earlier = [strings[0], *(int(group[0]) for group in groups[-1:])]
             options = [served[one] for one in earlier if one in served]
             options += map(general.within, draws)
-        fits = [(option.first_fit(strings, left), option) for option in options]
+        fits = [(option.first_fit(strings, left)[0], option) for option in options]
         members, chosen = max(fits, key=lambda fit: len(fit[0]))
         served.update(dict.fromkeys(members, chosen))
         groups.append(np.array(members, dtype=np.intp))
@@ -101,10 +101,8 @@ def filled_up(problem: Problem, group: Indices) -> Indices:
     compatibility = strings.compatibility
     if not problem.ignores_gates:
         compatibility = compatibility.within(problem.price.clusters_of(strings.terms[group]))
-    fitting = compatibility.everything
-    for string in group.tolist():
-        fitting &= compatibility.fitting(string)
-    filled = compatibility.filled(group.tolist(), fitting, np.abs(strings.terms.coeffs))
+    fitting = compatibility.around(group.tolist())
+    filled = compatibility.filled(group.tolist(), fitting, strings.sizes)
     return filled if problem.price.cap is None or problem.gates_of(filled)[1] < np.inf else group
 
 

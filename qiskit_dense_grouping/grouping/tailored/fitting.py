@@ -12,26 +12,29 @@ from .design import Design, floored
 from .problem import Problem
 
 
-def cheapest(problem: Problem, guesses: Sequence[Design], known: Design | None = None) -> Design:
+def cheapest(
+    problem: Problem,
+    guesses: Sequence[Design],
+    known: Design | None = None,
+    most: int | None = None,
+) -> Design:
     """Fit designs whose gates are guessed, and return the cheapest of them and the ``known``.
 
-    A design's rotations are found only once it is in the lead.
+    A design's rotations are found only once it is in the lead. With a ``known`` design, those are
+    passed over that cannot be pruned to ``most`` circuits.
     """
-    leaders = [(_fitted(problem, design), problem.ignores_gates) for design in guesses]
-    if known is not None:
-        leaders.insert(0, (known, True))
+    leaders = [] if known is None else [(known, True)]
+    for guess in guesses:
+        design = pruned(problem, balanced(problem, guess, 6), most or len(guess))
+        if len(design) <= (most or len(guess)):
+            leaders.append((balanced(problem, design, 1), problem.ignores_gates))
     while True:
         best = min(range(len(leaders)), key=lambda index: problem.bill(leaders[index][0]))
         design, is_exact = leaders[best]
         if is_exact:
             return design
         information = problem.information(design.information.covariance, design.information.groups)
-        leaders[best] = (_fitted(problem, problem.design(information, design.shares)), True)
-
-
-def _fitted(problem: Problem, design: Design) -> Design:
-    design = balanced(problem, design, 3)
-    return balanced(problem, pruned(problem, design, len(design)), 1)
+        leaders[best] = (balanced(problem, problem.design(information, design.shares), 2), True)
 
 
 def balanced(problem: Problem, design: Design, steps: int, tolerance: float = 1e-4) -> Design:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from ...algebra.terms import Terms
+from ...cache import BoundedCache
+from ...synthesis.classes import MAX_EXACT_QUBITS
 from ...synthesis.connectivity import Connectivity
 from ...synthesis.gates import Rotation, count_two_qubit_gates
-from ...synthesis.regions import regions
 from ...synthesis.rotation import synthesize
 from ...synthesis.tableau import Tableau
 from ..conflicts import not_qubit_wise
 from ..strategy import GroupingContext
+from .regions import commuting_regions, side_by_side
 
 MAX_LOSS = 0.95
 """No circuit is taken to lose more of its signal, so that every variance stays finite."""
@@ -25,6 +29,9 @@ _READING, _GATE = 0.25, 3.0
 # A region of s qubits takes s - 1 gates. Each qubit past two adds this share of them, for every
 # edge past one that lies between two qubits on average.
 _ROUTING = 0.035
+
+_rotations: BoundedCache[Rotation] = BoundedCache(1_000_000)
+_regions: BoundedCache[list[list[int]]] = BoundedCache(1_000_000)
 
 
 @dataclass(frozen=True)
@@ -73,8 +80,21 @@ class GateModel:
 
     def rotation(self, terms: Terms) -> Rotation:
         """Return the rotation of some commuting terms."""
-        entangled = not_qubit_wise(terms, np.array([0]))[0]
-        method = self.synthesis if entangled else "direct"
+        key = self._key(terms)
+        rotation = _rotations.get(key)
+        if rotation is None:
+            rotation = self._new_rotation(terms)
+            _rotations.put(key, rotation, len(rotation) + len(terms))
+        return rotation
+
+    def _new_rotation(self, terms: Terms) -> Rotation:
+        regions = self.regions(terms)
+        is_split = len(regions) > 1 and max(map(len, regions)) <= MAX_EXACT_QUBITS < len(
+            self.qubits
+        )
+        if is_split and self.synthesis == "auto" and set().union(*regions) <= set(self.qubits):
+            return side_by_side(Tableau.from_terms(terms, self.qubits), self.connectivity, regions)
+        method = self.synthesis if regions else "direct"
         return synthesize(terms, self.qubits, self.connectivity, method)
 
     def gates_and_loss(self, terms: Terms) -> tuple[int, float]:
@@ -82,9 +102,7 @@ class GateModel:
 
         The share is infinite above the cap.
         """
-        if self.cap == 0 or not not_qubit_wise(terms, np.array([0]))[0]:
-            return 0, self.least_loss
-        rotation = synthesize(terms, self.qubits, self.connectivity, self.synthesis)
+        rotation = self.rotation(terms)
         gates = count_two_qubit_gates(rotation)
         return gates, np.inf if self.cap is not None and gates > self.cap else self.loss_of(
             rotation
@@ -92,9 +110,19 @@ class GateModel:
 
     def regions(self, terms: Terms) -> list[list[int]]:
         """Return the connected sets of the register's qubits that a group's rotation entangles."""
-        if not not_qubit_wise(terms, np.array([0]))[0]:
-            return []
-        return regions(Tableau.from_terms(terms, self.qubits), self.connectivity)
+        key = self._key(terms)
+        regions = _regions.get(key)
+        if regions is None:
+            regions = []
+            if not_qubit_wise(terms, np.array([0]))[0]:
+                tableau = Tableau.from_terms(terms, self.qubits)
+                regions = commuting_regions(tableau, self.connectivity, self._distances)
+            _regions.put(key, regions, len(terms))
+        return regions
+
+    def widest(self, terms: Terms) -> int:
+        """Return the size of the largest of a group's regions."""
+        return max(map(len, self.regions(terms)), default=0)
 
     def clusters_of(self, terms: Terms) -> list[int]:
         """Return each qubit's cluster, where those are joined that a group entangles anyway."""
@@ -105,8 +133,12 @@ class GateModel:
         """Return about the gates and the loss of a group's rotation, without finding it."""
         sizes = map(len, self.regions(terms))
         gates = sum((size - 1) * (1 + self._routing * (size - 2)) for size in sizes)
+        return gates, self.loss_after(gates)
+
+    def loss_after(self, gates: float) -> float:
+        """Return the loss that is charged for so many gates of the usual error."""
         error = self.connectivity.layer_error if self.connectivity.noisy else 0.0
-        return gates, min(MAX_LOSS, 1 - (1 - self.least_loss) * _kept(error) ** gates)
+        return min(MAX_LOSS, 1 - (1 - self.least_loss) * _kept(error) ** gates)
 
     def loss_of(self, rotation: Rotation) -> float:
         """Return the loss that a rotation is charged."""
@@ -143,12 +175,22 @@ class GateModel:
                 links -= 1
         return clusters
 
+    def _key(self, terms: Terms) -> Hashable:
+        return terms.x.tobytes(), terms.z.tobytes(), self
+
+    @cached_property
+    def _distances(self) -> list[list[int]]:
+        """The edges between each two of the register's qubits; if no path joins them, very many."""
+        size = self.connectivity.num_qubits
+        if self.connectivity.edges is None:
+            return [[1] * size] * size
+        distances = self.connectivity.distances() + np.eye(size, dtype=np.intp)
+        return np.where(distances > 0, distances, size).tolist()
+
     @cached_property
     def _routing(self) -> float:
-        if self.connectivity.edges is None:
-            return 0.0
-        distances = self.connectivity.distances()[np.ix_(self.qubits, self.qubits)]
-        return _ROUTING * float(distances[distances > 0].mean() - 1)
+        pairs = [self._distances[a][b] for a, b in combinations(self.qubits, 2)]
+        return _ROUTING * (float(np.mean(pairs or [1])) - 1)
 
     @cached_property
     def _pairs(self) -> np.ndarray | None:

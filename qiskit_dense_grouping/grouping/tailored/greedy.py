@@ -18,8 +18,6 @@ from .covariance import Covariance
 
 # After this many strings little choice is left, and the rest join in order of their last score.
 _STEPS = 16
-# Each group scales the scores of each block by a random factor, whose logarithm has this spread.
-_JITTER = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +41,25 @@ def grown_groups(
     covariance: Covariance,
     dual: Floats,
     seeds: Sequence[Seed],
+    jitter: float,
     rng: np.random.Generator,
 ) -> list[Indices]:
-    """Return a group with a high gain for each seed."""
+    """Return a group with a high gain for each seed.
+
+    Each group scales each block's scores by a random factor. ``jitter`` is its logarithm's spread.
+    """
     blocks = covariance.blocks
     count, size, widest = len(seeds), len(dual), int(blocks.sizes[-1])
     every, across = np.arange(count), np.arange(widest)
     extra = np.array([[seed.loss / (1 - seed.loss)] for seed in seeds])
     # Columns from ``size`` on are padding, so that every block can be taken as the widest.
     variances = np.ones((count, size + widest))
-    variances[:, :size] = covariance.matrix[blocks.diagonal] + extra
+    variances[:, :size] = covariance.variances + extra
     remainders = np.zeros((count, size + widest, dual.shape[1]))
     remainders[:, :size] = dual
     liking = np.zeros((count, size + widest), dtype=np.float32)
     draws = rng.standard_normal((count, len(blocks.sizes)), dtype=np.float32)
-    liking[:, :size] = np.exp(_JITTER * draws)[:, blocks.block]
+    liking[:, :size] = np.exp(jitter * draws)[:, blocks.block]
     # No score is zero, so that a string that fits always beats one that does not.
     scores = liking * ((remainders[0] ** 2).sum(axis=1) / variances).astype(np.float32) + 1e-30
     factors = np.zeros((count, _STEPS, widest))

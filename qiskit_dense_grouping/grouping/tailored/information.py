@@ -125,15 +125,16 @@ class Information:
         members, inverses = self.members[entries], self.inverses[entries]
         return Information(self.covariance, members, bounds, losses, gates, inverses)
 
-    def joined(self, other: Information) -> Information:
-        """Return these circuits, followed by the other's."""
+    def joined(self, *others: Information) -> Information:
+        """Return these circuits, followed by the others'."""
+        parts = (self, *others)
         return Information(
             self.covariance,
-            np.append(self.members, other.members),
-            np.append(self.bounds, self.bounds[-1] + other.bounds[1:]),
-            np.append(self.losses, other.losses),
-            np.append(self.gates, other.gates),
-            sparse.vstack([self.inverses, other.inverses], format="csr"),
+            np.concatenate([part.members for part in parts]),
+            np.append(0, np.cumsum(np.concatenate([np.diff(part.bounds) for part in parts]))),
+            np.concatenate([part.losses for part in parts]),
+            np.concatenate([part.gates for part in parts]),
+            sparse.vstack([part.inverses for part in parts], format="csr"),
         )
 
     @cached_property

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ...algebra.bits import Floats
+from ...algebra.bits import Floats, Indices
 from .information import LARGE, Information, cholesky
+from .strings import Blocks
 
 # One block of this size is worth solving by iteration, from the factor of a similar F.
 _HUGE = 700
@@ -26,19 +27,41 @@ def solved(
     if near is not None and (dual := _iterated(information, shares, coeffs, *near)) is not None:
         return dual, near[1]
     total = information.total(shares)
-    dual = np.empty_like(coeffs)
+    dual = np.empty(coeffs.shape)
     for size, rows, stored in blocks.runs():
         stack = total[stored].reshape(-1, size, size)
-        sides = coeffs[rows].reshape(len(stack), size, -1)
-        if size < LARGE:
-            dual[rows] = np.linalg.solve(stack, sides).reshape(-1, coeffs.shape[1])
-            continue
-        factors = [cholesky(matrix) for matrix in stack]
-        pairs = zip(factors, sides, strict=True)
-        dual[rows] = np.concatenate([lapack.dpotrs(*pair, lower=True)[0] for pair in pairs])
         if size == len(coeffs) >= _HUGE and coeffs.shape[1] == 1:
-            return dual, factors[0]
+            factor = cholesky(stack[0])
+            return lapack.dpotrs(factor, coeffs, lower=True)[0], factor
+        sides = coeffs[rows].reshape(len(stack), size, -1)
+        dual[rows] = _solved_stack(stack, sides).reshape(-1, coeffs.shape[1])
     return dual, None
+
+
+def resolved(
+    blocks: Blocks, total: Floats, coeffs: Floats, dual: Floats, strings: Indices
+) -> Floats:
+    """Return u for a matrix F that has changed only in the blocks of these strings."""
+    is_changed = np.zeros(len(blocks.sizes), dtype=np.bool_)
+    is_changed[blocks.block[strings]] = True
+    dual = dual.copy()
+    for size, rows, stored in blocks.runs():
+        chosen = np.flatnonzero(is_changed[blocks.block[rows][::size]])
+        if len(chosen):
+            shape = (-1, size, coeffs.shape[1])
+            stack = total[stored].reshape(-1, size, size)[chosen]
+            dual[rows].reshape(shape)[chosen] = _solved_stack(
+                stack, coeffs[rows].reshape(shape)[chosen]
+            )
+    return dual
+
+
+def _solved_stack(stack: Floats, sides: Floats) -> Floats:
+    """Solve a stack of positive systems, whose matrices may be overwritten."""
+    if stack.shape[1] < LARGE:
+        return np.asarray(np.linalg.solve(stack, sides), dtype=np.float64)
+    pairs = zip(map(cholesky, stack), sides, strict=True)
+    return np.array([lapack.dpotrs(*pair, lower=True)[0] for pair in pairs])
 
 
 def _iterated(

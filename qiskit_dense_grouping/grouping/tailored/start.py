@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import reduce
+from collections.abc import Hashable, Iterable, Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...algebra.bits import Indices
+from ...synthesis.classes import MAX_EXACT_QUBITS
 from ..blocks import blocks
 from ..dense import dense
 from ..largest_first import largest_first
@@ -20,31 +21,56 @@ from .covariance import Covariance
 from .cover import filled_up, under_cap
 from .design import Design
 from .fitting import balanced, cheapest
-from .information import Information
 from .problem import Problem
+from .strings import Strings
 
 # Sorted insertion takes quadratic time, and is no use where a quarter of all strings occur.
 _MANY_TERMS = 5000
 # A partition with this many times the groups of another is not worth solving for.
 _TOO_MANY = 3
 
+_filled: WeakKeyDictionary[Strings, dict[Hashable, Indices]] = WeakKeyDictionary()
+
 
 def start(problem: Problem, covariance: Covariance) -> Design:
     """Return the filled partition with the least bill; where gates count, perhaps a mix of them."""
-    options = _filled(problem, _plain_partitions(problem))
+    options = filled_partitions(problem)
     guesses = [problem.guessed(covariance, groups) for groups in options]
-    if not problem.ignores_gates and len(options) > 1 and sum(map(len, options)) <= problem.most():
-        guesses.append(reduce(Information.joined, guesses))
+    if not problem.ignores_gates and len(guesses) > 1:
+        every = guesses[0].joined(*guesses[1:])
+        widths = np.array(
+            [problem.price.widest(problem.strings.terms[one]) for one in every.groups]
+        )
+        mix = every.chosen(np.flatnonzero(widths <= MAX_EXACT_QUBITS))
+        if len(mix) <= problem.most() and len(np.unique(mix.members)) == len(problem.strings):
+            guesses.append(mix)
     return balanced(problem, cheapest(problem, [problem.design(one) for one in guesses]), 2)
 
 
 def all_partitions(problem: Problem, covariance: Covariance) -> Design:
     """Return the plain partitions, filled, all together; or the best if they are too many."""
-    options = _filled(problem, _plain_partitions(problem))
-    groups = _distinct(group for groups in options for group in groups)
+    groups = _distinct(group for groups in filled_partitions(problem) for group in groups)
     if len(groups) > problem.most():
         return start(problem, covariance)
     return balanced(problem, problem.design(problem.information(covariance, groups)), 6)
+
+
+def filled_partitions(problem: Problem) -> list[list[Indices]]:
+    """Return the partitions that are small enough, or else the smallest, with their groups filled.
+
+    Filling does not depend on the state, and is remembered for as long as the strings are kept.
+    """
+    found = _plain_partitions(problem)
+    small = [one for one in found if len(one) <= problem.most()] or [min(found, key=len)]
+    known = _filled.setdefault(problem.strings, {})
+
+    def filled(group: Indices) -> Indices:
+        key = (problem.price, problem.ignores_gates, group.tobytes())
+        if key not in known:
+            known[key] = filled_up(problem, group)
+        return known[key]
+
+    return [_distinct(map(filled, groups)) for groups in small]
 
 
 def _plain_partitions(problem: Problem) -> list[list[Indices]]:
@@ -67,15 +93,6 @@ def _plain_partitions(problem: Problem) -> list[list[Indices]]:
     if min(map(len, found)) > problem.most():
         found += (under_cap(problem, groups) for groups in _partitions(problem, others))
     return found
-
-
-def _filled(problem: Problem, partitions: list[list[Indices]]) -> list[list[Indices]]:
-    """Fill up the groups of the partitions that are small enough, or else of the smallest."""
-    small = [groups for groups in partitions if len(groups) <= problem.most()]
-    return [
-        _distinct(filled_up(problem, group) for group in groups)
-        for groups in small or [min(partitions, key=len)]
-    ]
 
 
 def _distinct(groups: Iterable[Indices]) -> list[Indices]:

@@ -136,6 +136,11 @@ class Strings:
         return len(self.terms)
 
     @cached_property
+    def sizes(self) -> Floats:
+        """The size of each one's coefficients."""
+        return np.abs(self.terms.coeffs)
+
+    @cached_property
     def compatibility(self) -> Compatibility:
         """Which of them commute."""
         return Compatibility.among(self.terms)
@@ -148,7 +153,7 @@ class Strings:
         Of too many products, those of the largest coefficients are kept.
         """
         terms, words = self.terms, self.terms.z.shape[1]
-        sizes = np.abs(terms.coeffs) / np.abs(terms.coeffs).max()
+        sizes = self.sizes / self.sizes.max()
         products, worths = [], []
         for size, rows, _ in self.blocks.runs():
             left, right = np.triu_indices(size, 1)
