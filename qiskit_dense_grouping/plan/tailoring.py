@@ -25,9 +25,7 @@ from .projectors import ProjectorTable, with_projectors
 # ``auto`` takes a tailored plan if it is predicted to cost less than this share of the next.
 _MARGIN = 0.9
 
-# ``auto`` leaves out tables that would take more than about a minute to tailor.
-_AUTO_STRINGS, _AUTO_WORK = 20_000, 1 << 30
-# Nor does it try to improve on this many circuits, or with fewer shots than this for each.
+# It does not try to improve on this many circuits, or with fewer shots than this for each.
 _FEW_CIRCUITS, _FEW_SHOTS = 2, 50
 
 
@@ -62,20 +60,12 @@ class Tailor:
     @classmethod
     def beside(cls, leader: Plan, budget: Budget) -> Tailor | None:
         """Return a tailor that may beat the plan that leads under ``auto``, if there is one."""
-        table, context, count = leader.grouped.table, leader.context, leader.num_circuits
-        if (
-            budget.is_uniform
-            or (context.reference is None and not (budget.learns and context.gate_bias))
-            or count <= _FEW_CIRCUITS
-            or budget.allowed(count) < count * max(_FEW_SHOTS, 2 * budget.rule.least)
-            or len(table.terms) > _AUTO_STRINGS
-        ):
+        if _not_worth_trying(leader, budget) is not None:
             return None
         try:
-            found = replace(cls.named(table, context, budget), alone=False)
+            return replace(cls.named(leader.grouped.table, leader.context, budget), alone=False)
         except NotApplicableError:
             return None
-        return found if found.strings.blocks.work <= _AUTO_WORK else None
 
     @property
     def pilots(self) -> bool:
@@ -153,6 +143,43 @@ class Tailor:
             rotations = tuple(price.rotation(grouped[group]) for group in range(len(grouped)))
         plan = Plan(NAME, grouped, self.context, fixed_rotations=rotations, tailoring=found)
         return plan if self.projectors is None else with_projectors(plan, *self.projectors, NAME)
+
+
+def why_not_tailored(leader: Plan, budget: Budget) -> str | None:
+    """Return why ``auto`` tries no tailored plan beside the one that leads; ``None`` if it does."""
+    if (reason := _not_worth_trying(leader, budget)) is not None:
+        return f"No circuits are tailored, because {reason}."
+    try:
+        Tailor.named(leader.grouped.table, leader.context, budget)
+    except NotApplicableError as error:
+        return str(error)
+    return None
+
+
+def _not_worth_trying(leader: Plan, budget: Budget) -> str | None:
+    """Return why tailoring cannot pay with these options, and what would change that."""
+    context, count = leader.context, leader.num_circuits
+    needed = count * max(_FEW_SHOTS, 2 * budget.rule.least)
+    if count <= _FEW_CIRCUITS:
+        return f"the plain plan needs only {count} circuit{'s' * (count != 1)}"
+    if budget.is_uniform:
+        return (
+            "all circuits get equal shots; give target_error, or total_shots with "
+            'allocation="adaptive"'
+        )
+    if context.reference is None and not context.gate_bias:
+        return (
+            "the wrapped estimator's mitigation needs its circuits before any shot, when nothing "
+            "is known of the state; give a reference_state"
+        )
+    if context.reference is None and not budget.learns:
+        return 'nothing is known of the state; give a reference_state, or allocation="adaptive"'
+    if budget.allowed(count) < needed:
+        return (
+            f"{budget.allowed(count):,} shots are too few for more than the plain plan's "
+            f"{count:,} circuits; allow at least {needed * budget.rule.passes:,}"
+        )
+    return None
 
 
 def with_tailored(plans: list[Plan], plan: Plan, budget: Budget) -> list[Plan]:
