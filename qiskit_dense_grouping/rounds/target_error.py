@@ -3,8 +3,8 @@
 Stopping when the error looks small enough would bias the value, since shots that missed a rare
 outcome look both precise and wrong. So where the variance is uncertain, a first round gets a small
 part of the weight whatever it shows, and the next one gets the rest, with as many shots as that
-takes. Where it is well known, or a round costs more than a wide margin, one round gets all of the
-weight. Only if the target is then missed are the rounds weighed anew, by their shots.
+takes. Where a margin costs less than a round, and the shots are enough to measure their variance
+well, one round gets all of the weight. If the target is missed, rounds are weighed anew by shots.
 """
 
 from __future__ import annotations
@@ -15,10 +15,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..algebra.bits import Floats
 from ..estimation.estimate import BatchEstimate
 from ..estimation.levels import Counts
+from ..estimation.rare import count_events
 from ..estimation.runs import Reading
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
@@ -38,11 +40,12 @@ _SHOTS_TO_LEARN = 16
 _WHOLE = 0.999
 # The rounds are weighed anew if the first has used up more than this part of the variance.
 _MOST_USED = 0.6
-# Weighing anew adds next to no bias if it changes the weights by less than this, or is needed only
-# beyond so many standard deviations.
-_SMALL_CHANGE, _RARE_SCORE = 0.15, 1.5
+# The most bias that weighing anew may add, as a share of the target.
+_MOST_BIAS = 0.02
 # Dividing out noise makes the variance of one estimate uncertain by this share.
 _CORRECTED_UNCERTAINTY = 0.08
+# A round makes the user wait in a queue and lets the device drift, which is worth this share.
+_WAITING = 0.05
 # Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
 _STALLED = 2
 _DOUBTFUL_GROWTH = 4
@@ -62,23 +65,39 @@ def first_round(
         trial = 2 * traits.saturated_shots / float(demand.shots.max())
         if trial < _FIRST_SHARE and 2 * trial * demand.total < left:
             return demand, trial
-    shots, price = min(demand.total, left), _round_price(need, sets)
+    shots = min(demand.total, left)
+    price = _round_price(need, shots, sets)
     score, waste = best_score(uncertainty, shots, price)
-    is_fair = uncertainty <= _SMALL_CHANGE or score >= _RARE_SCORE
+    # Weighing anew follows the luck of the measured variance, and so the luck of the value.
+    is_fair = ndtr(-score) * _luck_of_variance(prior, demand.shots) < _MOST_BIAS
+    # Two rounds have a margin too, and lose a little by weights that are fixed too early.
+    in_two = (
+        price + best_score(_CORRECTED_UNCERTAINTY, shots, price)[1] + shots * uncertainty**2 / 8
+    )
     fewest = need.plan.num_circuits * max(_SHOTS_TO_LEARN, 2 * budget.rule.least)
     # The less is known, the less is staked on it.
     share = max(_FIRST_SHARE * math.exp(min(0, 1 - 2 * uncertainty)), fewest / shots)
-    if traits.seeded or is_last or share > 0.5 or (is_fair and waste < price + shots / 20):
+    if traits.seeded or is_last or share > 0.5 or (is_fair and waste < in_two):
         margin = math.exp(score * min(uncertainty, 1))
         return Demand.of(prior, budget, need.forecast, sets, margin=margin), 1.0
     return demand, share * shots / demand.total
 
 
-def _round_price(need: Need, sets: int) -> float:
-    """Return what one more round costs a parameter set, beside its shots."""
+def _luck_of_variance(prior: Prior, shots: Floats) -> float:
+    """Return by what share these shots may misjudge the largest variance, at most."""
+    parts, variances = prior.plan.grouped.parts, prior.variances.mean(axis=0)
+    each = shots[parts.group]
+    events = np.maximum(count_events(variances, parts.squared_norms, each), 1)
+    sums = np.bincount(parts.observable, variances / each)
+    shares = variances / each / max(sums.max(), 1e-300) * (parts.observable == sums.argmax())
+    return math.sqrt((shares**2 / events).sum()) or 1.0
+
+
+def _round_price(need: Need, shots: float, sets: int) -> float:
+    """Return what one more round costs a parameter set that takes so many shots, beside those."""
     calibrating = FEWEST_CALIBRATION_CIRCUITS * need.forecast.mitigated
     circuits = need.plan.num_circuits + calibrating / sets
-    return need.schedule.budget.prices.of_sending(1 / sets, circuits)
+    return need.schedule.budget.prices.of_sending(1 / sets, circuits) + _WAITING * shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +168,7 @@ class Shortfall:
         is_corrected = self.estimate.calibration_variance.any() or self.traits.mitigation
         uncertainty = min(2 / math.sqrt(taken), 0.2) + _CORRECTED_UNCERTAINTY * bool(is_corrected)
         shots = Demand.of(prior, budget, predicted, self.sets).total
-        score = best_score(uncertainty, shots, _round_price(self.need, self.sets))[0]
+        score = best_score(uncertainty, shots, _round_price(self.need, shots, self.sets))[0]
         # A round that has missed once aims further, so that misses do not go on.
         margin = math.exp(score * uncertainty) * (1.01 if self.has_weight_left else 1.05)
         return Demand.of(prior, budget, predicted, self.sets, margin=margin, had=self.had)

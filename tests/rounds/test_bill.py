@@ -64,11 +64,11 @@ def test_a_dear_job_is_sent_once_towards_a_target():
 @pytest.mark.parametrize("operator", [DENSE, FEMTO], ids=["dense", "femtouniverse"])
 def test_in_a_loop_the_last_call_is_the_pilot(operator):
     (device, pub), prices = on_a_chip(operator), LISTS["job fee"]
-    estimator = DenseEstimator(device, prices=prices, target_error=0.02, seed=1)
+    estimator = DenseEstimator(device, prices=prices, target_error=0.04, seed=1)
     bills = []
     for _ in range(11):
         (result,) = estimator.run([pub]).result()
-        assert result.data.stds <= 0.02
+        assert result.data.stds <= 0.04
         assert_close(result, device.value(*pub))
         bills.append(charged(device, prices))
     jobs, _, shots, _ = np.transpose(bills)

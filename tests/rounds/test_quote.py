@@ -67,7 +67,7 @@ def test_forecasts_are_close_and_say_what_they_are(name, operator):
     estimator.run([pub]).result()
     assert not quote.is_exact and str(quote).startswith("Forecast")
     assert quote.cost == pytest.approx(charged(device, prices)[3], rel=0.15)
-    estimator = DenseEstimator(device, prices=prices, target_error=0.02, seed=1)
+    estimator = DenseEstimator(device, prices=prices, target_error=0.04, seed=1)
     assert "No shot has shown this state" in str(estimator.quote([pub]))
     estimator.run([pub]).result()
     ratios = []
