@@ -14,9 +14,12 @@ from . import compare, estimate, families
 from .costs import SECONDS, TAILORED_SECONDS
 from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
 from .identity import PROGRAM
+from .named_numbers import NamedNumbers
+from .service import PRICE_NAMES, RATE_NAMES
 
 _EXAMPLES = f"""examples:
   {PROGRAM} compare femtouniverse:4 --state ground
+  {PROGRAM} compare random:4 --prices circuit=700,shot=1 --error-rates gate=0.4%,readout=1%
   {PROGRAM} estimate random:4
   {PROGRAM} estimate femtouniverse:3 --state ground --backend oslo
   {PROGRAM} families 2
@@ -37,8 +40,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module, add_options, summary in (
-        ("compare", compare, _compare, "the shots and circuits that each strategy saves"),
-        ("estimate", estimate, _estimate, "an expectation value and its error, by simulation"),
+        ("compare", compare, _compare, "the bill beside Qiskit's, and what each strategy needs"),
+        ("estimate", estimate, _estimate, "a simulated expectation value, its error and its bill"),
         ("families", families, _families, "the 2^M + 1 commuting families on M qubits"),
     ):
         command = commands.add_parser(name, help=summary, description=f"Print {summary}.")
@@ -106,10 +109,39 @@ def _measurement(command: argparse.ArgumentParser) -> Any:
     group.add_argument(
         "--rotation-mitigation",
         action=argparse.BooleanOptionalAction,
-        help="measure the noise of the rotations and the readout on --backend, and divide it out; "
+        help="measure the noise of the rotations and the readout, and divide it out; "
         "with neither flag, that is done where it is predicted to pay",
     )
     return group
+
+
+def _service(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("device (default: noiseless, with all qubits coupled)")
+    group.add_argument(
+        "--prices",
+        action=NamedNumbers,
+        names=tuple(PRICE_NAMES),
+        example="job=3000,circuit=300,shot=1",
+        metavar="job=X,circuit=X,shot=X,gate=X",
+        help="what each costs, in any one unit; gate is a two-qubit gate in one shot, and what is "
+        "left out is free (default: seconds with --backend, and otherwise shots)",
+    )
+    group.add_argument(
+        "--error-rates",
+        action=NamedNumbers,
+        names=RATE_NAMES,
+        example="gate=0.004,readout=1.3%",
+        below=0.5,
+        metavar="gate=X,readout=X",
+        help="the average error of every two-qubit gate, and the chance of misreading a qubit, "
+        "as 0.004 or 0.4%%",
+    )
+    group.add_argument("--line", action="store_true", help="couple only neighbours on a line")
+    group.add_argument(
+        "--backend",
+        metavar="NAME",
+        help="aer, or the couplings and the noise of a fake backend such as oslo",
+    )
 
 
 def _compare(command: argparse.ArgumentParser) -> None:
@@ -118,10 +150,11 @@ def _compare(command: argparse.ArgumentParser) -> None:
     _measurement(command)
     command.add_argument(
         "--error",
+        "--target-error",
         type=_positive,
         default=0.01,
         metavar="E",
-        help="the standard error to predict shots for, in the operator's units (default: 0.01)",
+        help="the standard error to predict the bill for, in the operator's units (default: 0.01)",
     )
     command.add_argument(
         "--allocation",
@@ -132,14 +165,11 @@ def _compare(command: argparse.ArgumentParser) -> None:
         "--time-limit",
         type=_number(float, lambda value: value >= 0, "a number from 0 up, or inf"),
         metavar="SECONDS",
-        help="the time for each strategy's groups, and again for its rotations, whose gates are "
-        "then estimated from those made so far; inf sets no limit "
+        help="the time for each strategy's groups, for its bill, and for its rotations, whose "
+        "gates are then estimated from those made so far; inf sets no limit "
         f"(default: {SECONDS:g}, and {TAILORED_SECONDS:g} for tailored's groups)",
     )
-    device = command.add_argument_group("device (default: every pair of qubits is coupled)")
-    either = device.add_mutually_exclusive_group()
-    either.add_argument("--backend", metavar="NAME", help="aer, or a fake backend such as oslo")
-    either.add_argument("--line", action="store_true", help="couple only neighbours on a line")
+    _service(command)
 
 
 def _estimate(command: argparse.ArgumentParser) -> None:
@@ -147,11 +177,6 @@ def _estimate(command: argparse.ArgumentParser) -> None:
     command.epilog = f"The exact value is given for up to {MAX_EXACT_QUBITS} qubits."
     _states(command, "random")
     method = _measurement(command)
-    method.add_argument(
-        "--backend",
-        metavar="NAME",
-        help="aer, or a noisy fake backend such as oslo (default: the built-in simulation)",
-    )
     method.add_argument(
         "--strategy",
         default="auto",
@@ -161,8 +186,9 @@ def _estimate(command: argparse.ArgumentParser) -> None:
     method.add_argument(
         "--readout-mitigation",
         action="store_true",
-        help="calibrate each qubit's readout and correct for it; needs --backend",
+        help="calibrate each qubit's readout and correct for it; needs a noisy device",
     )
+    _service(command)
     budget = command.add_argument_group("budget")
     size = budget.add_mutually_exclusive_group()
     size.add_argument(
@@ -174,10 +200,23 @@ def _estimate(command: argparse.ArgumentParser) -> None:
     shots = _whole(1, MAX_SHOTS)
     size.add_argument("--total-shots", type=shots, metavar="N", help="shots over all circuits")
     size.add_argument(
-        "--target-error", type=_positive, metavar="E", help="go on until the error is this small"
+        "--target-error",
+        "--error",
+        type=_positive,
+        metavar="E",
+        help="go on until the error is this small",
     )
     budget.add_argument(
-        "--max-shots", type=shots, metavar="N", help="where --target-error gives up (default: 1e7)"
+        "--max-cost",
+        type=_positive,
+        metavar="C",
+        help="never spend more than this, in the unit of the prices; alone, it is the budget",
+    )
+    budget.add_argument(
+        "--max-shots",
+        type=shots,
+        metavar="N",
+        help="where --target-error or --max-cost ends (default: 1e7)",
     )
     budget.add_argument(
         "--max-shots-per-circuit",
@@ -188,8 +227,8 @@ def _estimate(command: argparse.ArgumentParser) -> None:
     budget.add_argument(
         "--allocation",
         choices=ALLOCATIONS,
-        help="how shots are split (default: uniform, weighted and adaptive for the three budgets "
-        "in turn)",
+        help="how shots are split (default: uniform under --precision, weighted for a fixed budget "
+        "with --reference-state, and otherwise adaptive)",
     )
 
 

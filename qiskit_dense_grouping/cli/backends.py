@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-from argparse import Namespace
 
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
@@ -12,13 +11,17 @@ from qiskit.transpiler import Target
 from .noisy_device import NoisyDevice
 
 
-def find_backend(name: str) -> BackendV2:
-    """Return Aer, or the fake backend called oslo, fake_oslo, FakeOslo, ibm_oslo or the like."""
+def find_backend(name: str) -> tuple[BackendV2, BackendV2]:
+    """Return Aer, or the fake backend called oslo, fake_oslo, FakeOslo, ibm_oslo or the like.
+
+    First comes what simulates it, and then the original, by which its prices are known.
+    """
     key = _key(name)
     if key in ("aer", "aersimulator"):
         from qiskit_aer import AerSimulator
 
-        return AerSimulator()
+        aer = AerSimulator()
+        return aer, aer
     try:
         from qiskit_ibm_runtime import fake_provider
     except ImportError as error:
@@ -40,20 +43,7 @@ def find_backend(name: str) -> BackendV2:
             f"{', '.join(sorted(fakes))}."
         )
     fake = fakes[key]()
-    return NoisyDevice(fake.name, _with_both_directions(fake.target), fake.properties())
-
-
-def chosen_backend(options: Namespace) -> BackendV2 | None:
-    """Return ``--backend``. Without one, refuse mitigation, which would measure its noise."""
-    if options.backend is not None:
-        return find_backend(options.backend)
-    for name in ("readout", "rotation"):
-        if getattr(options, f"{name}_mitigation", None):
-            raise ValueError(
-                f"--{name}-mitigation needs a noisy --backend, such as oslo. Without one there is "
-                "no noise to correct."
-            )
-    return None
+    return NoisyDevice(fake.name, _with_both_directions(fake.target), fake.properties()), fake
 
 
 def _with_both_directions(target: Target) -> Target:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 
 from ..algebra.table import TermTable
 from ..estimation.reference import Reference
-from ..grouping.qubit_wise import qubit_wise
 from ..grouping.tailored.problem import Tailoring
 from ..grouping.tailored.strategy import NAME as TAILORED
 from ..plan.budget import Budget
@@ -19,9 +18,6 @@ from ..progress import Listener
 from .gate_count import count_gates
 from .prediction import forecast_in, shots_needed, shots_with_floors
 from .time_limit import OutOfTime, time_limit
-
-QISKIT = qubit_wise.name
-"""The strategy of Qiskit's own estimators, which give every circuit the same shots."""
 
 SECONDS, TAILORED_SECONDS = 3.0, 20.0
 """The time limit unless one is given: for most strategies, and for the one that searches."""
@@ -87,13 +83,11 @@ class Comparison:
     def cost(self, name: str) -> Cost:
         """Return a strategy's row."""
         try:
-            with self._limited(name):
+            with self.limited(name):
                 plan = self._plan(name, self.budgets[-1])
             return self._cost_of(plan)
         except OutOfTime:
-            limit = self._seconds(name)
-            reason = f"Stopped after {limit:g} s; a larger --time-limit lets it finish."
-            return Cost(name, reason=reason, out_of_time=True)
+            return Cost(name, reason=self.why_stopped(name), out_of_time=True)
         except OverflowError as error:
             raise ValueError(str(error)) from None
         except Exception as error:
@@ -104,17 +98,22 @@ class Comparison:
     def choice(self, budget: Budget) -> str | None:
         """Return the strategy that ``auto`` takes, or ``None`` if it finds none in time."""
         try:
-            with self._limited("auto"):
+            with self.limited("auto"):
                 return self._plan("auto", budget).strategy
         except (OutOfTime, ValueError):
             return None
 
+    def limited(self, name: str) -> AbstractContextManager[None]:
+        """Return the time limit for one step of the work on a strategy."""
+        return time_limit(self._seconds(name), self.listener)
+
+    def why_stopped(self, name: str) -> str:
+        """Return what to say when that has passed."""
+        return f"Stopped after {self._seconds(name):g} s; a larger --time-limit lets it finish."
+
     def _seconds(self, name: str) -> float:
         default = TAILORED_SECONDS if name == TAILORED else SECONDS
         return max(default if self.seconds is None else self.seconds, LEAST_SECONDS)
-
-    def _limited(self, name: str) -> AbstractContextManager[None]:
-        return time_limit(self._seconds(name), self.listener)
 
     def _plan(self, name: str, budget: Budget) -> Plan:
         earlier = self.tailorings[0] if self.tailorings else None
@@ -127,7 +126,7 @@ class Comparison:
     def _cost_of(self, plan: Plan) -> Cost:
         gates, sampled = count_gates(plan, SECONDS if self.seconds is None else self.seconds)
         mitigation = self.planner.rotation_mitigation
-        with self._limited(plan.strategy):
+        with self.limited(plan.strategy):
             # The weighted split comes last, and decides on mitigation for both columns.
             *others, last = self.budgets
             found = {last.allocation: forecast_in(self.state, plan, last, mitigation)}

@@ -8,29 +8,29 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from ..algebra.observables import Observable, read_observable
+from ..algebra.observables import read_observable
+from ..algebra.table import TermTable
 from ..circuits.states import branches
 from ..circuits.tags import original_qubits
 from ..estimation.reference import Reference
 from ..estimator import DenseEstimator
-from ..grouping.qubit_wise import qubit_wise
-from ..grouping.strategy import GroupingContext, NotApplicableError
 from ..job import DenseJob
-from ..plan.devices import Device
+from ..primitives.gate_count import two_qubit_gates
 from ..primitives.simulation import MAX_DIRECT_QUBITS
-from ..transpiler.placement import fits, placed
-from .backends import chosen_backend
+from ..transpiler.placement import fits
+from .baseline import Baseline
+from .bills import beside_qiskit, bill_text, curve, draw_costs, errors_around, qiskit_row
 from .circuits import read_circuit
 from .console import Console
 from .exact import MAX_EXACT_QUBITS, exact_value
 from .operators import load_operator, operator_rows
 from .plots import title_of
 from .prediction import forecast_in
-from .states import States, state_name
+from .service import Service, check_device_options, service_rows
+from .states import States, is_bit_string, state_name
 from .tables import counted, labelled
 
 _QUICK_NOISY_QUBITS = 8
@@ -38,28 +38,10 @@ _QUICK_NOISY_QUBITS = 8
 
 def run(options: Namespace, console: Console) -> dict[str, Any]:
     """Return the report."""
-    backend = chosen_backend(options)
+    check_device_options(options)
     _check_together(options)
     operator, observable, report = load_operator(options, console)
     states, seed = States(observable, console), report["seed"]
-    estimator = DenseEstimator(
-        backend,
-        strategy=options.strategy,
-        max_two_qubit_gates=options.max_two_qubit_gates,
-        max_circuits=options.max_circuits,
-        max_shots_per_circuit=options.max_shots_per_circuit,
-        default_precision=options.precision,
-        total_shots=options.total_shots,
-        target_error=options.target_error,
-        allocation=options.allocation,
-        reference_state=states.reference(options.reference_state),
-        readout_mitigation=options.readout_mitigation or "auto",
-        rotation_mitigation=(
-            "auto" if options.rotation_mitigation is None else options.rotation_mitigation
-        ),
-        seed=seed,
-        **({} if options.max_shots is None else {"max_shots": options.max_shots}),
-    )
     state = options.circuit
     if state is None:
         state = "random" if options.state is None else options.state
@@ -68,13 +50,13 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         circuit = read_circuit(state, console)
         operator = _on_circuit(operator, circuit, console)
         observable = read_observable(operator)
-    runnable, target = circuit, estimator.target
-    kept = options.circuit is not None and target and fits(circuit, observable.qubits, target)
-    noisy = Device.of(target).edges is not None
-    if noisy and not kept:
+    service = Service.chosen(options, circuit.num_qubits)
+    backend, noisy = service.backend, service.needs_transpiling
+    estimator = _estimator(options, service, states.reference(options.reference_state), seed)
+    runnable = circuit
+    if noisy and not (options.circuit and fits(circuit, observable.qubits, service.target)):
         console.start("Transpiling")
-        runnable = placed(circuit, observable.qubits, target)
-        operator = operator.apply_layout(runnable.layout)
+        runnable, operator = service.transpiled(circuit, operator)
 
     width = len(observable.qubits)
     if width > (_QUICK_NOISY_QUBITS if noisy else MAX_DIRECT_QUBITS):
@@ -92,12 +74,25 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         except KeyboardInterrupt:
             job.cancel()
             raise
+    console.start("Predicting Qiskit's bill")
+    table = TermTable.of([read_observable(operator)]) if width else None
+    measured = None if table is None else _simulated(runnable, table, options.state)
+    bias, unmitigated_bias = _biases(job, measured, result.metadata) if noisy else (None, None)
+    baseline, why_no_bill = _baseline(table, measured, runnable, service)
+    error = math.hypot(float(result.data.stds), bias or 0)
+    bill = beside_qiskit(job.spent(), error, None if why_no_bill else baseline, why_no_bill)
+    if options.plot is not None:
+        errors = errors_around(error) if bill["qiskit"] else []
+        points = [(one, baseline.bill(one)) for one in errors if baseline]
+        report["curves"] = {"ours": [], "qiskit": curve(points)}
     console.start("Computing the exact value")
-    bias, unmitigated_bias = _biases(job, runnable, result.metadata) if noisy else (None, None)
     return {
+        "bill": {"strategy": result.metadata["strategy"], **bill},
         **report,
+        **service.facts(),
         "state": state,
         "backend": None if backend is None else backend.name,
+        "line": options.line,
         "noisy": noisy,
         "estimate": float(result.data.evs),
         "error": float(result.data.stds),
@@ -109,22 +104,69 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "strategy": result.metadata["strategy"],
         "num_circuits": int(result.metadata["num_circuits"]),
         "num_active_qubits": width,
-        "num_qubit_wise_circuits": _qubit_wise_circuits(observable),
+        "num_qubit_wise_circuits": baseline.groups if baseline else None if width else 0,
         "total_shots": int(result.metadata["total_shots"]),
         "calibration_shots": int(result.metadata["calibration_shots"]),
     }
 
 
-def _biases(job: DenseJob, circuit: QuantumCircuit, metadata: Any) -> tuple[float, float]:
-    """Return the predicted bias of the measurement as it was made, and without mitigation."""
+def _estimator(options: Namespace, service: Service, reference: Any, seed: int) -> DenseEstimator:
+    return DenseEstimator(
+        service.backend,
+        target=service.target,
+        prices=service.prices,
+        max_cost=options.max_cost,
+        strategy=options.strategy,
+        max_two_qubit_gates=options.max_two_qubit_gates,
+        max_circuits=options.max_circuits,
+        max_shots_per_circuit=options.max_shots_per_circuit,
+        default_precision=options.precision,
+        total_shots=options.total_shots,
+        target_error=options.target_error,
+        allocation=options.allocation,
+        reference_state=reference,
+        readout_mitigation=options.readout_mitigation or "auto",
+        rotation_mitigation=(
+            "auto" if options.rotation_mitigation is None else options.rotation_mitigation
+        ),
+        seed=seed,
+        **({} if options.max_shots is None else {"max_shots": options.max_shots}),
+    )
+
+
+def _simulated(circuit: QuantumCircuit, table: TermTable, name: str | None) -> Reference | None:
+    """Return a circuit's state without noise, unless it is too wide for that or branches."""
+    state = name if name and is_bit_string(name) and circuit.layout is None else circuit
+    try:
+        return Reference.on_support(state, {circuit.num_qubits: table.qubits})
+    except ValueError:
+        return None
+
+
+def _baseline(
+    table: TermTable | None, state: Reference | None, circuit: QuantumCircuit, service: Service
+) -> tuple[Baseline | None, str | None]:
+    """Return how Qiskit would measure, and why that gives no bill if it does not."""
+    if table is None:
+        return None, "A constant needs no measuring."
+    try:
+        baseline = Baseline.of(table, state, two_qubit_gates(circuit), service)
+    except ValueError as refusal:
+        return None, str(refusal)
+    if state is None:
+        return baseline, "That takes the state's vector, and this circuit is too wide or branches."
+    return baseline, None
+
+
+def _biases(job: DenseJob, state: Reference | None, metadata: Any) -> tuple[float, float]:
+    """Return the predicted bias of the measurement as it was made, and without mitigation.
+
+    An unknown state is taken to be an optimum.
+    """
     if not job._schedules:
         return 0.0, 0.0
     (schedule,) = job._schedules
     plan = schedule.batch.plans[job._ledger.results.counted(0)[0].weights.plan]
-    try:
-        state = Reference.on_support(circuit, {circuit.num_qubits: plan.grouped.table.qubits})
-    except ValueError:
-        state = None  # The state is too wide to simulate again, and is taken to be an optimum.
     raw = replace(
         plan, context=replace(plan.context, readout_bias=True), fixed_rotations=plan.rotations
     )
@@ -134,23 +176,13 @@ def _biases(job: DenseJob, circuit: QuantumCircuit, metadata: Any) -> tuple[floa
     )
 
 
-def _qubit_wise_circuits(observable: Observable) -> int | None:
-    """Return the circuits that Qiskit's estimators would run, unless they are too many to count."""
-    if not observable.qubits:
-        return 0
-    try:
-        labels = qubit_wise.assign(observable.terms, GroupingContext.plain(len(observable.qubits)))
-    except NotApplicableError:
-        return None
-    return len(np.unique(labels))
-
-
 def _check_together(options: Namespace) -> None:
-    if options.max_shots is not None and options.target_error is None:
+    fills_cap = options.max_cost and not (options.precision or options.total_shots)
+    if options.max_shots is not None and not (options.target_error or fills_cap):
         raise ValueError(
             "--max-shots is where --target-error gives up. For a fixed budget, use --total-shots."
         )
-    sized = options.total_shots or options.target_error
+    sized = options.total_shots or options.target_error or fills_cap
     uniform = options.allocation == "uniform" or (options.allocation is None and not sized)
     if options.reference_state is not None and uniform:
         raise ValueError(
@@ -175,7 +207,7 @@ def _on_circuit(operator: SparsePauliOp, circuit: QuantumCircuit, console: Conso
 
 
 def text(report: dict[str, Any]) -> str:
-    """Return the estimate beside the exact value, and what it cost."""
+    """Return the bill beside Qiskit's, and the estimate beside the exact value."""
     value, error, exact = report["estimate"], report["error"], report["exact"]
     # An error that is only rounding would ask for digits that mean nothing.
     spread = error > 1e-12 * abs(value)
@@ -198,19 +230,29 @@ def text(report: dict[str, Any]) -> str:
     setting = [
         *operator_rows(report),
         ("state", state_name(report["state"])),
-        ("backend", report["backend"] or "built-in simulation"),
+        ("backend", _device_name(report)),
+        *service_rows(report),
+        qiskit_row(report["bill"]),
         ("seed", str(report["seed"])),
     ]
     outcome = [
         ("estimate", found),
         ("exact", known),
         ("strategy", report["strategy"]),
-        ("circuits", circuits),
+        ("groups", circuits),
         ("shots", shots),
     ]
     if report["noisy"]:
         outcome[2:2] = _noise_rows(report)
-    return labelled([*setting, ("", ""), *outcome])
+    bill = report["bill"]
+    opening = f"For an error of {bill['error']:.2g}{', bias included' * report['noisy']}, this"
+    lead = bill_text(bill, report["unit"], f"{opening} estimate cost")
+    return f"{lead}\n\n{labelled([*setting, ('', ''), *outcome])}"
+
+
+def _device_name(report: dict[str, Any]) -> str:
+    name = "a device with equal error rates" if report["error_rates"] else report["backend"]
+    return f"{name or 'built-in simulation'}{', with qubits on a line' * report['line']}"
 
 
 def _noise_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
@@ -236,9 +278,9 @@ def _rounded(value: float, error: float) -> str:
 
 
 def draw(report: dict[str, Any], figure: Any) -> None:
-    """Draw the estimate with its error over the exact value, and the circuits beside Qiskit's."""
-    figure.set_size_inches(8, 3.6)
-    value, cost = figure.subplots(1, 2)
+    """Draw the estimate with its error over the exact value, and its cost beside Qiskit's."""
+    figure.set_size_inches(9, 4)
+    value, cost = figure.subplots(1, 2, width_ratios=[1, 2])
     value.errorbar(0, report["estimate"], report["error"], fmt="o", capsize=6, label="estimate")
     if report["exact"] is not None:
         value.axhline(report["exact"], color="C1", linestyle="--", label="exact")
@@ -246,12 +288,6 @@ def draw(report: dict[str, Any], figure: Any) -> None:
     value.margins(y=0.4)
     value.ticklabel_format(axis="y", useOffset=False)
     value.legend()
-    counts = {report["strategy"]: report["num_circuits"]}
-    if report["num_qubit_wise_circuits"]:
-        counts["qubit-wise, as in Qiskit"] = report["num_qubit_wise_circuits"]
-    bars = cost.bar(list(counts), list(counts.values()), color=["C0", "C7"])
-    cost.bar_label(bars, [f"{count:,}" for count in counts.values()])
-    cost.set_ylabel("circuits")
-    cost.margins(y=0.1)
-    where = report["backend"] or "the built-in simulation"
-    figure.suptitle(f"{title_of(report)}: {counted(report['total_shots'], 'shot')} on {where}")
+    draw_costs(report, cost)
+    shots = counted(report["bill"]["ours"]["shots"], "shot")
+    figure.suptitle(f"{title_of(report)}: {shots}, {_device_name(report)}")

@@ -41,12 +41,16 @@ class NoisyDevice(BackendV2):
     def run(self, run_input: list[QuantumCircuit], **options: Any) -> Any:
         """Start a simulation of these circuits."""
         from qiskit_aer import AerSimulator
+
+        return AerSimulator(noise_model=self._noise_model(run_input)).run(run_input, **options)
+
+    def _noise_model(self, circuits: list[QuantumCircuit]) -> Any:
         from qiskit_aer.noise import NoiseModel
         from qiskit_aer.noise.device import basic_device_readout_errors
 
         used = {
             circuit.find_bit(qubit).index
-            for circuit in run_input
+            for circuit in circuits
             for step in circuit.data
             if step.name != "barrier"
             for qubit in step.qubits
@@ -58,7 +62,7 @@ class NoisyDevice(BackendV2):
             for qubits, error in basic_device_readout_errors(self._calibration):
                 if self._covered.issuperset(qubits):
                     self._noise.add_readout_error(error, qubits)
-        return AerSimulator(noise_model=self._noise).run(run_input, **options)
+        return self._noise
 
 
 def _restricted(target: Target, qubits: set[int]) -> Target:

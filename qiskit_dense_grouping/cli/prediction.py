@@ -34,9 +34,14 @@ def forecast_in(
     return replace(found, bias=0.0) if is_rounding else found
 
 
+def main_shots(found: Forecast, error: float) -> float:
+    """Return the shots, apart from the calibration's, that give this standard error."""
+    return found.variance * (1 + found.overhead) / error**2
+
+
 def shots_needed(found: Forecast, error: float) -> int:
     """Return all the shots, calibration included, that give this standard error."""
-    shots = found.variance * (1 + found.overhead) / error**2
+    shots = main_shots(found, error)
     if found.mitigated and math.isfinite(shots):
         shots += found.calibration_shots(shots)
     if not math.isfinite(shots):

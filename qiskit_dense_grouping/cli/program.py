@@ -26,7 +26,7 @@ FAILED, PIPE_CLOSED = 1, 141
 _ARGUMENT = re.compile(
     r"(?<![\w./\\'-])(?:default_)?(precision|total_shots|target_error|max_shots|reference_state"
     r"|max_two_qubit_gates|readout_mitigation|rotation_mitigation|max_circuits"
-    r"|max_shots_per_circuit|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
+    r"|max_cost|max_shots_per_circuit|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
 )
 
 

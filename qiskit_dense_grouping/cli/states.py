@@ -36,6 +36,14 @@ def state_name(name: str) -> str:
     return _NAMES.get(name, name)
 
 
+def told_state(options: Namespace) -> str | None:
+    """Return the name of ``compare``'s measured state, if that is also the reference state."""
+    state, reference = options.circuit or options.state, options.reference_state
+    if state is None:
+        return str(reference) if reference else None
+    return str(state) if reference in (None, "circuit", state) else None
+
+
 @dataclass(frozen=True, eq=False)
 class States:
     """Makes states for one operator, and finds its ground state at most once."""
@@ -92,6 +100,14 @@ class States:
             return state, state
         reference = self.reference(options.reference_state)
         return reference if state is None else state, reference
+
+    def preparing(self, options: Namespace, state: Any, seed: int) -> QuantumCircuit | None:
+        """Return the circuit of ``compare``'s measured state, if it has one that fits."""
+        name = options.state or options.reference_state or ""
+        if isinstance(state, QuantumCircuit):
+            fits = state.num_qubits == self.observable.num_qubits and state.layout is None
+            return state if fits else None
+        return self.circuit(name, seed) if name == "ground" or is_bit_string(name) else None
 
     @cached_property
     def _ground(self) -> Amplitudes:

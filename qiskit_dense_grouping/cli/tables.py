@@ -14,6 +14,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def whole(number: int) -> str:
+    """Return a whole number with commas, or a huge one with an exponent."""
+    return f"{number:,}" if number < 10**15 else f"{number:.3e}"
+
+
 def labelled(rows: Sequence[tuple[str, str]]) -> str:
     """Return values beside their labels; long ones go on underneath."""
     indent = max(len(label) for label, _ in rows) + 2
