@@ -42,13 +42,15 @@ def curve(points: Iterable[tuple[float, Bill | None]]) -> list[dict[str, float]]
 
 
 def amount(cost: float) -> str:
-    """Return a cost with three digits, or with all of those before the point."""
-    return whole(round(cost)) if cost >= 99.95 else f"{cost:#.3g}" if cost else "0"
+    """Return a cost with three digits, or as a whole number if it is one or is large."""
+    return whole(round(cost)) if cost >= 99.95 or not cost % 1 else f"{cost:#.3g}"
 
 
 def bill_text(bill: dict[str, Any], unit: str | None, opening: str) -> str:
     """Return the sentence that a command leads with, which ``opening`` starts, and both bills."""
     ours, theirs, ratio = bill["ours"], bill["qiskit"], bill["times_cheaper"]
+    if unit == "shots" and ours["cost"] != ours["shots"]:
+        unit = "shots' worth"
     sentence = f"{opening} {amount(ours['cost'])} {unit or 'at your prices'}."
     if theirs is not None:
         sentence += f" Qiskit's estimator would cost {amount(theirs['cost'])}{_verdict(ratio)}."
@@ -59,16 +61,20 @@ def bill_text(bill: dict[str, Any], unit: str | None, opening: str) -> str:
     return f"{textwrap.fill(sentence, WIDTH)}\n\n{columns(table)}"
 
 
+def times(ratio: float) -> str:
+    """Return a ratio, or its inverse if that is larger, with two digits."""
+    size = max(ratio, 1 / ratio)
+    return f"{size:.1f}" if size < 9.95 else whole(int(float(f"{size:.2g}")))
+
+
 def _verdict(ratio: float | None) -> str:
     if not ratio:
         return ""
-    size = max(ratio, 1 / ratio)
-    if size < _SAME:
+    if 1 / _SAME < ratio < _SAME:
         return ", which is about the same"
-    times = f"{size:.1f}" if size < 9.95 else whole(int(float(f"{size:.2g}")))
     if ratio > 1:
-        return f", which is {times} times as much"
-    return f", so Qiskit is cheaper here: this package costs {times} times as much"
+        return f", which is {times(ratio)} times as much"
+    return f", so Qiskit is cheaper here: this package costs {times(ratio)} times as much"
 
 
 def qiskit_row(bill: dict[str, Any]) -> tuple[str, str]:

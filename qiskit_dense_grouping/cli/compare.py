@@ -141,12 +141,13 @@ def _prepared(
         pricing.priced(Budget(allocation=one, target_error=options.error), gates, None)
         for one in ([options.allocation] if options.allocation else ALLOCATIONS)
     ]
-    told = None if own_circuit is None else told_state(options)
-    if told is not None and not is_bit_string(told):
-        reference = OWN_CIRCUIT
+    # The estimator takes a bit string for a guess, and would allow for a state that is only near it.
+    told = told_state(options)
+    knows_state = own_circuit is not None and told is not None and not is_bit_string(told)
+    reference = OWN_CIRCUIT if knows_state else reference
     return (
         Comparison(table, supports, planner, measured, budgets, options.time_limit, console.listen),
-        Quoter((circuit, operator), reference, told is not None, service, options),
+        Quoter((circuit, operator), reference, knows_state, service, options),
     )
 
 

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from .bills import amount, bill_text, draw_costs, qiskit_row
+from .bills import amount, bill_text, draw_costs, qiskit_row, times
 from .operators import operator_rows
 from .plots import title_of
 from .service import service_rows
@@ -37,8 +37,10 @@ def text(report: dict[str, Any]) -> str:
             made = f"{sampled[0]:,} of {sampled[1]:,} rotations"
             remark = f"Gates are estimated from {made}; --time-limit inf counts all."
             remarks.append((row["strategy"], remark))
-        if row["bill_reason"]:
-            remarks.append((row["strategy"], f"No bill. {row['bill_reason']}"))
+    reasons = [row["bill_reason"] for row in report["strategies"]]
+    for reason in dict.fromkeys(filter(None, reasons)):
+        names = [row["strategy"] for row in report["strategies"] if row["bill_reason"] == reason]
+        remarks.append(("no bill", f"{', '.join(names)}: {reason}"))
     parts = [_lead(report), labelled(_setting(report)), columns(table), _choice(report)]
     return "\n\n".join([*parts, labelled(remarks)] if remarks else parts)
 
@@ -56,7 +58,7 @@ def _lead(report: dict[str, Any]) -> str:
     """Return the cheapest strategy's bill beside Qiskit's, and the line of Python for it."""
     bill, state = report["bill"], report["state"]
     if bill is None:
-        return "No strategy has a bill; the reasons are below."
+        return textwrap.fill(_without_a_bill(report["answer"]), WIDTH)
     error = f"{bill['error']:.3g}, bias included," if report["noisy"] else f"{bill['error']:g}"
     where = _STATES.get(state, f"the state {state}")
     opening = f"For an error of {error} in {where}, {bill['strategy']} would cost"
@@ -71,6 +73,16 @@ def _lead(report: dict[str, Any]) -> str:
     return f"{bill_text(bill, report['unit'], opening)}\n\n{python}"
 
 
+def _without_a_bill(answer: dict[str, Any] | None) -> str:
+    sentence = "No strategy has a bill; the reasons are below."
+    if answer is None or not (ratio := answer["times_fewer_shots"]):
+        return sentence
+    return (
+        f"{sentence} By shots alone {answer['strategy']} is the best, and needs {times(ratio)} "
+        f"times {'fewer' if ratio >= 1 else 'more'} than Qiskit's estimator."
+    )
+
+
 def _by_cost(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["bill"]["cost"] if row["bill"] else math.inf)
 
@@ -82,6 +94,8 @@ def _setting(report: dict[str, Any]) -> list[tuple[str, str]]:
     shots = f"predicted for a standard error of {report['error']:g}"
     if reference not in (None, "circuit", state):
         shots += f", and planned for {state_name(reference)}"
+    if report["noisy"] and state is not None:
+        shots += ", as if the state's own gates had no noise"
     rows = [
         *operator_rows(report),
         ("state", "maximally mixed; --state gives another" if state is None else state_name(state)),
@@ -124,7 +138,7 @@ def _choice(report: dict[str, Any]) -> str:
     choice = ", and ".join(f"{name} with {ALLOCATIONS[one]}" for one, name in chosen.items())
     if len(chosen) > len(names := set(chosen.values())):
         choice = f"{names.pop()}, with equal shots and with a weighted split"
-    cost = f" Its cost is {amount(bill['cost'])}." if (bill := report["auto_bill"]) else ""
+    cost = f" It would cost {amount(bill['cost'])}." if (bill := report["auto_bill"]) else ""
     return textwrap.fill(f"auto takes {choice}.{cost}", WIDTH)
 
 

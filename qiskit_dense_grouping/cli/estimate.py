@@ -136,7 +136,10 @@ def _estimator(options: Namespace, service: Service, reference: Any, seed: int) 
 
 def _simulated(circuit: QuantumCircuit, table: TermTable, name: str | None) -> Reference | None:
     """Return a circuit's state without noise, unless it is too wide for that or branches."""
-    state = name if name and is_bit_string(name) and circuit.layout is None else circuit
+    is_bits = name is not None and is_bit_string(name) and circuit.layout is None
+    if not is_bits and len(table.qubits) > MAX_EXACT_QUBITS:
+        return None
+    state = name if is_bits else circuit
     try:
         return Reference.on_support(state, {circuit.num_qubits: table.qubits})
     except ValueError:

@@ -37,8 +37,8 @@ class QuotedCall:
 class Quoter:
     """Asks for quotes.
 
-    An estimator that is told the measured state is asked for the error, and finds its shots as it
-    would in a run. Any other would have to guess them, so it is given those of its row.
+    An estimator that simulates the measured circuit is asked for the error, and finds its shots as
+    it would in a run. Any other could only guess them, so it is given those of its row.
 
     Attributes:
         pub: The circuit and the operator, on the device's qubits.
