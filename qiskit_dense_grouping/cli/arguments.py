@@ -167,7 +167,7 @@ def _compare(command: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="the time for each strategy's groups, for its bill, and for its rotations, whose "
         "gates are then estimated from those made so far; inf sets no limit "
-        f"(default: {SECONDS:g}, and {TAILORED_SECONDS:g} for tailored's groups)",
+        f"(default: {SECONDS:g}, and {TAILORED_SECONDS:g} for tailored)",
     )
     _service(command)
 

@@ -14,6 +14,7 @@ from ..algebra.observables import Observable, read_observable
 from ..algebra.table import TermTable
 from ..estimation.reference import OWN_CIRCUIT, Reference, checked_reference
 from ..grouping.discovery import available_strategies
+from ..grouping.tailored.strategy import NAME as TAILORED
 from ..plan.budget import Budget
 from ..plan.planner import Planner
 from ..plan.pricing import Pricing
@@ -141,7 +142,7 @@ def _prepared(
         pricing.priced(Budget(allocation=one, target_error=options.error), gates, None)
         for one in ([options.allocation] if options.allocation else ALLOCATIONS)
     ]
-    # The estimator takes a bit string for a guess, and would allow for a state that is only near it.
+    # The estimator takes a bit string for a guess, and allows for a state that is only near it.
     told = told_state(options)
     knows_state = own_circuit is not None and told is not None and not is_bit_string(told)
     reference = OWN_CIRCUIT if knows_state else reference
@@ -159,11 +160,12 @@ def _quoted(
         return None, None
     if row.sampled_rotations and quoter.needs_rotations:
         return None, "That takes all rotations; --time-limit inf makes them."
+    slowest = TAILORED if as_auto else row.strategy
     try:
-        with comparison.limited(row.strategy):
+        with comparison.limited(slowest):
             return quoter.quote(row, error, as_auto=as_auto), None
     except OutOfTime:
-        return None, comparison.why_stopped(row.strategy)
+        return None, comparison.why_stopped(slowest)
     except ValueError as refusal:
         return None, str(refusal)
 

@@ -118,7 +118,7 @@ class Comparison:
     def _plan(self, name: str, budget: Budget) -> Plan:
         earlier = self.tailorings[0] if self.tailorings else None
         planner = replace(self.planner, strategy=name)
-        (plan,), _ = planner.choices(self.table, budget, 1, self.supports, earlier, False)
+        (plan,) = planner.choices(self.table, budget, 1, self.supports, earlier, False).plans
         if plan.tailoring is not None:
             self.tailorings.append(plan.tailoring)
         return plan

@@ -12,7 +12,7 @@ fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
     "name", ["quito", "Quito", "fake_quito", "fake-quito", "FakeQuito", "FakeQuitoV2", "ibmq_quito"]
 )
 def test_spellings(name):
-    assert find_backend(name).name == "fake_quito"
+    assert find_backend(name)[0].name == "fake_quito"
 
 
 def test_a_misspelt_name_gets_a_suggestion():
@@ -21,7 +21,7 @@ def test_a_misspelt_name_gets_a_suggestion():
 
 
 def test_the_noise_is_the_fake_backends_own_as_more_qubits_come_into_use():
-    ours, theirs, shots = find_backend("manila"), fakes.FakeManilaV2(), 200_000
+    ours, theirs, shots = find_backend("manila")[0], fakes.FakeManilaV2(), 200_000
     for pair in ((0, 1), (3, 4)):
         circuit = QuantumCircuit(5, 2)
         circuit.x(pair[0])

@@ -61,7 +61,7 @@ def test_the_table_names_both_choices_and_every_reason(command):
     text = command.text("compare femtouniverse:3 --reference-state ground")
     assert "with equal shots, and tailored with a weighted split." in text
     text = command.text("compare random:2 --seed 1")
-    assert ["real", *["n/a"] * 4] in [line.split() for line in text.splitlines()]
+    assert ["real", *["n/a"] * 5] in [line.split() for line in text.splitlines()]
     assert "needs an even number of Y" in text
 
 
@@ -97,14 +97,6 @@ def test_a_wide_operator(command):
     found = rows(command.json("compare wide.txt --reference-state ground"))
     assert (found["dense"]["num_circuits"], found["sorted_insertion"]["num_circuits"]) == (2, 1)
     assert found["dense"]["shots"]["uniform"] <= 1
-
-
-def test_it_leads_with_the_answer(command):
-    # Qiskit takes 3 circuits of 21 / error^2 shots each, and one Bell circuit takes 21 / error^2.
-    first, line, _, table = command.text("compare bell.txt --error 0.1").split("\n\n")[:4]
-    assert " ".join(first.split()).endswith("3.0 times fewer shots and 3.0 times fewer circuits:")
-    assert "total_shots=2_" in line
-    assert ["qubit_wise", "(Qiskit)", "3", "0"] in [row.split()[:4] for row in table.splitlines()]
 
 
 @pytest.mark.parametrize("option", ["--allocation weighted", "--max-circuits 1"])

@@ -64,6 +64,19 @@ def test_version_and_help(command):
         ("compare random:2 --state 0", "1 qubits and the operator has 2"),
         ("estimate random:2 --max-circuits 2", "--max-circuits"),
         ("estimate random:2 --seed -1", "from 0 up"),
+        ("compare random:2 --prices 3.2", "such as job=3000,circuit=300,shot=1, not '3.2'"),
+        ("compare random:2 --prices job=1,", "no spaces"),
+        ("compare random:2 --prices shoot=1", "Did you mean 'shot'"),
+        ("compare random:2 --prices job=$3", "without a unit, not '$3'"),
+        ("compare random:2 --prices job=-1", "job must be a number from 0 up"),
+        ("compare random:2 --prices job=nan", "job must be a number from 0 up"),
+        ("compare random:2 --prices job=1 --prices job=2", "job is given twice"),
+        ("estimate random:2 --prices shot=0", "needs a number above 0"),
+        ("estimate random:2 --error-rates readout=1.3", "from 0 to below 0.5, not '1.3'"),
+        ("estimate random:2 --error-rates cx=1%", "The names are gate, readout"),
+        ("estimate random:2 --error-rates gate=1% --backend aer", "not allowed with --backend"),
+        ("compare random:2 --line --backend aer", "not allowed with --backend"),
+        ("estimate random:2 --prices job=5,shot=1 --max-cost 4", "--max-cost 4 is too small"),
     ],
 )
 def test_mistakes_get_a_message(command, line, message):
@@ -176,7 +189,7 @@ def test_a_terminal_shows_a_row_before_the_next_is_made(command, monkeypatch):
             return True
 
         def write(self, text):
-            if "(Qiskit)" in text:
+            if text.startswith("qubit_wise"):
                 shown.set()
             return super().write(text)
 
