@@ -1,4 +1,4 @@
-"""Qiskit's bill for an error, with every doubt settled in Qiskit's favour.
+"""Qiskit's bill for an error.
 
 It sends one job: the qubit-wise groups with equal shots, and where the device misreads, the two
 circuits that calibrate the readout. It is given exactly the shots that the error takes in the
