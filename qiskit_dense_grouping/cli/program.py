@@ -67,9 +67,10 @@ def _run(argv: Sequence[str] | None, console: Console) -> int:
             report = options.command.run(options, console)
         if figure is not None:
             options.command.draw(report, figure)
-        text = json.dumps(report, indent=2) if options.json else options.command.text(report)
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+    # The plot is saved by now, so a closed pipe cannot lose it.
+    text = json.dumps(report, indent=2) if options.json else options.command.text(report)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 
