@@ -12,8 +12,6 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from .noisy_device import NoisyDevice
 
-_ENTANGLERS = ("cx", "cz")
-
 
 def uniform_target(num_qubits: int, is_line: bool, gate: float = 0, readout: float = 0) -> Target:
     """Return a line, or qubits that are all coupled, with the same error rates everywhere."""
@@ -23,9 +21,10 @@ def uniform_target(num_qubits: int, is_line: bool, gate: float = 0, readout: flo
         target.add_instruction(standard[name], {(qubit,): stated for qubit in range(num_qubits)})
     line = [ends for pair in pairwise(range(num_qubits)) for ends in (pair, pair[::-1])]
     pairs: list[Any] = line if is_line and line else [None]
-    for name in _ENTANGLERS if num_qubits > 1 else ():
+    if num_qubits > 1:
+        # Between two equally good gates, the transpiler would choose anew in each process.
         target.add_instruction(
-            standard[name], dict.fromkeys(pairs, InstructionProperties(error=gate))
+            standard["cx"], dict.fromkeys(pairs, InstructionProperties(error=gate))
         )
     return target
 
@@ -43,9 +42,7 @@ class UniformDevice(NoisyDevice):
         model, wrong = NoiseModel(), self._readout
         if self._gate:
             # A gate that depolarises with the chance p has an average error of 3p/4.
-            model.add_all_qubit_quantum_error(
-                depolarizing_error(4 / 3 * self._gate, 2), _ENTANGLERS
-            )
+            model.add_all_qubit_quantum_error(depolarizing_error(4 / 3 * self._gate, 2), ["cx"])
         if wrong:
             model.add_all_qubit_readout_error([[1 - wrong, wrong], [wrong, 1 - wrong]])
         return model

@@ -66,16 +66,16 @@ def test_the_table_names_both_choices_and_every_reason(command):
 
 
 def test_gates_that_were_not_all_counted_are_marked(command):
-    exact = rows(command.json("compare random:4 --seed 1 --allocation uniform --time-limit inf"))[
-        "dense"
-    ]
-    rough = rows(command.json("compare random:4 --seed 1 --allocation uniform --time-limit 0"))[
-        "dense"
-    ]
+    exact = rows(
+        command.json("compare random:4 --seed 1 --error 1 --allocation uniform --time-limit inf")
+    )["dense"]
+    rough = rows(
+        command.json("compare random:4 --seed 1 --error 1 --allocation uniform --time-limit 0")
+    )["dense"]
     assert exact["sampled_rotations"] is None
     assert rough["sampled_rotations"] == [8, 17]
     assert rough["two_qubit_gates"] == pytest.approx(exact["two_qubit_gates"], rel=0.5)
-    text = command.text("compare random:4 --seed 1 --allocation uniform --time-limit 0")
+    text = command.text("compare random:4 --seed 1 --error 1 --allocation uniform --time-limit 0")
     assert f"~{rough['two_qubit_gates']}" in text
     assert "estimated from 8 of 17 rotations" in text
 
