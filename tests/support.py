@@ -20,9 +20,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
 from scipy.stats import binom
 
-from qiskit_dense_grouping import DenseEstimator
+from qiskit_dense_grouping import DenseEstimator, Prices
 
 B = SparsePauliOp(["XX", "YY", "ZZ"], [1, 2, 4])
+SHOTS_ONLY = Prices(per_shot=1)
+"""For tests of what happens to shots, whatever the circuits and jobs would cost."""
 
 
 def bell(clbits=0):

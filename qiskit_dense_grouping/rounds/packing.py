@@ -14,7 +14,7 @@ import numpy as np
 from ..estimation.runs import READOUT
 from ..estimation.tasks import Task
 from ..plan.budget import DEFAULT_SHOTS
-from ..plan.room import copies_with_room, room_for_calibration
+from ..plan.room import FEWEST_CALIBRATION_CIRCUITS, copies_with_room, room_for_calibration
 from .calibrating import Need
 from .calibration_order import CalibrationOrder
 from .copies import Copier
@@ -82,7 +82,8 @@ def _in_one_job(splits: list[list[Task]], order: CalibrationOrder, copier: Copie
     least_cost = _VARIANCE_APART * whole / main * (whole + apart)
     # The calibration may be repeated for as much as two jobs of its own would cost.
     room = max(order.most_circuits, int(2 * prices.job / prices.circuit))
-    for level in np.unique(rule.rounded_down(whole / circuits / np.geomspace(1, 16, 18))).tolist():
+    lowest = min(whole / circuits / 16, order.shots / FEWEST_CALIBRATION_CIRCUITS)
+    for level in np.unique(rule.rounded_down(np.geomspace(whole / circuits, lowest, 24))).tolist():
         layout = order.layout(level, room)
         calibrating = layout.num_circuits * level
         # What the calibration takes beyond its order, or leaves of it, is settled with the others.

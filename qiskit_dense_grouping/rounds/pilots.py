@@ -117,7 +117,9 @@ def _race(
         budget.has_target and not traits.seeded
     )
     least = max(budget.rule.rounded_up(_LEAST), budget.rule.least)
-    while len(field) > bool(is_known) and (count := sum(plan.num_circuits for plan in field)) > 1:
+    while len(field) > bool(is_known):
+        if (count := sum(plan.num_circuits for plan in field)) == 1 and not budget.has_target:
+            break
         most = _MOST_OF_MANY if (taken or budget.has_target) and field[1:] else _MOST
         # The parameter sets have one split, and so pool their pilots.
         most = max(least, math.ceil(most / math.sqrt(schedule.num_sets)))

@@ -251,7 +251,7 @@ def test_readout_errors_that_have_moved_are_not_pooled(now):
 
 
 def test_readout_errors_that_have_moved_too_little_to_be_sure_are_followed_in_part():
-    result = read_twice([0.05] * 8, [0.0535] * 8, total_shots=100_000)
+    result = read_twice([0.05] * 8, [0.0535] * 8, total_shots=100_000, allocation="weighted")
     assert not result.metadata["calibration_renewed"]
     # With the pooled counts it would be about (0.893 / 0.897)^8 = 0.965.
     assert 0.975 < result.data.evs < 1

@@ -9,7 +9,15 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from qiskit_dense_grouping import DenseEstimator, models
-from tests.support import ansatz_state, assert_close, exact, record, shots_in, spread_over_stds
+from tests.support import (
+    SHOTS_ONLY,
+    ansatz_state,
+    assert_close,
+    exact,
+    record,
+    shots_in,
+    spread_over_stds,
+)
 
 
 def misreading(*chances):
@@ -74,7 +82,9 @@ def test_the_calibration_comes_out_of_the_budget(allocation):
 
 
 def test_a_sweep_pools_its_shares_of_the_calibration():
-    estimator = DenseEstimator(NOISY, total_shots=300, readout_mitigation=True, seed=1)
+    estimator = DenseEstimator(
+        NOISY, total_shots=300, readout_mitigation=True, prices=SHOTS_ONLY, seed=1
+    )
     metadata = estimator.run([(QuantumCircuit(1), "Z", np.zeros((20, 0)))]).result()[0].metadata
     assert metadata["calibration_shots"] == pytest.approx(600, rel=0.15)
     assert 20 * 290 < metadata["executions"] <= 20 * 300

@@ -11,7 +11,14 @@ from scipy.stats import t
 
 from qiskit_dense_grouping import DenseEstimator
 from tests.sketches import DrawnEstimator, DrawnSampler
-from tests.support import assert_covers, dense_estimator, runtime, seeded, spread_over_stds
+from tests.support import (
+    SHOTS_ONLY,
+    assert_covers,
+    dense_estimator,
+    runtime,
+    seeded,
+    spread_over_stds,
+)
 
 SEED = 1
 
@@ -128,7 +135,12 @@ def sharing_numbers(runs, part):
 def test_circuits_that_end_on_the_same_random_numbers():
     sampler = sharing_numbers(20, lambda shots: slice(-shots, None))
     result = sweep(
-        sampler, SparsePauliOp(["X", "Y"], [2, 3]), 20, total_shots=1000, allocation="weighted"
+        sampler,
+        SparsePauliOp(["X", "Y"], [2, 3]),
+        20,
+        total_shots=1000,
+        allocation="weighted",
+        prices=SHOTS_ONLY,
     )
     # Of 400 and 600 shots, each moves the value by 1/200, and 400 of them move it twice.
     assert typical(result) == pytest.approx((400 * 4 + 200) ** 0.5 / 200, rel=0.05)

@@ -54,7 +54,9 @@ def test_a_molecule_on_torino_takes_fewer_circuits_than_in_qiskit():
 def test_clusters_give_the_value_and_survive_a_job_file(tmp_path):
     chip, operator = uniform_chip(12, gate=0.01), molecule(12)
     circuit = chip.prepare(random_statevector(2**12, seed=0))
-    job = DenseEstimator(chip, total_shots=100_000, seed=0).run([(circuit, operator)])
+    job = DenseEstimator(chip, total_shots=100_000, allocation="weighted", seed=0).run(
+        [(circuit, operator)]
+    )
     result = job.result()[0]
     assert result.metadata["strategy"] == "clusters"
     assert abs(result.data.evs - chip.value(circuit, operator)) < 4 * result.data.stds < 0.5

@@ -109,20 +109,24 @@ def line_with_errors(*errors):
 def test_auto_gives_up_entangling_rotations_when_their_bias_would_rule():
     pub = (ansatz_state(3), models.random_dense(3, seed=0))
 
-    def choice(error, **budget):
-        # Under target_error, pilot shots choose, and about one seed in eight takes x_pattern.
+    def has_gates(error, **budget):
         estimator = DenseEstimator(target=line_with_errors(error, error), seed=1, **budget)
-        return estimator.run([pub]).result()[0].metadata["strategy"]
+        job = estimator.run([pub])
+        job.result()
+        return job._ledger.batches[0].plans[job._ledger.tasks[-1].weights.plan].gate_counts.any()
 
-    assert choice(0.005) == choice(0.005, total_shots=10**4) == "dense"
-    assert choice(0.1) == "qubit_wise"
-    assert choice(0.005, total_shots=10**9) == choice(0.005, target_error=0.002, max_shots=10**9)
-    assert choice(0.005, total_shots=10**9) == "qubit_wise"
+    assert has_gates(0.005) and has_gates(0.005, total_shots=10**4)
+    assert not has_gates(0.1)
+    assert not has_gates(0.005, total_shots=10**9)
+    assert not has_gates(0.005, target_error=0.002, max_shots=10**9)
 
 
 def test_a_broken_edge_is_used_only_with_a_warning():
     target, operator = line_with_errors(0.001, 1.0), models.random_dense(3, seed=0)
-    assert plan_measurements(operator, target=target).num_two_qubit_gates == 0
+    rotations = plan_measurements(operator, target=target).rotations
+    assert {frozenset(on) for gates in rotations for _, on in gates if len(on) == 2} <= {
+        frozenset((0, 1))
+    }
     with pytest.warns(UserWarning, match="keep none of their signal"):
         assert len(plan_measurements(operator, "dense", target=target).groups) == 9
 

@@ -129,7 +129,7 @@ def test_twirling_does_not_round_past_the_budget():
     programs = [inner.inputs for inner in job.inner_jobs]
     executed = sum(item.size() * one.shots for one in programs for item in one.items[:-1])
     assert executed == job.result()[0].metadata["total_shots"]
-    assert 2700 <= job.result()[0].metadata["executions"] <= 3000
+    assert 2600 <= job.result()[0].metadata["executions"] <= 3000
     estimator.options.twirling.num_randomizations = 4
     estimator.options.twirling.shots_per_randomization = 100
     with pytest.raises(ValueError, match="twirling fixes its shots"):

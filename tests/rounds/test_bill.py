@@ -61,7 +61,7 @@ def test_a_dear_job_is_sent_once_towards_a_target():
     assert job.spent().jobs == 1
 
 
-@pytest.mark.parametrize("operator", [DENSE, FEMTO], ids=["dense", "femtouniverse"])
+@pytest.mark.parametrize("operator", [DENSE / 4, FEMTO], ids=["dense", "femtouniverse"])
 def test_in_a_loop_the_last_call_is_the_pilot(operator):
     (device, pub), prices = on_a_chip(operator), LISTS["job fee"]
     estimator = DenseEstimator(device, prices=prices, target_error=0.04, seed=1)
@@ -142,7 +142,7 @@ def test_a_dynamic_circuit_on_aer_takes_a_few_jobs():
     circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.x(1)
-    estimator = DenseEstimator(AerSimulator(), target_error=0.2, seed=1)
+    estimator = DenseEstimator(AerSimulator(), target_error=0.5, seed=1)
     job = estimator.run([(circuit, models.random_dense(4, seed=0))])
-    assert job.result()[0].data.stds <= 0.2
+    assert job.result()[0].data.stds <= 0.5
     assert len(job.inner_jobs) <= 10

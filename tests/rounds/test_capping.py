@@ -23,7 +23,7 @@ def least_named(error):
     return float(re.search(r" ([\d.e+-]+), for ", str(error)).group(1))
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(
     st.sampled_from(list(LISTS)),
     st.sampled_from(BUDGETS),

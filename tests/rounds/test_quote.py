@@ -59,7 +59,7 @@ def test_a_quote_changes_no_later_result(seed):
 
 
 @pytest.mark.parametrize("name", LISTS)
-@pytest.mark.parametrize("operator", [DENSE, FEMTO], ids=["dense", "femtouniverse"])
+@pytest.mark.parametrize("operator", [DENSE / 4, FEMTO], ids=["dense", "femtouniverse"])
 def test_forecasts_are_close_and_say_what_they_are(name, operator):
     (device, pub), prices = on_a_chip(operator), LISTS[name]
     estimator = DenseEstimator(device, prices=prices, total_shots=200_000, seed=1)

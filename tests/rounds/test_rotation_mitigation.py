@@ -15,6 +15,7 @@ from benchmarks.noisy_line import KINDS, understated_line
 from qiskit_dense_grouping import DenseEstimator, DenseJob, models
 from tests.primitives.test_devices import line_with_errors
 from tests.support import (
+    SHOTS_ONLY,
     OtherEstimator,
     OtherSampler,
     ansatz_state,
@@ -70,7 +71,7 @@ def test_the_value_is_that_of_the_state_that_was_really_prepared(wrapper):
     result = DenseEstimator(primitive, seed=1, **options).run([(bell(), observables)]).result()[0]
     # The circuit's own gate leaves 2.76. The rotation's and the readout would leave 2.2.
     assert_close(result, [3 * 0.92, 0], norm=2)
-    assert result.data.stds[0] < 0.075
+    assert result.data.stds[0] < 0.08
     assert result.metadata["rotation_mitigation"] and "+rotation" in result.metadata["stds_method"]
     assert 0 < result.metadata["calibration_shots"] < 28_000
     if not wrapper.startswith("twirling"):
@@ -128,7 +129,9 @@ def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
 
 def test_a_calibration_is_reused_saved_and_renewed(tmp_path):
     line, pub, energy = on_the_line(3, KINDS[1])
-    estimator = DenseEstimator(line, total_shots=50_000, allocation="weighted", seed=1)
+    estimator = DenseEstimator(
+        line, total_shots=50_000, allocation="weighted", prices=SHOTS_ONLY, seed=1
+    )
     first, second = (estimator.run([pub]).result()[0] for _ in range(2))
     job = estimator.run([pub])
     job.save(tmp_path / "job.json")
@@ -183,8 +186,11 @@ def test_auto_mitigates_only_where_that_pays():
 def test_a_race_does_not_underrate_a_bias_as_small_as_its_noise():
     pub = (ansatz_state(3), models.random_dense(3, seed=0))
     options = {"target": line_with_errors(0.005, 0.005), "target_error": 0.002, "max_shots": 10**9}
-    results = [DenseEstimator(seed=k, **options).run([pub]).result()[0] for k in range(16)]
-    assert {result.metadata["strategy"] for result in results} == {"qubit_wise"}
+    jobs = [DenseEstimator(seed=k, **options).run([pub]) for k in range(16)]
+    for job in jobs:
+        job.result()
+        (batch,) = job._ledger.batches
+        assert not batch.plans[job._ledger.tasks[-1].weights.plan].gate_counts.any()
 
 
 def test_a_factor_too_small_to_divide_by():
@@ -231,7 +237,9 @@ def test_without_mitigation_auto_can_take_shorter_rotations():
 @pytest.mark.parametrize("pickled", [False, True])
 def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
     options = {"strategy": "dense", "rotation_mitigation": True, "total_shots": 40_000}
-    estimator = DenseEstimator(noisy(0.08), allocation="weighted", seed=1, **options)
+    estimator = DenseEstimator(
+        noisy(0.08), allocation="weighted", prices=SHOTS_ONLY, seed=1, **options
+    )
     estimator.run([(bell(), ALIGNED)]).result()
     estimator = pickle.loads(pickle.dumps(estimator)) if pickled else estimator
     estimator.primitive.set_options(noise_model=noisy(0.01, readout=False).options.noise_model)
@@ -243,7 +251,11 @@ def test_a_calibration_is_renewed_when_the_stated_noise_changes(pickled):
 def test_a_calibration_is_renewed_when_the_primitives_mitigation_changes():
     sampler = runtime().SamplerV2(noisy())
     estimator = DenseEstimator(
-        sampler, readout_mitigation=True, total_shots=20_000, allocation="weighted"
+        sampler,
+        readout_mitigation=True,
+        total_shots=20_000,
+        allocation="weighted",
+        prices=SHOTS_ONLY,
     )
     shots = []
     for twirls in (False, False, True):

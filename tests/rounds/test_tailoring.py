@@ -25,7 +25,14 @@ from qiskit_dense_grouping import (
     report_progress,
 )
 from tests import support
-from tests.support import assert_close, assert_covers, dense_estimator, exact, spread_over_stds
+from tests.support import (
+    SHOTS_ONLY,
+    assert_close,
+    assert_covers,
+    dense_estimator,
+    exact,
+    spread_over_stds,
+)
 
 FEMTO = models.femtouniverse(3)
 ANSATZ = real_amplitudes(3, reps=1)
@@ -90,7 +97,7 @@ def test_the_pilot_reads_the_right_qubits_of_a_wide_register(kind):
     flipped.x(0)
     circuit.compose(flipped, places, inplace=True)
     operator = (SparsePauliOp("IIX") @ FEMTO @ SparsePauliOp("IIX")).apply_layout(places, 18)
-    estimator = dense_estimator(kind, strategy="tailored", total_shots=8000)
+    estimator = dense_estimator(kind, strategy="tailored", total_shots=8000, prices=SHOTS_ONLY)
     result = run(estimator, circuit, operator)
     assert_close(result, exact(CIRCUIT, FEMTO))
     best = plan_measurements(

@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from qiskit_dense_grouping import DenseEstimator, models
-from tests.support import assert_close, fake, scores
+from tests.support import SHOTS_ONLY, assert_close, fake, scores
 
 # Its value is 4 cos(t) after turned(4).
 MAGNETISATION = SparsePauliOp(["IIIZ", "IIZI", "IZII", "ZIII"])
@@ -94,7 +94,12 @@ def test_a_reference_with_a_value_of_zero_does_not_switch_mitigation_off(referen
 def test_a_calibration_is_renewed_when_readout_errors_change_and_keep_their_mean():
     backend = AerSimulator(noise_model=misreading(0.03, 0.03))
     estimator = DenseEstimator(
-        backend, total_shots=100_000, allocation="weighted", readout_mitigation=True, seed=1
+        backend,
+        total_shots=100_000,
+        allocation="weighted",
+        prices=SHOTS_ONLY,
+        readout_mitigation=True,
+        seed=1,
     )
     estimator.run([(QuantumCircuit(4), MAGNETISATION)]).result()
     backend.set_options(noise_model=misreading(0.01, 0.05))

@@ -171,7 +171,7 @@ def test_a_session_that_expires_after_the_pilot_is_resumed_in_another():
     service = Service()
     budget = {"total_shots": 10_000, "allocation": "adaptive"}
     with pytest.raises(IncompleteJobError, match="expired") as caught:
-        on(service.session(expires_after=2), **budget).run([pub()])
+        on(service.session(expires_after=1), **budget).run([pub()])
     with service.session() as session:
         job = on(session, **budget).resume(caught.value.job)
     assert_right(job)
