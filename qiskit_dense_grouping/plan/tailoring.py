@@ -15,7 +15,7 @@ from ..grouping.tailored.gate_model import GateModel
 from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.search import followed, reweighted, started, tailor
 from ..grouping.tailored.strategy import NAME
-from ..grouping.tailored.strings import Strings
+from ..grouping.tailored.strings import MAX_COEFFICIENTS, MAX_STRINGS, Strings
 from .budget import Budget
 from .plan import Plan
 from .prediction import forecast
@@ -147,21 +147,35 @@ class Tailor:
 
 def why_not_tailored(leader: Plan, budget: Budget) -> str | None:
     """Return why ``auto`` tries no tailored plan beside the one that leads; ``None`` if it does."""
-    if (reason := _not_worth_trying(leader, budget)) is not None:
-        return f"No circuits are tailored, because {reason}."
+    reason = _not_worth_trying(leader, budget) or _too_large(leader.grouped.table)
+    return reason and f"No circuits are tailored, because {reason}."
+
+
+def _too_large(table: TermTable) -> str | None:
     try:
-        Tailor.named(leader.grouped.table, leader.context, budget)
-    except NotApplicableError as error:
-        return str(error)
+        Strings.of(table)
+    except NotApplicableError:
+        count = 1 if table.entries is None else int(table.entries[1].max()) + 1
+        if len(table.terms) * count > MAX_COEFFICIENTS and count > 1:
+            return (
+                f"{len(table.terms):,} strings times {count:,} observables are above the limit of "
+                f"{MAX_COEFFICIENTS:,}; put fewer observables in a pub"
+            )
+        if len(table.terms) > MAX_STRINGS:
+            return f"{len(table.terms):,} strings are above the limit of {MAX_STRINGS:,}"
+        return "too many strings have X or Y on the same qubits"
     return None
 
 
 def _not_worth_trying(leader: Plan, budget: Budget) -> str | None:
     """Return why tailoring cannot pay with these options, and what would change that."""
     context, count = leader.context, leader.num_circuits
+    passes = budget.rule.passes
     needed = count * max(_FEW_SHOTS, 2 * budget.rule.least)
     if count <= _FEW_CIRCUITS:
         return f"the plain plan needs only {count} circuit{'s' * (count != 1)}"
+    if context.synthesis == "rotations":
+        return 'synthesis="rotations" is only for dense families; leave synthesis out'
     if budget.is_uniform:
         return (
             "all circuits get equal shots; give target_error, or total_shots with "
@@ -176,8 +190,8 @@ def _not_worth_trying(leader: Plan, budget: Budget) -> str | None:
         return 'nothing is known of the state; give a reference_state, or allocation="adaptive"'
     if budget.allowed(count) < needed:
         return (
-            f"{budget.allowed(count):,} shots are too few for more than the plain plan's "
-            f"{count:,} circuits; allow at least {needed * budget.rule.passes:,}"
+            f"{budget.allowed(count) * passes:,} shots are too few for more than the plain plan's "
+            f"{count:,} circuits; allow at least {needed * passes:,}"
         )
     return None
 

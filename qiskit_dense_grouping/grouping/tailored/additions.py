@@ -17,14 +17,14 @@ from .problem import Problem
 from .solving import resolved
 
 # Groups in a batch.
-_BATCH = 12
+_BATCH = 16
 # A round's batches times the cubes of the blocks' sizes stay below this, as far as one allows.
 _WORK = 2e9
 # New groups are grown for at most this many random combinations of the observables.
 _SKETCH = 3
 # Among many strings, greedy groups differ enough. Among this few they need the higher jitter, and
 # this share of them starts from a part of an existing circuit.
-_FEW_STRINGS, _FROM_A_PARENT = 500, 0.35
+_FEW_STRINGS, _FROM_A_PARENT = 500, 0.7
 _LEAST_JITTER, _MOST_JITTER = 0.12, 0.6
 # A link in a new group's clusters is expected to take this many gates, since not all are used.
 _GATES_A_LINK = 0.5

@@ -69,7 +69,7 @@ class Design:
         return self.shares[information.circuit, None] * (information.inverses @ self.dual)
 
     def summing_to(self, weights: Floats, coeffs: Floats) -> Floats:
-        """Share out what the weights miss of each coefficient.
+        """Share out what the weights miss of each coefficient, in place.
 
         The estimate is then unbiased however badly F was inverted.
         """
@@ -79,7 +79,9 @@ class Design:
         for _ in range(2):
             missing = coeffs.copy()
             np.subtract.at(missing, members, weights)
-            weights = weights + claims[:, None] * missing[members]
+            extra = missing[members]
+            extra *= claims[:, None]
+            weights += extra
         return weights
 
 

@@ -40,24 +40,23 @@ def cheapest(
 def balanced(problem: Problem, design: Design, steps: int, tolerance: float = 1e-4) -> Design:
     """Move shots to the circuits whose gains are high for the price of their shots.
 
-    Scaling each share by the root of that ratio never raises the cost. Scaling by the ratio itself
-    is quicker, and is done for as long as it works.
+    Scaling each share by the root of that ratio never raises the cost, and is exact where circuits
+    do not overlap. Where they do, its square is quicker, if it works. So the two take turns.
     """
-    prices, power = problem.shot_prices(design.information.gates), 1.0
+    prices = problem.shot_prices(design.information.gates)
 
     def cost(one: Design) -> float:
         return one.variance * float(one.shares @ prices)
 
-    for _ in range(0 if problem.equal_shots else steps):
+    for step in range(0 if problem.equal_shots else steps):
+        is_bold = step % 2 == 1
         ratios = design.gains / design.variance / prices
-        shares = floored(design.shares * ratios**power, problem.floor(design))
+        shares = floored(design.shares * ratios ** (2.0 if is_bold else 0.5), problem.floor(design))
         trial = Design.solve(design.information, design.coeffs, shares, design)
-        if cost(trial) > cost(design) and power > 0.5:
-            power = 0.5
-            continue
-        settled = cost(trial) > (1 - tolerance) * cost(design)
-        design = trial
-        if settled:
+        saving = 1 - cost(trial) / cost(design)
+        if saving > 0 or not is_bold:
+            design = trial
+        if saving < tolerance and not is_bold:
             break
     return design
 

@@ -93,7 +93,10 @@ class GateModel:
             self.qubits
         )
         if is_split and self.synthesis == "auto" and set().union(*regions) <= set(self.qubits):
-            return side_by_side(Tableau.from_terms(terms, self.qubits), self.connectivity, regions)
+            tableau = Tableau.from_terms(terms, self.qubits)
+            rotation = side_by_side(tableau, self.connectivity, regions)
+            if self.cap is None or count_two_qubit_gates(rotation) <= self.cap:
+                return rotation
         method = self.synthesis if regions else "direct"
         return synthesize(terms, self.qubits, self.connectivity, method)
 

@@ -189,9 +189,13 @@ class Tailoring:
         members, bounds = information.members, information.bounds
         weights = design.weights()
         # The weights are n_j C_j^-1 u, so C_j times them is n_j u.
-        variances = np.add.reduceat(weights * design.dual[members], bounds[:-1])
+        # With many observables each such array is large, so one is used for all products.
+        products = design.dual[members]
+        variances = np.add.reduceat(np.multiply(products, weights, out=products), bounds[:-1])
         variances = np.maximum(variances, 0) * design.shares[:, None] * problem.units**2
-        weights = design.summing_to(weights * problem.units, strings.coeffs)
+        weights = design.summing_to(
+            np.multiply(weights, problem.units, out=weights), strings.coeffs
+        )
         several = strings.table.entries is not None
         coeffs = np.hypot.reduce(weights, axis=1, initial=0.0) if several else weights[:, 0]
         terms = Terms(
@@ -200,8 +204,9 @@ class Tailoring:
         grouped = GroupedTable(
             strings.table, terms, bounds, strings.source[members], weights if several else None
         )
-        values = weights * information.covariance.means[members, None]
-        means, squares = np.add.reduceat([values, values**2], bounds[:-1], axis=1)
+        values = np.multiply(weights, information.covariance.means[members, None], out=products)
+        means = np.add.reduceat(values, bounds[:-1])
+        squares = np.add.reduceat(np.square(values, out=values), bounds[:-1])
         groups, losses = information.groups, information.losses
         charged = charges(losses, problem.price.least_loss)[:, None] * squares
         variances = np.maximum(variances - charged, 0)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ...algebra.bits import Floats
@@ -22,7 +25,9 @@ STAGE = "Tailoring circuits"
 _PATIENCE, _PROGRESS = 3, 8e-4
 # Where gates count, rounds get slow and guesses rough as the qubits rise between these numbers,
 # and the share rises to this.
-_NARROW, _WIDE, _WIDE_PROGRESS = 6, 12, 0.012
+_NARROW, _WIDE, _WIDE_PROGRESS = 8, 12, 0.012
+# Where circuits make up this share of the bill, progress comes in rare steps: patience is doubled.
+_DEAR = 0.15
 _FEWEST_ROUNDS, _MAX_ROUNDS = 6, 40
 # Rounds are limited by the work of solving, which is the cubes of the blocks' sizes, and by that of
 # growing groups, which is strings times circuits.
@@ -31,6 +36,8 @@ _SOLVING, _GROWING = 1.1e11, 3.2e8
 _FEWEST_GROUPS = 48
 # The rounds in which two starts are raced.
 _RACED = 3
+# More observables than this are searched for as so many random sums.
+_SUMS = 32
 # For another state, a new search starts if one round saves this share of the bill.
 _SAVING = 0.1
 
@@ -41,7 +48,7 @@ def tailor(problem: Problem, covariance: Covariance) -> Tailoring:
     Only where no partition is small enough are there too many circuits for the problem.
     """
     report(STAGE, 0, _MAX_ROUNDS)
-    return Tailoring.of(problem, _searched(problem, start(problem, covariance)))
+    return Tailoring.of(problem, _improved(problem, start(problem, covariance), _searched))
 
 
 def started(problem: Problem, covariance: Covariance, together: bool = False) -> Tailoring:
@@ -73,10 +80,41 @@ def evaluated(
 def followed(earlier: Tailoring, problem: Problem, covariance: Covariance) -> Tailoring:
     """Re-weight, and search anew only if one trial round lowers the bill enough."""
     design = _refitted(earlier, problem, covariance)
-    trial = _Rounds(problem).next(pruned(problem, design, problem.most(design)))
-    if problem.bill(trial) > (1 - _SAVING) * problem.bill(design):
-        return Tailoring.of(problem, design)
-    return Tailoring.of(problem, _searched(problem, trial))
+    return Tailoring.of(problem, _improved(problem, design, _searched_if_promising))
+
+
+def _improved(
+    problem: Problem, design: Design, search: Callable[[Problem, Design], Design]
+) -> Design:
+    """Run a search; for many observables, on a few random sums of them, which is much quicker.
+
+    Sums with random signs have the observables' total variance on average.
+    """
+    count = design.coeffs.shape[1]
+    if count <= _SUMS:
+        return search(problem, design)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, _SUMS))
+    strings = replace(problem.strings, coeffs=design.coeffs @ signs)
+    smaller = replace(problem, strings=strings, importance=None)
+    first = smaller.design(design.information, design.shares)
+    if problem.target_error is not None:
+        worst = (first.variances * smaller.units**2).max()
+        smaller = replace(smaller, target_error=float(worst / problem.shots_of(design)) ** 0.5)
+    last = search(smaller, first)
+    if last is first:
+        return design
+    trial = balanced(problem, problem.design(last.information, last.shares), 2)
+    return min(design, trial, key=problem.bill)
+
+
+def _searched_if_promising(problem: Problem, design: Design) -> Design:
+    trial = design
+    # Circuits may have become dear, as they do when the variance falls under a target.
+    while len(fewer := pruned(problem, trial, problem.most(trial))) < len(trial):
+        trial = balanced(problem, fewer, 3)
+    trial = _Rounds(problem).next(trial)
+    is_promising = problem.bill(trial) <= (1 - _SAVING) * problem.bill(design)
+    return _searched(problem, trial) if is_promising else design
 
 
 def _refitted(earlier: Tailoring, problem: Problem, covariance: Covariance) -> Design:
@@ -94,11 +132,15 @@ def _searched(problem: Problem, design: Design) -> Design:
     rounds = _Rounds(problem)
     design = rounds.raced(design)
     history = [problem.bill(design)]
+    is_dear = problem.circuit_prices(design.information.gates).sum() > _DEAR * problem.spending(
+        design
+    )
+    patience = 2 * _PATIENCE if is_dear else _PATIENCE
     for done in range(total):
         report(STAGE, done, total)
         design = rounds.next(design)
         history.append(problem.bill(design))
-        if len(history) > _PATIENCE and history[-1] > (1 - progress) * history[-1 - _PATIENCE]:
+        if len(history) > patience and history[-1] > (1 - progress) * history[-1 - patience]:
             break
     design = balanced(problem, design, 12, 3e-4)
     report(STAGE, total, total)
@@ -116,16 +158,15 @@ class _Rounds:
     def next(self, design: Design) -> Design:
         """Add circuits and replace weak ones, each only if that lowers the bill."""
         design = self._with_more(design)
-        return cheapest(
-            self.problem, self._with_fewer(design, 2 ** self.rng.uniform(-2, 2)), design
-        )
+        fewer = self._with_fewer(design, ratio=2 ** self.rng.uniform(-2, 2))
+        return cheapest(self.problem, fewer, design)
 
     def raced(self, design: Design) -> Design:
         """Return the better of a design and one with few circuits, after some rounds of each.
 
         The second is often dearer until it has new circuits for its heavy strings.
         """
-        fewer = self._with_fewer(design, 1.0)
+        fewer = self._with_fewer(design, ratio=1.0)
         if not fewer:
             return design
         rivals = [design, cheapest(self.problem, fewer)]

@@ -21,7 +21,7 @@ MAX_STRINGS = 1 << 17
 MAX_WORK = 1 << 33
 """The sum of the cubes of the blocks' sizes, which is about the cost of one solve."""
 
-MAX_COEFFICIENTS = 1 << 21
+MAX_COEFFICIENTS = 1 << 22
 """Distinct strings times observables."""
 
 MAX_PRODUCTS = 1 << 13
