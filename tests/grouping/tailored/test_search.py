@@ -219,7 +219,7 @@ def test_more_circuits_lower_the_variance_and_no_limit_is_passed():
 
 def test_a_small_budget_gets_few_circuits_and_feeds_each():
     found = tailored("0000", FEMTO, shots=2000)
-    assert len(found) <= 25 and found.shares.min() * 2000 > 9.99
+    assert len(found) <= 0.7 * len(tailored("0000", FEMTO)) and found.shares.min() * 2000 > 9.99
 
 
 @pytest.mark.parametrize("cap", [0, 1, 2])
