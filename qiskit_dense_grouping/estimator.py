@@ -51,6 +51,8 @@ from .rounds.step import every_task
 
 # An estimator keeps plans until they hold about this many terms.
 _PLAN_TERMS = 1 << 22
+# The seconds that a shot of the built-in simulation is taken to stand for.
+_SIMULATED_SHOT = 1e-6
 
 
 class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
@@ -310,10 +312,8 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
-        prices = self._prices or default_prices(self._primitive)[0]
-        maker = BatchMaker(
-            planner, budget, Pricing(prices, self._max_cost, sets), adapter, self._plans
-        )
+        pricing = self._pricing(sets)
+        maker = BatchMaker(planner, budget, pricing, adapter, self._plans)
         for pub in pubs:
             maker.add(pub)
         if adapter.samples:
@@ -349,12 +349,23 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             needs_target=needs_target(adapter),
             seed=int(rng.integers(1 << 63)),
             mitigation=adapter.traits.mitigation,
-            prices=prices,
+            prices=pricing.prices,
             max_cost=self._max_cost,
         )
         if not adapter.samples:
             _add_noise(ledger, maker.schedules, rng)
         return adapter, ledger, maker.schedules
+
+    def _pricing(self, sets: int) -> Pricing:
+        """Return what a call with so many parameter sets is charged, and may spend."""
+        if self._prices is not None:
+            return Pricing(self._prices, self._max_cost, sets)
+        prices, unit = default_prices(self._primitive)
+        pricing = Pricing(prices, self._max_cost, sets)
+        if self._primitive is None or unit == "seconds":
+            seconds = _SIMULATED_SHOT if self._primitive is None else prices.per_shot
+            return replace(pricing, shots_a_second=float(f"{1 / seconds:.1g}"))
+        return pricing
 
     def _budget_for(self, pubs: list[Pub]) -> Budget:
         """Return a call's budget, which is the cap if nothing else sets one."""

@@ -10,6 +10,9 @@ from typing import Any
 # Whatever is free still takes the client's time, so plans value it at no less than these shots. A
 # circuit that a service is sent takes longer than one that is only planned.
 _LEAST_JOB, _LEAST_CIRCUIT, _LEAST_SENT = 100.0, 10.0, 30.0
+SHOTS_A_SECOND = 4000.0
+"""What a device runs in the time of a second's planning, unless its prices are in seconds."""
+
 # Free shots are planned as if so many of them cost as much as a circuit or a job.
 _MOST_SHOTS = 1e6
 
@@ -89,11 +92,13 @@ class ShotPrices:
         job: The price of a job.
         circuit: The price of a circuit.
         gate: What each two-qubit gate of a rotation adds to the price of a shot.
+        second: What a second of planning is worth.
     """
 
     job: float = _LEAST_JOB
     circuit: float = _LEAST_CIRCUIT
     gate: float = 0.0
+    second: float = SHOTS_A_SECOND
 
     @classmethod
     def of(cls, prices: Prices, state_gates: int = 0, max_shots: int | None = None) -> ShotPrices:

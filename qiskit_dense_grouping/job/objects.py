@@ -76,7 +76,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex min_shots"),
     "prices": (Prices, "per_job per_circuit per_shot per_two_qubit_gate"),
     "bill": (Bill, "jobs circuits shots two_qubit_gates cost"),
-    "shot prices": (ShotPrices, "job circuit gate"),
+    "shot prices": (ShotPrices, "job circuit gate second"),
     "plan": (Plan, _PLAN),
     "projector plan": (ProjectorPlan, f"{_PLAN} letters strings_plan"),
     "projector table": (ProjectorTable, "letters qubits entries"),

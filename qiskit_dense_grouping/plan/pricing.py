@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..prices import Prices, ShotPrices, price_of_a_shot
+from ..prices import SHOTS_A_SECOND, Prices, ShotPrices, price_of_a_shot
 from .budget import Budget
 
 
@@ -16,15 +16,18 @@ class Pricing:
         prices: The service's.
         max_cost: The cap on the call's bill, if it has one.
         sets: How many parameter sets share that, over all of its pubs.
+        shots_a_second: What the client's time is worth.
     """
 
     prices: Prices
     max_cost: float | None = None
     sets: int = 1
+    shots_a_second: float = SHOTS_A_SECOND
 
     def priced(self, budget: Budget, state_gates: int, max_shots: int | None) -> Budget:
         """Return a budget with these prices, for a circuit with so many two-qubit gates."""
-        budget = replace(budget, prices=ShotPrices.of(self.prices, state_gates, max_shots))
+        prices = ShotPrices.of(self.prices, state_gates, max_shots)
+        budget = replace(budget, prices=replace(prices, second=self.shots_a_second))
         if self.max_cost is None or not (budget.has_target or budget.fills_cap):
             return budget
         cap = self.max_cost / self.sets / price_of_a_shot(self.prices, state_gates, max_shots)

@@ -147,8 +147,7 @@ class Tailor:
 
 def why_not_tailored(leader: Plan, budget: Budget) -> str | None:
     """Return why ``auto`` tries no tailored plan beside the one that leads; ``None`` if it does."""
-    reason = _not_worth_trying(leader, budget) or _too_large(leader.grouped.table)
-    return reason and f"No circuits are tailored, because {reason}."
+    return _not_worth_trying(leader, budget) or _too_large(leader.grouped.table)
 
 
 def _too_large(table: TermTable) -> str | None:
@@ -177,10 +176,7 @@ def _not_worth_trying(leader: Plan, budget: Budget) -> str | None:
     if context.synthesis == "rotations":
         return 'synthesis="rotations" is only for dense families; leave synthesis out'
     if budget.is_uniform:
-        return (
-            "all circuits get equal shots; give target_error, or total_shots with "
-            'allocation="adaptive"'
-        )
+        return "all circuits get equal shots; give total_shots or target_error"
     if context.reference is None and not context.gate_bias:
         return (
             "the wrapped estimator's mitigation needs its circuits before any shot, when nothing "

@@ -194,7 +194,7 @@ def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, s
         }
     for other in schedule.candidates:
         reasons.setdefault(other.strategy, "predicted to cost more")
-    if tailor is not None:
+    if tailor is not None and "tailored" not in schedule.passed_over:
         is_tried = (
             schedule.chosen or tailor.context.reference or (schedule.prior and schedule.prior.pilot)
         )

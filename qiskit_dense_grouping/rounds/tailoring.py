@@ -21,11 +21,17 @@ from ..record.ledger import Ledger
 from .learning import best_prior, pilot_of, with_experience_of
 from .likely_state import likely_pilot
 from .schedule import Schedule
+from .shots import expected_shots
 
 # A tailored plan is taken if it is predicted to cost less than this share of another.
 _MARGIN = 0.95
 # A pilot's histogram may overstate what any plan costs by up to this factor.
 _OVERSTATED = 2.0
+# Strings count as cancelling where that divides their variance by this. Where they do not,
+# tailoring saves about that share of the shots.
+_CANCELLING, _PLAIN_GAIN, _OBSERVABLES_TRIED = 2.0, 0.15, 16
+# About how fast a search is, and the time below which nobody minds it.
+_STRINGS_A_SECOND, _UNNOTICED_SECONDS = 1000, 1.5
 
 
 def tailor_to_pilots(schedules: Sequence[Schedule], ledger: Ledger, traits: Traits) -> None:
@@ -55,6 +61,9 @@ def tailor_to_pilots(schedules: Sequence[Schedule], ledger: Ledger, traits: Trai
         errors = map(tailor.context.connectivity.readout_error, tailor.strings.table.qubits)
         misreading = np.fromiter(errors, np.float64) * (not traits.corrects_readout)
         covariance = pilot.covariance(tailor.strings, misreading)
+        if not _is_worth_the_time(schedule, covariance):
+            schedule.chosen = replace(best_prior(schedule, ledger.results), pilot=pilot)
+            continue
         plan = tailor.plan(covariance, earlier, schedule.allowed_shots - spent[schedule.number])
         if plan.num_circuits > (plan.context.max_circuits or math.inf):
             continue
@@ -77,9 +86,34 @@ def guess_plans(schedules: Sequence[Schedule], pilot_shots: Counter[int]) -> Non
             continue
         pilot = likely_pilot(tailor.strings, pilot_shots[schedule.number])
         covariance = pilot.covariance(tailor.strings)
+        if not _is_worth_the_time(schedule, covariance):
+            reason = "not tried: it would take longer to plan than it saves, unless a pilot says so"
+            schedule.passed_over = {**schedule.passed_over, "tailored": reason}
+            continue
         plan = tailor.plan(covariance, None, schedule.allowed_shots)
         if plan.num_circuits <= (plan.context.max_circuits or math.inf):
             schedule.chosen = _cheaper(Prior.of(plan), other, covariance, schedule.budget)
+
+
+def _is_worth_the_time(schedule: Schedule, covariance: Covariance) -> bool:
+    """Return whether a search is expected to save more shots than its time is worth.
+
+    Tailoring gains much where strings with one X part cancel in the state. Otherwise it gains
+    little, and a large operator takes long.
+    """
+    tailor, budget = schedule.tailor, schedule.budget
+    assert tailor is not None
+    coeffs, norms, deviations = tailor.strings.coeffs[:, :_OBSERVABLES_TRIED], 0.0, 0.0
+    for size, rows, stored in covariance.blocks.runs():
+        own = coeffs[rows].reshape(-1, size, coeffs.shape[1])
+        variances = (own * (covariance.matrix[stored].reshape(-1, size, size) @ own)).sum((1, 2))
+        norms += np.sqrt((own**2).sum((1, 2))).sum()
+        deviations += np.sqrt(np.maximum(variances, 0)).sum()
+    if tailor.alone or norms**2 > _CANCELLING * deviations**2:
+        return True
+    seconds = len(tailor.strings) / _STRINGS_A_SECOND - _UNNOTICED_SECONDS
+    shots = expected_shots(schedule.leading_prior(), budget, schedule.allowed_shots)
+    return seconds * budget.prices.second < _PLAIN_GAIN * shots * schedule.num_sets
 
 
 def _cheaper(tailored: Prior, other: Prior, covariance: Covariance, budget: Budget) -> Prior:

@@ -146,3 +146,10 @@ def test_a_dynamic_circuit_on_aer_takes_a_few_jobs():
     job = estimator.run([(circuit, models.random_dense(4, seed=0))])
     assert job.result()[0].data.stds <= 0.5
     assert len(job.inner_jobs) <= 10
+
+
+def test_a_long_search_is_left_out_where_the_pilot_shows_little_to_gain():
+    pub = (ansatz_state(7), models.random_dense(7, seed=0))
+    estimator = DenseEstimator(total_shots=10**6, seed=1)
+    assert "longer to plan" in estimator.quote([pub]).pubs[0].passed_over["tailored"]
+    assert estimator.run([pub]).result()[0].metadata["strategy"] != "tailored"
