@@ -24,8 +24,8 @@ _WORK = 2e9
 _SKETCH = 3
 # Among many strings, greedy groups differ enough. Among this few they need the higher jitter, and
 # this share of them starts from a part of an existing circuit.
-_FEW_STRINGS, _FROM_A_PARENT = 500, 0.7
-_LEAST_JITTER, _MOST_JITTER = 0.12, 0.6
+_FEW_STRINGS, _FROM_A_PARENT = 2500, 0.7
+_LEAST_JITTER, _MOST_JITTER = 0.1, 0.6
 # A link in a new group's clusters is expected to take this many gates, since not all are used.
 _GATES_A_LINK = 0.5
 
