@@ -1,4 +1,4 @@
-"""The name by which plans that release 0.2.0 pickled know :class:`GateModel`."""
+"""The name under which plans that release 0.2.0 pickled hold their model of the gates."""
 
 from .gate_model import GateModel
 
