@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from . import pickles
+from .algebra.table import TermTable
 from .cache import BoundedCache, digest
 from .estimation.noise.calibration import Calibration
 from .estimation.noise.readout import Readout
@@ -30,6 +31,7 @@ from .plan.planner import Choices, Planner, check_circuits
 from .plan.pricing import Pricing
 from .plan.prior import Prior
 from .plan.pubs import Pub, read_pubs, warn_of_separate_pubs
+from .plan.symmetries import checked_symmetries
 from .prices import Prices, checked_cost, checked_prices
 from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
@@ -47,6 +49,7 @@ from .rounds.copies import learned_shots_a_copy
 from .rounds.learning import recall, remember
 from .rounds.quote import Quote, quote_of
 from .rounds.schedule import Schedule
+from .rounds.sectors import Sectors
 from .rounds.step import every_task
 
 # An estimator keeps plans until they hold about this many terms.
@@ -98,6 +101,9 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         min_shots_per_circuit: The fewest shots that the device takes for one circuit; by default
             what its backend declares.
         max_circuits_per_job: The most circuits that it takes in one job; by default likewise.
+        symmetries: Pauli labels with their signs, 1 or -1, or ``"auto"`` for the Z strings that
+            commute with a pub's observables. Shots that break one are discarded, so the value is
+            that of the state projected on their sector.
     """
 
     def __init__(
@@ -123,6 +129,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         max_cost: float | None = None,
         min_shots_per_circuit: int | None = None,
         max_circuits_per_job: int | None = None,
+        symmetries: Mapping[str, int] | str | None = None,
     ) -> None:
         self._arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self._primitive = primitive = checked_primitive(primitive)
@@ -144,6 +151,9 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
                 ("max_circuits", "max_circuits_per_job", max_circuits_per_job),
             )
         }
+        self._symmetries = self._arguments["symmetries"] = checked_symmetries(symmetries)
+        # What ``"auto"`` has chosen, by a digest of the observables. It never changes.
+        self._sectors: dict[str, TermTable] = {}
         self._prices = checked_prices(prices)
         checked_target(target)
         self._planner = Planner.checked(
@@ -283,13 +293,15 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
     def __getstate__(self) -> dict[str, Any]:
         ours = vars(DenseEstimator())
         extra = {name: value for name, value in vars(self).items() if name not in ours}
-        return pickles.pickled(self._arguments, self._calibration, self._conditions, extra)
+        return pickles.pickled(
+            self._arguments, self._calibration, self._conditions, self._sectors, extra
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         arguments, calibration, conditions, extra = pickles.unpickled(state)
         DenseEstimator.__init__(self, **arguments)
         self._calibration = calibration
-        self._conditions = conditions
+        self._conditions, self._sectors = conditions, pickles.sectors_of(state)
         for name, value in extra.items():
             setattr(self, name, value)
 
@@ -313,7 +325,8 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
         pricing = self._pricing(sets)
-        maker = BatchMaker(planner, budget, pricing, adapter, self._plans)
+        sectors = Sectors(self._symmetries, self._sectors, adapter, is_rehearsal)
+        maker = BatchMaker(planner, budget, pricing, adapter, self._plans, sectors)
         for pub in pubs:
             maker.add(pub)
         if adapter.samples:
@@ -351,9 +364,11 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             mitigation=adapter.traits.mitigation,
             prices=pricing.prices,
             max_cost=self._max_cost,
+            has_symmetries=self._symmetries is not None,
         )
         if not adapter.samples:
             _add_noise(ledger, maker.schedules, rng)
+        sectors.commit()
         return adapter, ledger, maker.schedules
 
     def _pricing(self, sets: int) -> Pricing:

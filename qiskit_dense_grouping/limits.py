@@ -23,3 +23,6 @@ MAX_STATE_QUBITS = 24
 
 MAX_FULL_READOUT_QUBITS = 8
 """Measured qubits under ``readout_mitigation="full"``, which runs 2^m circuits."""
+
+MAX_CORRECTED_SYMMETRIES = 8
+"""Symmetries whose noise is divided out, which takes a factor for each of their products."""

@@ -1,9 +1,10 @@
-"""What a pickled ``DenseEstimator`` holds: its constructor's arguments, and its calibration."""
+"""What a pickled ``DenseEstimator`` holds: its arguments, calibration and symmetries."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from .algebra.table import TermTable
 from .estimation.noise.calibration import Calibration
 from .estimation.noise.readout import Readout
 from .job.objects import Flattener, Restorer
@@ -17,17 +18,28 @@ Plain = dict[str, Any]
 
 
 def pickled(
-    arguments: Plain, calibration: Calibration, conditions: str | None, extra: Plain
+    arguments: Plain,
+    calibration: Calibration,
+    conditions: str | None,
+    sectors: dict[str, TermTable],
+    extra: Plain,
 ) -> Plain:
     """Return an estimator's state. It names no class of this package, so classes may move."""
-    objects = Flattener()
+    objects, of_sectors = Flattener(), Flattener()
     return {
         "version": VERSION,
         "arguments": arguments,
         "calibration": (objects.flat(calibration), objects.table),
         "conditions": conditions,
+        "sectors": (of_sectors.flat(sectors), of_sectors.table),
         "extra": extra,
     }
+
+
+def sectors_of(state: Plain) -> dict[str, TermTable]:
+    """Return the symmetries that an estimator had chosen, so that it goes on with the same."""
+    references, table = state.get("sectors", ({}, []))
+    return dict(Restorer(table).restored(references))
 
 
 def unpickled(state: Plain) -> tuple[Plain, Calibration, str | None, Plain]:

@@ -23,6 +23,22 @@ from .runs import Reading
 from .shared import SharedSums
 
 
+class Selection(NamedTuple):
+    """What checking symmetries has done to a batch's shots.
+
+    Attributes:
+        shots: Those that were in the sector, and all.
+        is_broken: For each symmetry, whether it failed more often than noise would explain.
+        is_poor: Whether any value rests on too few shots in the sector.
+        readings: For each parameter set, its runs with weights that have the errors of its values.
+    """
+
+    shots: tuple[float, float]
+    is_broken: np.ndarray
+    is_poor: bool
+    readings: list[list[Reading]]
+
+
 @dataclass(frozen=True, eq=False)
 class BatchEstimate:
     """What the runs of one batch show.
@@ -45,6 +61,7 @@ class BatchEstimate:
         lost_variance: The part of ``stds`` squared that stands for them.
         responses: For each source of noise that circuits share, how far each of its independent
             parts moves each value.
+        selection: What symmetries have discarded, if any were checked.
     """
 
     fields: dict[str, Floats]
@@ -60,6 +77,7 @@ class BatchEstimate:
     lost_strings: int
     lost_variance: Floats
     responses: dict[Hashable, Floats]
+    selection: Selection | None = None
 
 
 class _PartSums(NamedTuple):

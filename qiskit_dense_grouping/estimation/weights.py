@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.bits import Floats, Indices
 from ..algebra.table import GroupedTable
-from ..algebra.terms import Terms
+from ..algebra.terms import Terms, concatenate
 from ..synthesis.gates import Rotation, diagonalize
 from .diagonal import Diagonal
 from .setting import Setting
@@ -31,6 +31,7 @@ class Weights:
         attempt: How often the batch had started afresh. Only its last attempt counts.
         corrects_readout: Whether the readout's noise is divided out.
         corrects_rotation: Whether the rotation's is.
+        checks: The Z strings that the circuit turns the batch's symmetries into, with their signs.
     """
 
     group: int
@@ -42,6 +43,7 @@ class Weights:
     attempt: int = 0
     corrects_readout: bool = False
     corrects_rotation: bool = False
+    checks: Terms | None = None
 
     @classmethod
     def of_no_observable(cls, group: int, terms: Diagonal) -> Weights:
@@ -59,11 +61,22 @@ def grouped_coeffs(grouped: GroupedTable, group: int) -> tuple[Indices, Floats]:
     return parts.observable[in_group], coeffs
 
 
-def rotated_group(grouped: GroupedTable, group: int, rotation: Rotation) -> tuple[Setting, Weights]:
-    """Return the circuit that measures a group with this rotation, and the weights on it."""
-    strings = grouped[group]
+def rotated_group(
+    grouped: GroupedTable, group: int, rotation: Rotation, checks: Terms | None = None
+) -> tuple[Setting, Weights]:
+    """Return the circuit that measures a group with this rotation, and the weights on it.
+
+    It also reads the ``checks``, which the rotation must turn into Z strings too.
+    """
+    strings, count = with_checks(grouped[group], checks), len(grouped[group])
     strings = Terms(strings.x, strings.z, np.ones(len(strings)), strings.num_qubits)
     rotated, qubits = diagonalize(strings, grouped.table.qubits, rotation)
     observables, coeffs = grouped_coeffs(grouped, group)
-    terms = Diagonal(rotated.z, len(qubits))
-    return Setting(rotation, qubits), Weights(group, terms, observables, coeffs * rotated.coeffs)
+    terms, read = Diagonal(rotated.z[:count], len(qubits)), checks and rotated[count:]
+    weights = Weights(group, terms, observables, coeffs * rotated.coeffs[:count], checks=read)
+    return Setting(rotation, qubits), weights
+
+
+def with_checks(terms: Terms, checks: Terms | None) -> Terms:
+    """Return all the strings that a group's circuit reads."""
+    return terms if checks is None else concatenate([terms, checks])

@@ -39,6 +39,7 @@ class GroupingContext:
         gate_bias: Whether gate errors do, or the primitive undoes them itself.
         max_circuits: The most groups that a plan may have.
         shared_paths: Whether rotations should have two-qubit gates in common, to share templates.
+        checks: Symmetries on the operator's qubits, which every circuit reads beside its group.
     """
 
     qubits: tuple[int, ...]
@@ -53,6 +54,7 @@ class GroupingContext:
     gate_bias: bool = True
     max_circuits: int | None = None
     shared_paths: bool = False
+    checks: Terms | None = None
 
     @classmethod
     def plain(cls, num_qubits: int) -> GroupingContext:

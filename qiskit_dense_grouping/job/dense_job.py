@@ -26,7 +26,7 @@ from ..primitives.futures import in_thread
 from ..primitives.simulation import SimulationAdapter
 from ..record import MeasurementRecord
 from ..record.ledger import Ledger, Submission
-from ..record.results import final_result, pub_results, result_warnings
+from ..record.results import final_result, pub_results, result_warnings, sector_warnings
 from ..rounds.capping import Capper
 from ..rounds.schedule import Schedule
 from ..rounds.tailoring import tailor_to_pilots
@@ -246,6 +246,7 @@ class DenseJob(BasePrimitiveJob):
             *self._ledger.results.update.notes,
             *[_PAUSED] * self._is_paused,
             *result_warnings(results),
+            *sector_warnings(self._ledger),
         ]:
             warnings.warn(note, stacklevel=3)
         return self._result

@@ -39,11 +39,12 @@ _LEDGER = (
     "may_drift",
     "needs_target",
     "max_cost",
+    "has_symmetries",
 )
 _PUB = ("shape", "metadata", "precision", "sets", "num_qubits", "moved_qubits")
 _BATCH = (
     *("pub", "values", "offsets", "places", "strategy", "num_groups", "observable_keys", "scales"),
-    *("corrects_readout", "noise", "stds"),
+    *("corrects_readout", "noise", "stds", "sector"),
 )
 _SUBMISSION = ("tasks", "job_id", "data", "lost", "bill")
 _SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "chosen")

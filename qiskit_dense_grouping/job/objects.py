@@ -22,6 +22,7 @@ from ..estimation.noise.experiments import Experiment
 from ..estimation.noise.exposure import StatedErrors
 from ..estimation.noise.readout import Readout
 from ..estimation.reference import Reference, is_own_circuit
+from ..estimation.sector import Sector
 from ..estimation.setting import Setting
 from ..estimation.tasks import Task
 from ..estimation.weights import Weights
@@ -53,8 +54,10 @@ TYPES: dict[str, tuple[type, str]] = {
     "setting": (Setting, "rotation qubits preparation is_mirror twirl replicate"),
     "weights": (
         Weights,
-        "group terms observables coeffs share plan attempt corrects_readout corrects_rotation",
+        "group terms observables coeffs share plan attempt corrects_readout corrects_rotation "
+        "checks",
     ),
+    "sector": (Sector, "checked chosen key"),
     "diagonal": (Diagonal, "masks width projected ones"),
     "request": (Request, "strings core probe randomizations"),
     "outcomes": (Outcomes, "shots outcomes counts order randomizations independent"),
@@ -86,7 +89,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "context": (
         GroupingContext,
         "qubits connectivity reference_state short_rotations synthesis max_two_qubit_gates "
-        "reference rotation_mitigation readout_bias gate_bias max_circuits shared_paths",
+        "reference rotation_mitigation readout_bias gate_bias max_circuits shared_paths checks",
     ),
     "connectivity": (Connectivity, "num_qubits edges readout gate_error pair_errors"),
     "reference": (Reference, "data"),
@@ -104,7 +107,7 @@ TYPES: dict[str, tuple[type, str]] = {
         Problem,
         "strings price max_circuits shots importance equal_shots least_shots prices target_error",
     ),
-    "gate price": (GateModel, "qubits connectivity synthesis cap"),
+    "gate price": (GateModel, "qubits connectivity synthesis cap checks"),
     "strings": (Strings, "table terms source blocks coeffs"),
     "blocks": (Blocks, "bounds"),
 }

@@ -189,7 +189,7 @@ class _Search:
         tied.sort(key=lambda entry: entry.preference)
         best = tied[0]
         is_direct = self._context.synthesis == "direct"
-        if len(tied) > 1 and best.plan.strategy != qubit_wise.name and not is_direct:
+        if len(tied) > 1 and not best.plan.is_gate_free and not is_direct:
             best = min(tied, key=lambda entry: entry.plan.gate_counts.sum())
         rest = [entry for entry in self._priced if entry is not best]
         rest.sort(key=lambda e: e.plan.strategy != x_pattern.name or e.cost > _OUTSIDER * least)
@@ -218,6 +218,8 @@ class _Search:
 
     def _why_no_clusters(self) -> str | None:
         context = self._context
+        if context.checks is not None:
+            return "symmetries reach across its clusters"
         is_noisy = context.connectivity.noisy or context.rotation_mitigation is True
         if context.synthesis != "auto" or not (is_noisy or self._budget.prices.gate):
             return "two-qubit gates have no stated error and no price"

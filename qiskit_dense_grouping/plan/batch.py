@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices
+from ..estimation.sector import Sector
 from .plan import Plan
 
 
@@ -29,6 +30,7 @@ class Batch:
         corrects_readout: Whether ``readout_mitigation`` was asked for.
         noise: For an exact estimator with a precision, what is added to each final value.
         stds: For a finished batch from a file of version 1, the errors that it was saved with.
+        sector: The symmetries that its circuits check, if any.
         plans: Every plan that its tasks may come from. More are added, and none is taken out.
     """
 
@@ -44,6 +46,7 @@ class Batch:
     corrects_readout: bool = False
     noise: Floats | None = None
     stds: Floats | None = None
+    sector: Sector | None = None
     plans: list[Plan] = field(default_factory=list)
 
     def number_of(self, plan: Plan) -> int:

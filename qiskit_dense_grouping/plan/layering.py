@@ -17,7 +17,12 @@ def with_few_layers(plan: Plan, budget: Budget, max_layers: int | None) -> Plan:
     serve a whole sweep. A tailored plan is left alone: its circuits change between rounds.
     """
     context = plan.context
-    if context.synthesis != "auto" or plan.tailoring is not None or not plan.gate_counts.any():
+    if (
+        context.synthesis != "auto"
+        or plan.tailoring
+        or context.checks
+        or not plan.gate_counts.any()
+    ):
         return plan
     count = plan.num_circuits
     shots = min(budget.allowed(count), budget.expected_shots(count, shot_variance(plan, budget)))

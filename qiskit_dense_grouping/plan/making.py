@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra.bits import Indices
+from ..algebra.bits import Indices, row_keys
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms, concatenate
+from ..estimation.weights import with_checks
 from ..grouping.checking import run_checked
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy, sort_by_label
@@ -21,6 +22,11 @@ def group_table(
     name: str, strategy: Strategy, table: TermTable, context: GroupingContext
 ) -> GroupedTable:
     """Run a strategy on a table that has at least one string."""
+    if isinstance(strategy, BuiltInStrategy) and context.checks is not None:
+        # A symmetry may act on qubits that no term does.
+        support = table.terms.support()
+        labels = strategy.assign(table.terms.restricted(support), context.restricted(support))
+        return grouped_by(labels, table)
     if isinstance(strategy, BuiltInStrategy):
         return grouped_by(strategy.assign(table.terms, context), table)
     groups = run_checked(name, strategy, table.terms, context)
@@ -57,6 +63,8 @@ def make_plan(
     ``rotations`` are the groups' own, if they were made along with them.
     """
     cap = context.max_two_qubit_gates
+    if context.checks is not None:
+        return Plan(name, grouped if cap is None else _halved_to_fit(grouped, context), context)
     if cap is None or name in GATE_FREE:
         return Plan(name, grouped, context, fixed_rotations=rotations)
     place = (grouped.table.qubits, context.connectivity)
@@ -73,6 +81,30 @@ def make_plan(
     bounds = np.append(0, np.cumsum([len(index) for index, _ in pieces]))
     capped = GroupedTable(grouped.table, grouped.terms[order], bounds, grouped.source[order])
     return Plan(name, capped, context, fixed_rotations=tuple(gates for _, gates in pieces))
+
+
+def _halved_to_fit(grouped: GroupedTable, context: GroupingContext) -> GroupedTable:
+    """Return the groups, each halved until its rotation reads the symmetries within the cap."""
+    place, cap = (grouped.table.qubits, context.connectivity), context.max_two_qubit_gates or 0
+
+    def pieces(index: Indices) -> list[Indices]:
+        strings = with_checks(grouped.terms[index], context.checks)
+        gates = count_two_qubit_gates(synthesize(strings, *place, context.synthesis))
+        if gates <= cap:
+            return [index]
+        if len(index) == 1:
+            raise ValueError(
+                f"Reading the symmetries beside the term {strings.label(0)} takes {gates} "
+                f"two-qubit gates, and max_two_qubit_gates is {cap}. Raise it, or give fewer."
+            )
+        # Strings with X or Y on the same qubits need the same gates, so they stay together.
+        index = index[np.argsort(row_keys(grouped.terms.x[index]), kind="stable")]
+        return [piece for half in np.array_split(index, 2) for piece in pieces(half)]
+
+    every = np.split(np.arange(len(grouped.terms)), grouped.bounds[1:-1])
+    fitting = [piece for index in every for piece in pieces(index)]
+    order, bounds = np.concatenate(fitting), np.cumsum([0, *map(len, fitting)])
+    return GroupedTable(grouped.table, grouped.terms[order], bounds, grouped.source[order])
 
 
 def _pooled(

@@ -11,7 +11,7 @@ from ..algebra.bits import Floats, Indices, unpack
 from ..algebra.eigenbasis import eigenbases
 from ..algebra.table import GroupedTable
 from ..estimation.setting import Setting
-from ..estimation.weights import Weights, rotated_group
+from ..estimation.weights import Weights, rotated_group, with_checks
 from ..grouping.naive import naive
 from ..grouping.qubit_wise import qubit_wise
 from ..grouping.strategy import GroupingContext
@@ -53,13 +53,20 @@ class Plan:
         """How many groups there are."""
         return len(self.grouped)
 
+    @property
+    def is_gate_free(self) -> bool:
+        """Whether no rotation can have a two-qubit gate."""
+        return self.strategy in GATE_FREE and self.context.checks is None
+
     @cached_property
     def rotations(self) -> tuple[Rotation, ...]:
         """Each group's rotation."""
         qubits, connectivity = self.grouped.table.qubits, self.context.connectivity
-        method = "direct" if self.strategy in GATE_FREE else self.context.synthesis
+        method = "direct" if self.is_gate_free else self.context.synthesis
         rotations = self.fixed_rotations or tuple(
-            synthesize(self.grouped[group], qubits, connectivity, method)
+            synthesize(
+                with_checks(self.grouped[group], self.context.checks), qubits, connectivity, method
+            )
             for group in track(range(self.num_circuits), "Synthesising rotations")
         )
         shares = self.context.shared_paths and method == "auto"
@@ -72,11 +79,11 @@ class Plan:
 
     def circuit(self, group: int) -> tuple[Setting, Weights]:
         """Make one entry of :attr:`circuits`."""
-        return rotated_group(self.grouped, group, self.rotations[group])
+        return rotated_group(self.grouped, group, self.rotations[group], self.context.checks)
 
-    def reads_projectors(self, group: int) -> bool:
-        """Return whether a group has terms that are no Pauli strings."""
-        return False
+    def needs_outcomes(self, group: int) -> bool:
+        """Return whether a group is read from its outcomes, and not from its strings' means."""
+        return self.context.checks is not None
 
     @cached_property
     def expected(self) -> tuple[Floats | None, Floats]:
@@ -106,7 +113,7 @@ class Plan:
     @cached_property
     def gate_counts(self) -> Indices:
         """Each rotation's two-qubit gates."""
-        if self.strategy in GATE_FREE:
+        if self.is_gate_free:
             return np.zeros(self.num_circuits, dtype=np.intp)
         return np.array([count_two_qubit_gates(gates) for gates in self.rotations], dtype=np.intp)
 
@@ -117,7 +124,7 @@ class Plan:
         A depolarising two-qubit gate with average error e shrinks a string by 1 - 4e/3.
         """
         graph = self.context.connectivity
-        if not graph.noisy or self.strategy in GATE_FREE:
+        if not graph.noisy or self.is_gate_free:
             return np.ones(self.num_circuits)
         errors = (
             np.array([graph.pair_error(*qubits) for name, qubits in gates if name in ("cx", "cz")])

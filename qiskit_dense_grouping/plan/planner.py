@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..algebra.table import TermTable
+from ..algebra.terms import Terms
 from ..estimation.reference import Reference, checked_reference
 from ..grouping.discovery import find_strategy
 from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy
@@ -77,6 +78,8 @@ class Planner:
     max_circuits: int | None = None
     reference: Reference | None = None
     shared_paths: bool = False
+    checks: Terms | None = None
+    corrects_noise: bool = False
 
     @classmethod
     def checked(
@@ -147,7 +150,8 @@ class Planner:
             self.readout_bias,
             self.gate_bias,
             self.max_circuits,
-            self.shared_paths,
+            self.shared_paths and self.checks is None,
+            self.checks,
         )
 
     def plans(

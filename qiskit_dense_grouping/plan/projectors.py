@@ -65,11 +65,11 @@ class ProjectorPlan(Plan):
     letters: Letters | None = None
     strings_plan: Plan | None = None
 
-    def reads_projectors(self, group: int) -> bool:
+    def needs_outcomes(self, group: int) -> bool:
         return bool((self._letters_of(group) > AXIS).any())
 
     def circuit(self, group: int) -> tuple[Setting, Weights]:
-        if not self.reads_projectors(group):
+        if not self.needs_outcomes(group):
             return rotated_group(self.grouped, group, self.rotations[group])
         letters, qubits = self._letters_of(group), np.array(self.grouped.table.qubits)
         used = letters.any(axis=0)

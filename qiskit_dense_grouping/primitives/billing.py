@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.primitives import BackendEstimatorV2
 from qiskit.transpiler import Target
 
@@ -25,9 +26,9 @@ from .trex import trex_shots
 __all__ = ["bills_for", "default_prices", "share_out_time", "state_gates", "unknown_charges"]
 
 
-def state_gates(batch: Batch, target: Target | None = None) -> int:
+def state_gates(circuit: QuantumCircuit, target: Target | None = None) -> int:
     """Return the two-qubit gates of the user's circuit. A target names its maker's own gates."""
-    return two_qubit_gates(batch.circuit, () if target is None else target.operation_names)
+    return two_qubit_gates(circuit, () if target is None else target.operation_names)
 
 
 def bills_for(
@@ -41,7 +42,7 @@ def bills_for(
     traits, limits = adapter.traits, adapter.traits.limits
     factors = limits.noise_factors if limits else (1.0,)
     takes_shots = adapter.samples and not is_gaussian(innermost(adapter.primitive))
-    own_gates = cache(lambda number: state_gates(batches[number], adapter.target))
+    own_gates = cache(lambda number: state_gates(batches[number].circuit, adapter.target))
 
     def bill(tasks: Sequence[Task]) -> Bill:
         circuits = shots = gates = 0

@@ -59,7 +59,7 @@ class EstimatorAdapter(Adapter):
         if (
             self.traits.caution
             or other_backend(self.primitive)
-            or any(isinstance(plan, ProjectorPlan) for plan in plans)
+            or any(isinstance(plan, ProjectorPlan) or plan.context.checks for plan in plans)
             or any(plan.context.rotation_mitigation or _has_many_products(plan) for plan in plans)
         ):
             return self.on_its_backend()

@@ -85,6 +85,7 @@ def planner_for(adapter: Adapter, planner: Planner, readout: Any, rotation: Any)
         planner,
         rotation_mitigation=rotation if rotation == "auto" else bool(rotation),
         readout_bias=not (readout or traits.corrects_readout),
+        corrects_noise=bool(readout or rotation),
         gate_bias=not traits.corrects_gates,
         shared_paths=adapter.stacks and (twirled or not traits.gives_outcomes),
     )

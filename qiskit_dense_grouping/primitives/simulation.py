@@ -52,13 +52,29 @@ Advance = Callable[[int], None]
 
 def direct_cone(circuit: QuantumCircuit, plan: Plan) -> LightCone | None:
     """Return what bears on a plan's qubits, if that prepares one state that is small enough."""
-    cone = light_cone(circuit, plan.grouped.table.qubits)
+    support = plan.grouped.table.qubits
+    # Under symmetries its rotations are run, and on a graph they may pass through other qubits.
+    rotations = () if plan.context.checks is None else plan.rotations
+    if not {qubit for gates in rotations for _, on in gates for qubit in on} <= set(support):
+        return None
+    cone = light_cone(circuit, support)
     return cone if cone and cone.unitary and cone.circuit.num_qubits <= MAX_DIRECT_QUBITS else None
 
 
 def _kind_of_work(task: Task) -> tuple[int, int, bool]:
     """Return a task's batch, its plan, and whether it comes with a circuit."""
     return task.batch, task.weights.plan, bool(task.setting.qubits)
+
+
+def _after_gate(state: np.ndarray, name: str, first: int, second: int = 0) -> np.ndarray:
+    """Return amplitudes of shape (rest, support) after one of a rotation's gates."""
+    if name not in ("cx", "cz"):
+        return np.asarray(matrix_of(name) @ state.reshape(-1, 2, 1 << first)).reshape(state.shape)
+    index = np.arange(state.shape[1])
+    control = index >> first & 1
+    if name == "cx":
+        return state[:, index ^ control << second]
+    return np.asarray(state * (1 - 2 * (control & index >> second)))
 
 
 def _crossings(gates: Sequence[Sequence[int]]) -> int:
@@ -103,9 +119,7 @@ class SimulationAdapter(Adapter):
                 if cone is None:
                     results += self._on_aer(batch.plans[plan], batch, alike, advance)
                 elif has_circuit:
-                    results += self._in_product_bases(
-                        batch.plans[plan], cone, batch, alike, advance
-                    )
+                    results += self._by_rotations(batch.plans[plan], cone, batch, alike, advance)
                 else:
                     results += self._in_eigenbases(batch.plans[plan], cone, batch, alike, advance)
             return results
@@ -140,18 +154,17 @@ class SimulationAdapter(Adapter):
             )
         return results
 
-    def _in_product_bases(
+    def _by_rotations(
         self, plan: Plan, cone: LightCone, batch: Batch, tasks: list[Task], advance: Advance
     ) -> list[Data]:
-        """Return the outcomes of circuits that entangle nothing: a Z-basis pilot, or projectors."""
+        """Return the outcomes of circuits that are run: for a pilot, projectors or symmetries."""
         support = plan.grouped.table.qubits
         results = [Outcomes(task.shots or 1, [], []) for task in tasks]
         for state in map(cone.state, batch.values):
             for task, result in zip(tasks, results, strict=True):
                 turned = state
-                for name, (qubit,) in task.setting.rotation:
-                    split = turned.reshape(-1, 2, 1 << support.index(qubit))
-                    turned = (matrix_of(name) @ split).reshape(state.shape)
+                for name, qubits in task.setting.rotation:
+                    turned = _after_gate(turned, name, *map(support.index, qubits))
                 probabilities = (np.abs(turned) ** 2).sum(axis=0)
                 drawn = self.rng.multinomial(result.shots, probabilities / probabilities.sum())
                 seen, columns = np.flatnonzero(drawn), list(map(support.index, task.setting.qubits))

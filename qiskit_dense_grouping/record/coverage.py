@@ -159,7 +159,8 @@ def sources_of(results: Results, number: int) -> list[Source]:
         setting = source.setting
         is_calibrated = not corrects_readout or noise.readout.shots(setting.qubits) > 0
         is_alike = is_calibrated and (takes_gate_noise or not setting.num_two_qubit_gates)
-        if source.has_outcomes and is_alike:
+        reads_checks = readings[0].weights.checks is not None or main[0].weights.checks is None
+        if source.has_outcomes and is_alike and reads_checks:
             sources.append(source)
     return sources
 

@@ -13,12 +13,14 @@ from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 
-from ..algebra.bits import Indices, Words
+from ..algebra.bits import Floats, Indices, Words
 from ..estimation.data import Data
 from ..estimation.estimate import BatchEstimate, estimate
 from ..estimation.noise.calibration import Calibration, Update
 from ..estimation.noise.model import NoiseModel
-from ..estimation.runs import MAIN, MIRROR, PROBE, READOUT, Reading
+from ..estimation.projection import estimate_in_sector
+from ..estimation.runs import HISTOGRAM, MAIN, MIRROR, PROBE, READOUT, Reading
+from ..estimation.sector import Sector
 from ..estimation.tasks import Task
 from ..plan.batch import Batch
 from ..prices import Bill, Prices
@@ -88,6 +90,7 @@ class Ledger:
         needs_target: Whether its gates were fitted to a ``target=`` that its primitive lacks.
         prices: What its submissions are billed at. The files of earlier releases count shots.
         max_cost: What their bills may add up to.
+        has_symmetries: Whether the option ``symmetries`` was given, even if none was found.
         stored_circuits: In a loaded job, each batch's circuit as QPY.
     """
 
@@ -106,6 +109,7 @@ class Ledger:
     needs_target: bool = False
     prices: Prices = field(default_factory=lambda: Prices(per_shot=1))
     max_cost: float | None = None
+    has_symmetries: bool = False
     stored_circuits: dict[int, bytes] = field(default_factory=dict)
     _cached: tuple[list[Submission], Results] | None = None
 
@@ -244,5 +248,22 @@ class Results:
             if len({weights.group for _, weights in readings}) != batch.num_groups:
                 raise ValueError("Some of this job's groups were never measured: it has no result.")
             noise = self.noise_for(number)
-            self._estimates[number] = estimate(readings, len(batch.values), batch.offsets, noise)
+            self._estimates[number] = self.estimate_from(number, readings, batch.offsets, noise)
         return self._estimates[number]
+
+    def estimate_from(
+        self, number: int, readings: list[Reading], offsets: Floats, noise: NoiseModel
+    ) -> BatchEstimate:
+        """Return the estimate that some of a batch's runs give, in its sector if it has one."""
+        arguments = (readings, len(self._batches[number].values), offsets, noise)
+        sector = self.sector_of(number)
+        return estimate(*arguments) if sector is None else estimate_in_sector(*arguments, sector)
+
+    def sector_of(self, number: int) -> Sector | None:
+        """Return a batch's sector, settled by the pilots that share it; ``None`` if it is whole."""
+        sector = self._batches[number].sector
+        if sector is not None and sector.chosen is None:
+            sharing = (n for n, batch in enumerate(self._batches) if batch.sector is sector)
+            readings = (reading for n in sharing for reading in self.by_batch[n])
+            sector.settle([one for one in readings if one.run.purpose == HISTOGRAM])
+        return sector if sector is not None and sector.chosen else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from operator import methodcaller
 from typing import Any
 
@@ -13,8 +14,9 @@ from qiskit.quantum_info import PauliList
 
 from ..algebra.bits import Indices, distinct_rows, pack, unpack
 from ..algebra.observables import Observable
+from ..algebra.symmetries import anticommutes, side_by_side
+from ..algebra.table import TermTable
 from ..estimation.data import Moments, StringMeans
-from ..estimation.estimate import estimate
 from ..estimation.runs import CALIBRATIONS
 from ..grouping.tailored.strategy import NAME as TAILORED
 from ..limits import MAX_LISTED_STRINGS
@@ -180,6 +182,7 @@ class MeasurementRecord:
         # Tailored weights already spread each string over its circuits, and suit the state.
         scales = np.broadcast_to(batch.scales, len(batch.offsets))
         planned = {k: (n, scales[n]) for k, n in own.items() if batch.strategy == TAILORED}
+        observables = [self._projected(number, one) for one in observables]
         answer = self._questions_of(number).readings(observables, planned)
         if answer is None:
             label = next(filter(None, (self._unread(number, one) for one in observables)), None)
@@ -187,14 +190,24 @@ class MeasurementRecord:
         readings, offsets, noise = answer
         for row, (column, scale) in planned.items():
             offsets[row] = batch.offsets[column] / scale
-        result = estimate(readings, len(batch.values), offsets, noise)
+        result = self._results.estimate_from(number, readings, offsets, noise)
         evs, stds = result.fields["evs"], result.fields["stds"]
         return BatchAnswer(places, evs, stds, result, readings, noise)
 
     def _unread(self, number: int, observable: Observable) -> str | None:
         if observable.key in self._ledger.batches[number].observable_keys:
             return None
-        return self._questions_of(number).unread_term(observable)
+        return self._questions_of(number).unread_term(self._projected(number, observable))
+
+    def _projected(self, number: int, observable: Observable) -> Observable:
+        """Return an observable without the terms that break a symmetry, which are 0."""
+        sector = self._results.sector_of(number)
+        if sector is None:
+            return observable
+        observable = observable.expanded()
+        table, symmetries = side_by_side(TermTable.of([observable]), sector.table)
+        is_kept = ~anticommutes(table.terms, symmetries.terms).any(axis=1)
+        return replace(observable, terms=observable.terms[np.flatnonzero(is_kept)])
 
     def _why_not(self, number: int, label: str | None) -> str:
         if self._has_only(Moments, number):

@@ -10,12 +10,19 @@ import numpy as np
 from qiskit.primitives import DataBin, PrimitiveResult, PubResult
 
 from ..algebra.bits import Floats
+from ..algebra.symmetries import signs_by_label
 from ..estimation.data import StringMeans
 from ..estimation.estimate import longest_method_label
 from ..estimation.families import family_means
 from ..estimation.inversion import state_from_means
 from ..estimation.runs import CALIBRATIONS, Reading
+from ..plan.symmetries import broken_warning
 from .ledger import Ledger
+
+NONE_FOUND = (
+    'symmetries="auto" found no Z string that commutes with the observables, has a clear sign and '
+    "is worth its gates, so no shot is discarded. To check one all the same, name it."
+)
 
 
 def final_result(ledger: Ledger) -> Any:
@@ -49,6 +56,39 @@ def result_warnings(results: list[Any]) -> list[str]:
         for pub, result in enumerate(results)
         if (lost := result.metadata.get("lost_strings"))
     ]
+
+
+def sector_warnings(ledger: Ledger) -> list[str]:
+    """Return what a finished job's shots have shown to be wrong with its symmetries."""
+    notes = []
+    for number, batch in enumerate(ledger.batches):
+        if batch.sector is None or not batch.num_groups:
+            continue
+        selection = ledger.results.estimate(number).selection
+        if selection is None:
+            notes.append(NONE_FOUND)
+            continue
+        signs = zip(signs_by_label(batch.sector.table).items(), selection.is_broken, strict=True)
+        finding = f"in pub {batch.pub} is further from that than noise usually takes it"
+        notes += [broken_warning(*item, finding) for item, is_broken in signs if is_broken]
+        if selection.is_poor:
+            notes.append(
+                f"In pub {batch.pub}, the sector of the symmetries holds too little of the state "
+                "for these shots to show a value, so stds covers all that it could be. Check the "
+                "signs, or take more shots."
+            )
+    return list(dict.fromkeys(notes))
+
+
+def _symmetries(ledger: Ledger, numbers: list[int]) -> dict[str, Any]:
+    """Return the metadata that names a pub's symmetries, and the share of shots that kept them."""
+    sector = next((ledger.batches[number].sector for number in numbers), None)
+    if sector is None or sector.chosen is None:
+        return {"symmetries": {}, "kept_fraction": 1.0} if ledger.has_symmetries else {}
+    selections = filter(None, (ledger.results.estimate(number).selection for number in numbers))
+    kept, shots = np.sum([(0, 0), *(selection.shots for selection in selections)], axis=0)
+    fraction = float(kept / shots) if shots else 1.0
+    return {"symmetries": signs_by_label(sector.table), "kept_fraction": fraction}
 
 
 def lost_strings_warning(pub: int, count: int) -> str:
@@ -93,6 +133,7 @@ def _pub_result(ledger: Ledger, index: int, numbers: list[int], sent: Counter[st
     data = {name: array.reshape(pub.shape + array.shape[1:]) for name, array in fields.items()}
     metadata = _metadata(ledger, index, numbers, sent)
     metadata["stds_method"] = longest_method_label(methods)
+    metadata |= _symmetries(ledger, numbers)
     if lost:
         metadata["lost_strings"] = lost
     return _result_class(metadata)(DataBin(**data, shape=pub.shape), metadata)

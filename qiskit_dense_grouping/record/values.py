@@ -79,7 +79,11 @@ class Estimate:
         unshared = np.sqrt(np.maximum(stds**2 - covariance.diagonal(), 0))
         for answer in self._answers:
             twirls = answer.estimate.twirl_variance
-            correlations = shot_correlations(answer.readings, answer.noise, twirls)
+            if (selection := answer.estimate.selection) is None:
+                correlations = shot_correlations(answer.readings, answer.noise, twirls)
+            else:
+                by_set = zip(selection.readings, twirls[:, None], strict=True)
+                correlations = np.vstack([shot_correlations(r, answer.noise, t) for r, t in by_set])
             elements, sets, observables = answer.places
             for row in np.unique(sets).tolist():
                 into, columns = elements[sets == row], observables[sets == row]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,20 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import Observable
+from ..algebra.symmetries import side_by_side, signs_by_label
 from ..algebra.table import TermTable
+from ..algebra.terms import Terms
 from ..cache import BoundedCache, digest
 from ..circuits.fingerprint import fingerprint
 from ..circuits.parameters import values_for
 from ..estimation.reference import Reference, is_own_circuit
+from ..estimation.sector import Sector
 from ..estimation.tasks import precision_for
 from ..limits import MAX_CIRCUITS
 from ..plan.batch import Batch
 from ..plan.budget import Budget, shots_for
 from ..plan.expansion import Expansion
+from ..plan.finding_symmetries import found_symmetries
 from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
 from ..plan.plan import Plan
@@ -30,12 +35,15 @@ from ..plan.planner import Choices, Planner, check_circuits
 from ..plan.pricing import Pricing
 from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
+from ..plan.symmetries import check_checkable
+from ..prices import ShotPrices
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
 from ..primitives.layer_noise import count_layers
 from ..record.ledger import PubOutline
 from .schedule import Schedule
+from .sectors import PROJECTORS_WAY_OUT, Sectors
 
 RACE_SIZE = 4
 """How many of ``auto``'s leading plans an adaptive pilot tries."""
@@ -61,6 +69,7 @@ class _FittedPub:
         values: The parameter sets, in that circuit's order.
         moved_qubits: Where the pub's qubits are in it, unless they stayed where they were.
         planner: What plans for this circuit.
+        sector: The symmetries that its circuits check, if any.
     """
 
     pub: Pub
@@ -68,6 +77,7 @@ class _FittedPub:
     values: Floats
     moved_qubits: dict[int, int] | None
     planner: Planner
+    sector: Sector | None = None
 
     def placed(self, qubits: Sequence[int]) -> tuple[int, ...]:
         """Return where some of the pub's qubits run."""
@@ -85,8 +95,9 @@ class BatchMaker:
         pricing: Pricing,
         adapter: Adapter,
         cache: BoundedCache[Choices],
+        sectors: Sectors,
     ) -> None:
-        self._pricing = pricing
+        self._pricing, self._sectors = pricing, sectors
         self._planner, self._budget, self._adapter, self._cache = planner, budget, adapter, cache
         self.outlines: list[PubOutline] = []
         self.batches: list[Batch] = []
@@ -117,6 +128,7 @@ class BatchMaker:
                 places,
                 self._planner.idle_name,
                 observable_keys=tuple(observable.key for observable in observables),
+                sector=fitted_pub.sector,
             )
             self.batches.append(batch)
             varies = np.array([bool(observable.support) for observable in observables])
@@ -124,7 +136,7 @@ class BatchMaker:
                 continue
             batch_budget = budget.for_pub(asked, shots, traits.rule)
             batch_budget = self._pricing.priced(
-                batch_budget, state_gates(batch, adapter.target), traits.max_shots
+                batch_budget, state_gates(batch.circuit, adapter.target), traits.max_shots
             )
             if targets is not None:
                 # In units of its own target, each observable has the same one.
@@ -146,7 +158,8 @@ class BatchMaker:
 
     def _fitted(self, pub: Pub) -> _FittedPub:
         circuit, moved, values, planner = pub.circuit, None, pub.values, self._planner
-        if support := pub.support:
+        sector = self._sectors.given(pub)
+        if support := sorted({*pub.support, *(sector.checked.qubits if sector else ())}):
             circuit, moved = fitted(
                 circuit, support, self._adapter, planner.device.edges is not None
             )
@@ -154,7 +167,18 @@ class BatchMaker:
             planner = _sparing_measured_qubits(planner, circuit, support)
         if circuit is not pub.circuit:
             values = values_for(circuit, [p.name for p in pub.circuit.parameters], values)
-        return _FittedPub(pub, circuit, values, moved, planner)
+        fitted_pub = _FittedPub(pub, circuit, values, moved, planner)
+        sector = sector or self._sectors.found(pub, partial(self._find_symmetries, fitted_pub))
+        if sector is not None:
+            check_checkable(sector, planner)
+        return replace(fitted_pub, sector=sector)
+
+    def _find_symmetries(self, pub: _FittedPub, table: TermTable) -> tuple[Terms, bool]:
+        planner, placed, supports = _planner_for(pub, pub.pub.values, table)
+        context = planner.context(placed, supports)
+        gates = state_gates(pub.circuit, self._adapter.target)
+        price = ShotPrices.of(self._pricing.prices, gates).gate
+        return found_symmetries(placed, context, price), context.reference is not None
 
     def _schedule(
         self,
@@ -203,6 +227,8 @@ class BatchMaker:
             varies = any(one.support for one in form)
             return self._choices(pub, sets, form, budget) if varies else None
 
+        if pub.sector is not None:
+            observables = [one.expanded(PROJECTORS_WAY_OUT) for one in observables]
         if not self._adapter.reads_outcomes:
             observables = [one.expanded(self._why_no_projectors()) for one in observables]
         planned = plans_for(observables)
@@ -311,7 +337,25 @@ def _plans_key(pub: _FittedPub, observables: list[Observable], budget: Budget) -
         (shots, budget.target_error, budget.rule, budget.prices, budget.cap),
         (planner.device.key, planner.max_two_qubit_gates, planner.shared_paths),
         (planner.rotation_mitigation, planner.readout_bias, planner.gate_bias),
+        *([signs_by_label(pub.sector.checked)] if pub.sector else []),
     )
+
+
+def _planner_for(
+    pub: _FittedPub, values: Floats, table: TermTable
+) -> tuple[Planner, TermTable, dict[int, list[int]] | None]:
+    """Return a table's planner, the table where it runs, and its qubits in the reference state."""
+    planner, supports = pub.planner, None
+    if pub.sector is not None:
+        table, checked = side_by_side(table, pub.sector.checked)
+        planner = replace(planner, checks=checked.terms)
+    if len(table.terms):
+        supports = reference_supports(planner.reference_state, table, pub.pub)
+        if is_own_circuit(planner.reference_state):
+            reference = Reference.of_circuit(pub.pub.circuit, table.qubits, values)
+            planner = replace(planner, reference=reference)
+    placed = replace(table, qubits=pub.placed(table.qubits), num_qubits=pub.circuit.num_qubits)
+    return planner, placed, supports
 
 
 def _plan(
@@ -322,14 +366,9 @@ def _plan(
     previous: Choices | None,
 ) -> Choices:
     """Return new plans for some observables; ``previous`` are those for another state, if any."""
-    table, planner, width = TermTable.of(observables), pub.planner, pub.circuit.num_qubits
-    placed = replace(table, qubits=pub.placed(table.qubits), num_qubits=width)
-    choices, supports = Choices([]), None
-    if len(table.terms):
-        supports = reference_supports(planner.reference_state, table, pub.pub)
-        if is_own_circuit(planner.reference_state):
-            reference = Reference.of_circuit(pub.pub.circuit, table.qubits, values)
-            planner = replace(planner, reference=reference)
+    planner, placed, supports = _planner_for(pub, values, TermTable.of(observables))
+    choices = Choices([])
+    if len(placed.terms):
         count = RACE_SIZE if budget.is_adaptive else 1
         earlier = previous.plans[0].tailoring if previous else None
         choices = planner.choices(placed, budget, count, supports, earlier)

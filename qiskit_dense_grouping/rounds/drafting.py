@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra.bits import Floats
+from ..algebra.symmetries import on_qubits
+from ..algebra.table import TermTable
 from ..estimation.diagonal import Diagonal
 from ..estimation.levels import Counts, ShotRule, fit_levels
 from ..estimation.setting import Setting
@@ -29,7 +31,10 @@ def reading_all(
 ) -> tuple[Setting, Weights]:
     """Return a circuit that reads all of these qubits, which include its own."""
     terms = weights.terms.widened(np.searchsorted(qubits, setting.qubits), len(qubits))
-    return replace(setting, qubits=qubits), replace(weights, terms=terms)
+    checks = (
+        weights.checks and on_qubits(TermTable(weights.checks, setting.qubits, 0), qubits).terms
+    )
+    return replace(setting, qubits=qubits), replace(weights, terms=terms, checks=checks)
 
 
 def group_tasks(
@@ -62,7 +67,7 @@ def group_tasks(
             schedule.number,
             purpose,
             setting,
-            Weights(one.group, one.terms, one.observables, one.coeffs, share, plan_number, attempt),
+            replace(one, share=share, plan=plan_number, attempt=attempt),
             *size,
             stop=schedule.num_sets,
             independent=traits.independent,
@@ -82,7 +87,7 @@ def _simulated_circuits(plan: Plan) -> list[tuple[Setting, Weights]]:
     norms = np.sqrt(parts.squared_norms)[:, None]
     return [
         plan.circuit(group)
-        if plan.reads_projectors(group)
+        if plan.needs_outcomes(group)
         else (no_circuit, Weights(group, no_terms, parts.observable[run], norms[run]))
         for group, run in enumerate(map(slice, cuts, cuts[1:]))
     ]

@@ -14,9 +14,10 @@ from ..algebra.histogram import Histogram
 from ..cache import BoundedCache
 from ..circuits.angles import structure_and_angles
 from ..estimation.data import Outcomes
-from ..estimation.estimate import BatchEstimate, estimate
+from ..estimation.estimate import BatchEstimate
 from ..estimation.noise.model import NoiseModel
 from ..estimation.runs import HISTOGRAM, PILOT, Reading
+from ..estimation.sector import failed_checks
 from ..grouping.tailored.pilot import Pilot
 from ..plan.batch import Batch
 from ..plan.budget import Budget
@@ -79,6 +80,12 @@ def pilot_of(schedule: Schedule, results: Results) -> Pilot | None:
     qubits = schedule.tailor.strings.table.qubits
     outcomes = np.vstack([of_set for one in data for of_set in one.outcomes])
     counts = np.concatenate([of_set for one in data for of_set in one.counts])
+    sector, checks = results.sector_of(schedule.number), readings[0].weights.checks
+    if sector is not None and checks is not None:
+        # Circuits are tailored to the projected state, in which other outcomes count as nothing.
+        is_kept = ~failed_checks(sector.checks_of(checks), outcomes).any(axis=1)
+        if is_kept.any():
+            outcomes, counts, shots = outcomes[is_kept], counts[is_kept], counts[is_kept].sum()
     columns = np.searchsorted(readings[0].run.setting.qubits, qubits)
     outcomes = pack(unpack(outcomes, len(qubits))[:, columns])
     return Pilot(Histogram.of(outcomes, counts, len(qubits)), shots)
@@ -94,7 +101,11 @@ def best_prior(schedule: Schedule, results: Results) -> Prior:
         if reading.run.purpose == PILOT:
             pilots[reading.weights.plan].append(reading)
     raced = [
-        learned(batch, pilot[0], estimate(pilot, schedule.num_sets, batch.offsets, NoiseModel()))
+        learned(
+            batch,
+            pilot[0],
+            results.estimate_from(schedule.number, pilot, batch.offsets, NoiseModel()),
+        )
         for pilot in pilots.values()
     ]
     if known.mitigated:

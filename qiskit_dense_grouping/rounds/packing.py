@@ -27,11 +27,15 @@ Draft = tuple[Need, list[Task]]
 """A batch, and a task with all the shots of each of its groups."""
 
 
-def packed(drafts: list[Draft], order: CalibrationOrder | None, copier: Copier) -> list[Task]:
-    """Return the tasks of a round, from its batches and its calibration."""
+def packed(
+    drafts: list[Draft], pilots: list[Task], order: CalibrationOrder | None, copier: Copier
+) -> list[Task]:
+    """Return the tasks of a round, from its batches, the pilots beside them and its calibration."""
     if not drafts[0][0].schedule.budget.controls_shots:
+        beside = {task.batch: [task] for task in pilots}
+        drafts = [(need, tasks + beside.get(need.schedule.number, [])) for need, tasks in drafts]
         return _under_a_precision(drafts, order, copier)
-    splits, rule = [tasks for _, tasks in drafts], copier.traits.rule
+    splits, rule = [tasks for _, tasks in drafts] + [[task] for task in pilots], copier.traits.rule
     if order is None:
         needs_twirls = any(copier.needs_twirl(task) for split in splits for task in split)
         return copier.on_levels(splits) if needs_twirls else on_levels(splits, rule, copier.prices)

@@ -7,6 +7,7 @@ the Z basis, for circuits to be tailored to. The other is a *race*, which runs t
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _LEAST, _MOST, _MOST_OF_MANY = 16, 400, 100
 # A histogram of n shots raises the variance by a share of about 100/n, and takes n of the N shots.
 # The best n is then 10 sqrt(N).
 _ROOT_FACTOR, _LEAST_IN_Z, _USUAL_IN_Z, _MOST_IN_Z = 10, 32, 200, 50_000
+# The shots that show the signs of symmetries, over all parameter sets.
+_FOR_SIGNS = 500
 # Tailored circuits may take this many times fewer shots than the coefficients suggest.
 _TAILORING_GAIN = 40
 
@@ -44,7 +47,8 @@ def pilot_tasks(schedule: Schedule, left: int, traits: Traits, job: float) -> li
         return []
     histogram = histogram_tasks(schedule, left, traits, job)
     taken = sum(task.shots or 0 for task in histogram)
-    return [histogram, *_race(schedule, left, traits, taken, 0 if taken else job)]
+    race = _race(schedule, left, traits, taken, 0 if taken else job)
+    return [with_signs(schedule, histogram, left, traits), *race] if histogram or race else []
 
 
 def histogram_tasks(schedule: Schedule, left: int, traits: Traits, job: float = 0) -> list[Task]:
@@ -76,20 +80,34 @@ def histogram_tasks(schedule: Schedule, left: int, traits: Traits, job: float = 
     return [histogram_task(schedule, count, traits)]
 
 
+def with_signs(schedule: Schedule, tasks: list[Task], left: int, traits: Traits) -> list[Task]:
+    """Return a batch's task in the Z basis, large enough to show any signs that are not known."""
+    budget, sector = schedule.budget, schedule.batch.sector
+    if sector is None or sector.chosen is not None:
+        return tasks
+    shots = budget.shots or 0
+    if budget.controls_shots:
+        spare = left - schedule.fewest_shots(schedule.candidates[0])
+        shots = budget.rule.least + int(min(_FOR_SIGNS / schedule.num_sets, spare / 4))
+        shots = int(budget.rule.rounded_down(np.array(shots)))
+    return [histogram_task(schedule, max([shots, *(task.shots or 0 for task in tasks)]), traits)]
+
+
 def histogram_task(schedule: Schedule, shots: int, traits: Traits) -> Task:
     """Return that task, with this many shots."""
-    assert schedule.tailor is not None
-    qubits = schedule.tailor.strings.table.qubits
-    strings, request = Diagonal.each_qubit(len(qubits)), None
-    if traits.runs_circuits and not traits.gives_outcomes:
-        masks = pack(unpack(schedule.tailor.strings.z_strings, len(qubits))[:, np.argsort(qubits)])
+    tailor, plan = schedule.tailor, schedule.candidates[0]
+    qubits = plan.grouped.table.qubits if tailor is None else tailor.strings.table.qubits
+    strings, request, checks = Diagonal.each_qubit(len(qubits)), None, plan.context.checks
+    checks = None if checks is None or checks.x.any() else checks.restricted(np.argsort(qubits))
+    if tailor is not None and traits.runs_circuits and not traits.gives_outcomes:
+        masks = pack(unpack(tailor.strings.z_strings, len(qubits))[:, np.argsort(qubits)])
         strings = Diagonal(masks, len(qubits))
         request = Request(masks, np.zeros(0, dtype=np.intp), traits.may_be_exact)
     return Task(
         schedule.number,
         HISTOGRAM,
         Setting((), tuple(sorted(qubits))),
-        Weights.of_no_observable(0, strings),
+        replace(Weights.of_no_observable(0, strings), checks=checks),
         shots,
         precision_for(shots),
         stop=schedule.num_sets,

@@ -69,4 +69,6 @@ class Schedule:
 
     def fewest_shots(self, plan: Plan) -> int:
         """Return the fewest shots with which every circuit of a plan can run."""
-        return plan.num_circuits * self.budget.rule.least
+        sector = self.batch.sector
+        needs_signs = sector is not None and sector.chosen is None
+        return (plan.num_circuits + needs_signs) * self.budget.rule.least

@@ -30,7 +30,7 @@ from .demand import calibration_ratios
 from .drafting import group_tasks, on_levels, with_corrections
 from .learning import best_prior
 from .packing import packed
-from .pilots import histogram_task, histogram_tasks, pilot_tasks
+from .pilots import histogram_task, histogram_tasks, pilot_tasks, with_signs
 from .schedule import Schedule
 from .shots import round_shots_to_budget
 from .target_error import Shortfall, first_round, shortfall_warning
@@ -178,12 +178,9 @@ class _Step:
             if pilots := on_levels(splits, self._traits.rule, self._prices):
                 return Round(pilots, last=False)
         # A pilot that is not waited for runs beside the main round, and steers the next call.
-        beside = {
-            schedule: histogram_tasks(schedule, shots, self._traits)
-            for schedule, shots in left.items()
-            if not schedule.may_pilot
-        }
-        self._set_aside = [task for tasks in beside.values() for task in tasks]
+        for schedule, shots in left.items():
+            tasks = [] if schedule.may_pilot else histogram_tasks(schedule, shots, self._traits)
+            self._set_aside += with_signs(schedule, tasks, shots, self._traits)
         return self._main_round(needs, may_split)
 
     def _main_round(self, needs: list[Need], may_split: bool) -> Round:
@@ -292,10 +289,10 @@ class _Step:
         ]
         learned, first = min(filter(None, shown), default=before), len(self._earlier_tasks)
         copier = Copier(self._traits, self._rng, self._prices, learned, fewest_copies, first)
-        beside = [(parts[0].need, [task]) for task in self._set_aside]
 
         def tasks_of(parts: list[_Part]) -> list[Task]:
-            return packed([*((p.need, self._main_tasks(p)) for p in parts), *beside], order, copier)
+            drafts = [(part.need, self._main_tasks(part)) for part in parts]
+            return packed(drafts, self._set_aside, order, copier)
 
         tasks = tasks_of(parts)
         losses = [part.loss_in(tasks) for part in parts]

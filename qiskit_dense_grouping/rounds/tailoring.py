@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimation.runs import HISTOGRAM
 from ..grouping.tailored.covariance import Covariance
 from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.search import evaluated
@@ -41,6 +42,9 @@ def tailor_to_pilots(schedules: Sequence[Schedule], ledger: Ledger, traits: Trai
     or a gradient pays for one search and one calibration.
     """
     latest: dict[str, Tailoring | None] = {}
+    for number in {task.batch for task in ledger.tasks if task.purpose == HISTOGRAM}:
+        # The signs that a pilot has shown are settled first, so that no other is run for them.
+        ledger.results.sector_of(number)
     spent = Counter[int]()
     for task in ledger.tasks:
         spent[task.batch] += (task.shots or 0) * (task.start == 0)

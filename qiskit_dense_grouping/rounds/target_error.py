@@ -134,7 +134,8 @@ class Shortfall:
         readings = results.counted(schedule.number)
         variances = np.maximum(estimate.fields["stds"] ** 2 - estimate.lost_variance, 0)
         given = float(_weight_given(readings)[0])
-        if given > _WHOLE and variances.max() <= budget.target_error**2:
+        is_lost = estimate.lost_variance.all() and not variances.any()
+        if (given > _WHOLE or is_lost) and variances.max() <= budget.target_error**2:
             return None
         mitigated = forecast(prior, budget).mitigated
         pilot = None if prior is schedule.prior else prior

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...algebra.terms import Terms
 from ...cache import BoundedCache
+from ...estimation.weights import with_checks
 from ...synthesis.classes import MAX_EXACT_QUBITS
 from ...synthesis.connectivity import Connectivity
 from ...synthesis.gates import Rotation, count_two_qubit_gates
@@ -43,19 +44,20 @@ class GateModel:
         connectivity: The register's coupling graph and error rates.
         synthesis: How rotations are made.
         cap: The most two-qubit gates that a rotation may have.
+        checks: Symmetries that every circuit reads beside its group.
     """
 
     qubits: tuple[int, ...]
     connectivity: Connectivity
     synthesis: str = "auto"
     cap: int | None = None
+    checks: Terms | None = None
 
     @classmethod
     def of(cls, context: GroupingContext) -> GateModel:
         """Return the device that a context describes."""
-        return cls(
-            context.qubits, context.connectivity, context.synthesis, context.max_two_qubit_gates
-        )
+        place = (context.qubits, context.connectivity)
+        return cls(*place, context.synthesis, context.max_two_qubit_gates, context.checks)
 
     @cached_property
     def joined(self) -> bool:
@@ -88,7 +90,7 @@ class GateModel:
         return rotation
 
     def _new_rotation(self, terms: Terms) -> Rotation:
-        regions = self.regions(terms)
+        regions, terms = self.regions(terms), with_checks(terms, self.checks)
         is_split = len(regions) > 1 and max(map(len, regions)) <= MAX_EXACT_QUBITS < len(
             self.qubits
         )
@@ -116,7 +118,7 @@ class GateModel:
         key = self._key(terms)
         regions = _regions.get(key)
         if regions is None:
-            regions = []
+            regions, terms = [], with_checks(terms, self.checks)
             if not_qubit_wise(terms, np.array([0]))[0]:
                 tableau = Tableau.from_terms(terms, self.qubits)
                 regions = commuting_regions(tableau, self.connectivity, self._distances)
