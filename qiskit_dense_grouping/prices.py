@@ -14,7 +14,7 @@ SHOTS_A_SECOND = 4000.0
 """What a device runs in the time of a second's planning, unless its prices are in seconds."""
 
 # Free shots are planned as if so many of them cost as much as a circuit or a job.
-_MOST_SHOTS = 1e6
+_MOST_SHOTS = 1e10
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,10 @@ class Bill:
         jobs, circuits, shots = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
         return f"{jobs}, {circuits} and {shots}"
 
+    def __radd__(self, other: int) -> Bill:
+        """Let ``sum`` start from 0."""
+        return self if other == 0 else NotImplemented
+
     def __add__(self, other: Bill) -> Bill:
         return Bill(
             self.jobs + other.jobs,
@@ -124,7 +128,12 @@ def price_of_a_shot(prices: Prices, state_gates: int = 0, max_shots: int | None 
     """
     gate = prices.per_two_qubit_gate
     shot = prices.per_shot + gate * state_gates + prices.per_circuit / (max_shots or math.inf)
-    return shot or max(gate, prices.per_job / _MOST_SHOTS, prices.per_circuit / _MOST_SHOTS)
+    return max(
+        shot or gate,
+        prices.per_job / _MOST_SHOTS,
+        prices.per_circuit / _MOST_SHOTS,
+        gate / _MOST_SHOTS,
+    )
 
 
 def checked_cost(value: Any) -> float | None:

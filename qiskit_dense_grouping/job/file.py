@@ -47,7 +47,7 @@ _BATCH = (
     *("corrects_readout", "noise", "stds", "sector"),
 )
 _SUBMISSION = ("tasks", "job_id", "data", "lost", "bill")
-_SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "chosen")
+_SCHEDULE = ("number", "budget", "candidates", "key", "tailor", "prior", "cheapest", "chosen")
 
 Plain = dict[str, Any]
 

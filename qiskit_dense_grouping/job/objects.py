@@ -74,7 +74,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "budget": (
         Budget,
         "precision total_shots target_error max_shots allocation shots rule prices may_wait cap "
-        "fills_cap asks_for_pilot",
+        "fills_cap asks_for_pilot mitigates",
     ),
     "shot rule": (ShotRule, "levels step passes calibrates pays_for_trex min_shots"),
     "prices": (Prices, "per_job per_circuit per_shot per_two_qubit_gate"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -104,6 +105,12 @@ def keep_within_cap(ledger: Ledger, again: Bill, max_cost: float | None) -> None
             f"Running {again.describe()} again would bring this job's cost to "
             f"{rounded_up(needed)}, which is over max_cost={cap:g}. Resume it with an estimator "
             "whose max_cost is at least that."
+        )
+    if ledger.final and not again.jobs and cap and cap > (ledger.max_cost or math.inf):
+        warnings.warn(
+            "This job has run its last round, so a higher max_cost adds no shots to it. Run its "
+            "pubs again with this estimator.",
+            stacklevel=4,
         )
     ledger.max_cost = cap
 

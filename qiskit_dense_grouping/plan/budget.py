@@ -85,6 +85,7 @@ class Budget:
             which to leave it out.
         cap: What ``max_cost`` leaves for one parameter set, in shots, unless those are fixed.
         fills_cap: Whether that is the only budget, and ``total_shots`` follows from it.
+        mitigates: Whether noise is divided out where that is ``"auto"``, if a cap has decided.
         targets: A ``target_error`` that was given as an array, until a batch has its own.
     """
 
@@ -100,6 +101,7 @@ class Budget:
     asks_for_pilot: bool = False
     cap: float | None = None
     fills_cap: bool = False
+    mitigates: bool | None = None
     targets: Floats | None = field(default=None, compare=False)
 
     @classmethod

@@ -50,12 +50,14 @@ def _checked_limit(value: Any, name: str, least: int, noun: str) -> int | None:
 class Choices(NamedTuple):
     """The plans that may measure a batch, the predicted best first, and what tailors more.
 
-    ``passed_over`` says for each other strategy why ``auto`` does not lead with it.
+    ``passed_over`` says for each other strategy why ``auto`` does not lead with it. Under a cap,
+    ``cheapest`` is the plan to fall back on.
     """
 
     plans: list[Plan]
     tailor: Tailor | None = None
     passed_over: Mapping[str, str] = MappingProxyType({})
+    cheapest: Plan | None = None
 
     @property
     def size(self) -> int:

@@ -107,6 +107,8 @@ def forecast(prior: Prior, budget: Budget) -> Forecast:
 
 def _cheapest(prior: Prior, budget: Budget) -> Forecast:
     option = prior.plan.context.rotation_mitigation
+    if option == "auto" and budget.mitigates is not None:
+        option = budget.mitigates
     if option is True or (option and prior.mitigated):
         return _mitigated(prior, budget)
     plain = _unmitigated(prior, budget)

@@ -207,6 +207,7 @@ class BatchMaker:
             key,
             choices.tailor,
             passed_over=choices.passed_over,
+            cheapest=choices.cheapest,
         )
         self.schedules.append(schedule)
         self._num_circuits += len(sets) * batch.num_groups
@@ -376,6 +377,10 @@ def _plan(
         # If none is affordable, the smallest plan names the least budget that would do.
         plans = plans or planner.plans(placed, Budget(total_shots=1), 1, supports)
         choices = choices._replace(plans=plans)
+        if budget.cap is not None and (planner.chooses or planner.tailors):
+            # It does not depend on the cap, so the least that a refusal names is sure to do.
+            least = Budget(total_shots=1, rule=budget.rule, prices=budget.prices, cap=0.0)
+            choices = choices._replace(cheapest=planner.plans(placed, least, 1, supports)[0])
     projectors = ProjectorTable.of(observables)
     if projectors is None:
         return choices
@@ -387,4 +392,6 @@ def _plan(
         [with_projectors(plan, projectors, context, planner.idle_name) for plan in of_strings],
         choices.tailor and replace(choices.tailor, projectors=(projectors, context)),
         choices.passed_over,
+        choices.cheapest
+        and with_projectors(choices.cheapest, projectors, context, planner.idle_name),
     )

@@ -1,22 +1,28 @@
 """Keeping a call within ``max_cost``: each round is billed before it is sent, and cut down to fit.
 
 A cap acts by lowering the schedules' budgets, so a round that it limits is planned like any other.
+Where circuits and jobs take much of it, plainer ways to measure are billed too, and the one with
+the least error is taken.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..estimation.runs import MAIN
 from ..estimation.tasks import Task
+from ..plan.prediction import forecast
+from ..plan.prior import Prior
 from ..prices import Bill
 from ..primitives.traits import Traits
 from ..record.ledger import Ledger
 from .checks import TooFewShotsError
+from .demand import expected_errors
+from .learning import best_prior
 from .schedule import Schedule
 from .step import Round, next_round
 
@@ -62,35 +68,23 @@ class Capper:
         """
         if self.ledger.max_cost is None or not self.schedules:
             return next_round(self.ledger, self.schedules, self.traits)
-        budget, is_first = self.schedules[0].budget, not self.ledger.tasks
-        has_fixed_shots = not (budget.has_target or budget.fills_cap)
-        whole = self._affordable(self.most_shots) if budget.fills_cap else self.trial()
-        if whole.bill.cost > self.room and has_fixed_shots and is_first:
-            raise self._too_small(whole.bill, "the shots that were asked for take")
-        closing = self.closing(self.room, whole)
-        if closing is None:
-            return self._without_room()
-        if has_fixed_shots and closing is not whole:
-            closing.round.notes.append(
-                f"max_cost={self.ledger.max_cost:g} left room for only {closing.most_shots:,} of "
-                f"{budget.describe()}, with the circuits that the pilot led to."
-            )
-        if budget.fills_cap and closing.most_shots >= budget.max_shots:
-            closing.round.notes.append(
-                f"max_shots={budget.max_shots:,} was reached before max_cost. Raise it."
-            )
         if self.ledger.has_main_round:
-            return closing.round
-        opening = self.trial(closing.most_shots, is_closing=False)
-        if gives_all_weight(opening.round.tasks):
-            return closing.round
-        if has_fixed_shots:
-            after = self._affordable(self.most_shots - self.shots_of(opening.round.tasks))
-            fits = (opening.bill + after.bill).cost <= self.room
-        else:
-            # Another round is worth its circuits only if most of the cap is then left for shots.
-            fits = (opening.bill + self._least().bill).cost <= self.room / 2
-        return opening.round if fits else closing.round
+            return (self.closing(self.room, self.trial()) or self._least()).round
+        budget = self.schedules[0].budget
+        has_fixed_shots = not (budget.has_target or budget.fills_cap)
+        if (
+            has_fixed_shots
+            and not self.ledger.tasks
+            and (bill := self.trial().bill).cost > self.room
+        ):
+            raise self._too_small(bill, "the shots that were asked for take")
+        way, closing = self.best_way()
+        if not self.ledger.tasks or budget.has_target:
+            opening = self._affordable(closing.most_shots, is_closing=False)
+            if not gives_all_weight(opening.round.tasks) and self._leaves_enough(opening):
+                return opening.round
+        self.adopt(way)
+        return replace(closing.round, notes=[*closing.round.notes, *way._warnings(closing)])
 
     def closing(self, room: float, whole: Trial) -> Trial | None:
         """Return the round that would end the call within ``room``: ``whole``, or one cut down."""
@@ -124,8 +118,8 @@ class Capper:
     def shots_of(self, tasks: Sequence[Task]) -> int:
         """Return the most that some tasks take of the budget of any one parameter set."""
         shots = {schedule.number: 0 for schedule in self.schedules}
-        for task in tasks:
-            shots[task.batch] += (task.shots or 0) * (task.start == 0 and not task.calibrates)
+        for task in (task for task in tasks if task.start == 0 and not task.calibrates):
+            shots[task.batch] += task.shots or 0
         shared = sum(task.shots or 0 for task in tasks if task.calibrates)
         sets, rule = sum(schedule.num_sets for schedule in self.schedules), self.traits.rule
         taken = (max(shots.values()) + shared / sets) * rule.passes * rule.cost_of_a_shot(sets)
@@ -148,35 +142,106 @@ class Capper:
         tasks = next_round(self.ledger, self.schedules, self.traits, may_pilot=False).tasks
         return [] if gives_all_weight(tasks) else tasks
 
-    def _least(self) -> Trial:
-        """Return the smallest round; after the main one, that is none."""
-        return self._affordable(1)
+    def best_way(self) -> tuple[Capper, Trial]:
+        """Return the way to measure that has the least error within the cap, and its round."""
+        fitting = []
+        for way in self._ways():
+            whole = way._affordable(self.most_shots)
+            if closing := way.closing(self.room, whole):
+                fitting.append((way, closing))
+                # What leaves most of the cap for shots was chosen well by the forecast.
+                is_first = len(fitting) == 1 and way.schedules[0].chosen is self.schedules[0].chosen
+                if is_first and (closing is whole or way._least().bill.cost < self.room / 3):
+                    break
+        if not fitting:
+            what = "this job needs" if self.ledger.tasks else "the least that gives a result is"
+            raise self._too_small(self.ledger.spent + way._least().bill, what)
+        return min(
+            fitting, key=lambda pair: sum(math.hypot(*e) ** 2 for e in pair[0]._errors(pair[1]))
+        )
 
-    def _affordable(self, most_shots: int) -> Trial:
-        """Return the closing round under this budget, or under the least above it that will do."""
+    def adopt(self, way: Capper) -> None:
+        """Note on the schedules which plans a way takes."""
+        for schedule, taken in zip(self.schedules, way.schedules, strict=True):
+            schedule.chosen = taken.chosen
+
+    def _ways(self) -> Iterator[Capper]:
+        """Yield the best plans, the same unmitigated, and last the cheapest that there are.
+
+        Each holds to whether it mitigates, so that its bill grows steadily with its shots.
+        """
+
+        def way(choose: Callable[[Schedule], Prior | None], *, may_mitigate: bool) -> Capper:
+            schedules = []
+            for schedule in (replace(one, chosen=choose(one)) for one in self.schedules):
+                best = best_prior(schedule, self.ledger.results)
+                mitigates = may_mitigate and forecast(best, schedule.budget).mitigated
+                schedules.append(
+                    replace(schedule, budget=replace(schedule.budget, mitigates=mitigates))
+                )
+            return replace(self, schedules=schedules)
+
+        yield (best := way(lambda one: one.chosen, may_mitigate=True))
+        if any(schedule.budget.mitigates for schedule in best.schedules):
+            yield way(lambda one: best_prior(one, self.ledger.results), may_mitigate=False)
+        yield way(lambda one: Prior.of(one.cheapest or one.candidates[0]), may_mitigate=False)
+
+    def _errors(self, trial: Trial) -> list[tuple[float, float]]:
+        """Return each batch's expected standard error and bias after a round."""
+        by_batch = defaultdict(list)
+        for task in trial.round.tasks:
+            by_batch[task.batch].append(task)
+        return [
+            expected_errors(best_prior(one, self.ledger.results), one.budget, by_batch[one.number])
+            for one in self.schedules
+        ]
+
+    def _warnings(self, closing: Trial) -> list[str]:
+        """Return what the user must know of a call that ends with this round."""
+        budget, cap, notes = self.schedules[0].budget, self.ledger.max_cost, []
+        if budget.fills_cap and closing.most_shots >= budget.max_shots:
+            notes.append(f"max_shots={budget.max_shots:,} was reached before max_cost. Raise it.")
+        if budget.cap is None and closing.most_shots < self.most_shots:
+            notes.append(
+                f"max_cost={cap:g} left room for only {closing.most_shots:,} of "
+                f"{budget.describe()}, with the circuits that the pilot led to."
+            )
+        for schedule, (error, bias) in zip(self.schedules, self._errors(closing), strict=True):
+            may_mitigate = schedule.candidates[0].context.rotation_mitigation == "auto"
+            if budget.cap and may_mitigate and not schedule.budget.mitigates and bias > error:
+                notes.append(
+                    f"max_cost={cap:g} does not pay for dividing out the device's noise. By its "
+                    f"error rates, pub {schedule.batch.pub} may be biased by {bias / error:.1f} "
+                    "times its stds. Raise max_cost, or insist with rotation_mitigation=True."
+                )
+        return list(dict.fromkeys(notes))
+
+    def _leaves_enough(self, opening: Trial) -> bool:
+        """Return whether a pilot or a first part of the shots leaves enough for the rest."""
+        if self.schedules[0].budget.cap is None:
+            after = self._affordable(self.most_shots - self.shots_of(opening.round.tasks))
+            return (opening.bill + after.bill).cost <= self.room
+        # Another round is worth its circuits only if most of the cap is then left for shots.
+        return (opening.bill + self._least().bill).cost <= self.room / 2
+
+    def _least(self) -> Trial:
+        """Return the cheapest round; after the main one, that is none."""
+        trials = [self._affordable(1)]
+        # The very fewest shots may be too few to share one job.
+        while trials[-1].bill.jobs > 1 and len(trials) < 4:
+            trials.append(self._affordable(2 * trials[-1].most_shots))
+        return min(trials, key=lambda trial: trial.bill.cost)
+
+    def _affordable(self, most_shots: int, *, is_closing: bool = True) -> Trial:
+        """Return the round under this budget, or under the least above it that will do."""
+        budget = self.schedules[0].budget
         while True:
             try:
-                return self.trial(most_shots)
+                return self.trial(most_shots, is_closing=is_closing)
             except TooFewShotsError as error:
-                budget = self.schedules[0].budget
                 if most_shots >= (budget.max_shots if budget.fills_cap else self.most_shots):
                     raise
                 most_shots = max(error.minimum, most_shots + 1)
-
-    def _without_room(self) -> Round:
-        """End the call, or fall back on the plans that were known to fit before the pilot."""
-        if self.ledger.has_main_round:
-            return self._least().round
-        if not self.ledger.tasks:
-            raise self._too_small(self._least().bill, "the least that gives a result is")
-        planned = [replace(one, chosen=one.leading_prior()) for one in self.schedules]
-        earlier = replace(self, schedules=planned)
-        closing = earlier.closing(self.room, earlier.trial())
-        if closing is None:
-            raise self._too_small(self.ledger.spent + earlier._least().bill, "this job needs")
-        for schedule, fallback in zip(self.schedules, planned, strict=True):
-            schedule.chosen = fallback.chosen
-        return closing.round
 
     def _too_small(self, bill: Bill, what: str) -> ValueError:
         return ValueError(

@@ -35,7 +35,11 @@ def check_affordable(need: Need, left: int) -> None:
         return
     calibrating = schedule.allowed_shots - left
     what = "the rotations' calibration" if is_mitigated else "the readout calibration"
-    option = f"max_shots={budget.max_shots}" if budget.has_target else budget.describe()
+    option = (
+        f"max_shots={budget.max_shots}"
+        if budget.has_target or budget.fills_cap
+        else budget.describe()
+    )
     fault, way_out = f"{option} is too small", "Raise it to at least that."
     if not budget.is_overall:
         fault = f"The precision gives only {schedule.allowed_shots * rule.passes} shots in all"

@@ -8,6 +8,7 @@ c / n = D sqrt(m / A). An estimate shows A, each D and M, so the next round or c
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,12 @@ from scipy.special import ndtr
 
 from ..algebra.bits import Floats
 from ..estimation.estimate import BatchEstimate
+from ..estimation.runs import MAIN
+from ..estimation.tasks import Task
+from ..estimation.weights import Weights
+from ..plan.batch import Batch
 from ..plan.budget import Budget
-from ..plan.prediction import Forecast
+from ..plan.prediction import Forecast, forecast
 from ..plan.prior import Experience, Prior
 from .shots import needed_shots, usual_excess, variance_with
 
@@ -110,16 +115,29 @@ def shots_taken(prior: Prior, estimate: BatchEstimate) -> Floats:
     return estimate.shots[0, np.searchsorted(plan.grouped.parts.group, range(plan.num_circuits))]
 
 
-def expected_error(prior: Prior, predicted: Forecast, shots: Floats) -> float:
-    """Return the largest error, bias included, if each group gets so many shots."""
-    variance, seen = float(variance_with(prior, shots).max()), prior.experience
+def expected_errors(prior: Prior, budget: Budget, tasks: Sequence[Task]) -> tuple[float, float]:
+    """Return the largest standard error and the bias that a batch's tasks are expected to leave."""
+    main = [task for task in tasks if task.purpose == MAIN]
+    groups = np.array([task.weights.group for task in main], dtype=np.intp)
+    shots = np.bincount(groups, [task.shots or 0 for task in main], prior.plan.num_circuits)
+    shots = np.maximum(shots, 1e-300)
+    predicted, seen = forecast(prior, budget), prior.experience
+    variance = float(variance_with(prior, shots).max())
     if seen is None:
         kept = prior.plan.factors.mean() if predicted.mitigated else 1.0
         variance *= (1 + predicted.overhead) / kept**2
     else:
         variance *= seen.excess
         variance += math.sqrt(variance / shots.sum()) * (seen.readout**0.5 + seen.gates**0.5)
-    return math.sqrt(variance + predicted.bias**2)
+    return math.sqrt(variance), predicted.bias
+
+
+def is_mitigated(weights: Iterable[Weights], batch: Batch) -> bool:
+    """Return whether some of a batch's weights divide out more than ``readout_mitigation`` asks."""
+    return any(
+        one.corrects_rotation or (one.corrects_readout and not batch.corrects_readout)
+        for one in weights
+    )
 
 
 def deviation_of_a_shot(prior: Prior, budget: Budget) -> float:

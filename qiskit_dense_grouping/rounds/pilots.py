@@ -38,7 +38,7 @@ _ROOT_FACTOR, _LEAST_IN_Z, _USUAL_IN_Z, _MOST_IN_Z = 10, 32, 200, 50_000
 # The shots that show the signs of symmetries, over all parameter sets.
 _FOR_SIGNS = 500
 # Tailored circuits may take this many times fewer shots than the coefficients suggest.
-_TAILORING_GAIN = 40
+_TAILORING_GAIN = 70
 
 
 def pilot_tasks(schedule: Schedule, left: int, traits: Traits, job: float) -> list[list[Task]]:

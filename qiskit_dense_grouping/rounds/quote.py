@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
 from ..estimation.runs import HISTOGRAM, MAIN
 from ..estimation.tasks import Task
 from ..plan.plan import Plan
-from ..plan.prediction import forecast
 from ..prices import Bill
 from ..record.ledger import Ledger
 from .capping import Capper, gives_all_weight
 from .checks import TooFewShotsError
-from .demand import expected_error
+from .demand import expected_errors, is_mitigated
 from .schedule import Schedule
 from .tailoring import guess_plans
 
@@ -41,7 +41,7 @@ class PubQuote:
     error: float = 0.0
     basis: str = "coefficients"
     mitigated: bool = False
-    passed_over: Mapping[str, str] = field(default_factory=dict)
+    passed_over: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         if not self.num_circuits:
@@ -114,7 +114,7 @@ def quote_of(capper: Capper, unit: str | None, unknown_charges: str | None) -> Q
         **asdict(bill),
         is_exact=first.last and unknown_charges is None,
         unit=unit,
-        pubs=_pub_quotes(ledger, schedules, tasks),
+        pubs=_pub_quotes(ledger, schedules, tasks, bill.cost > 0.9 * capper.room),
         notes=(*notes, *filter(None, [unknown_charges])),
     )
 
@@ -136,12 +136,18 @@ def _later_rounds(capper: Capper, first: list[Task], bill: Bill) -> list[list[Ta
         bill += capper.bill_of(first)
     with suppress(TooFewShotsError):
         whole = capper.trial(max(1, shots - capper.shots_of(first)))
-    closing = capper.closing(capper.room - bill.cost, whole)
-    return [*rounds, closing.round.tasks if closing else []]
+    if whole.bill.cost <= capper.room - bill.cost:
+        return [*rounds, whole.round.tasks]
+    with suppress(ValueError):
+        ledger = replace(capper.ledger, max_cost=capper.room - bill.cost)
+        way, closing = replace(capper, ledger=ledger).best_way()
+        capper.adopt(way)
+        rounds.append(closing.round.tasks)
+    return rounds
 
 
 def _pub_quotes(
-    ledger: Ledger, schedules: Sequence[Schedule], tasks: Sequence[Task]
+    ledger: Ledger, schedules: Sequence[Schedule], tasks: Sequence[Task], is_capped: bool
 ) -> tuple[PubQuote, ...]:
     """Return each pub's quote, which is that of its batch with the largest error."""
     quotes = {batch.pub: PubQuote(batch.strategy) for batch in ledger.batches}
@@ -150,24 +156,26 @@ def _pub_quotes(
         by_batch[task.batch].append(task)
     for schedule in schedules:
         pub = schedule.batch.pub
-        quote = _batch_quote(schedule, by_batch[schedule.number], ledger.pubs[pub].precision)
+        quote = _batch_quote(schedule, by_batch[schedule.number], ledger, is_capped)
         if quote.error >= quotes[pub].error:
             quotes[pub] = quote
     return tuple(quotes.get(pub, PubQuote("")) for pub in range(len(ledger.pubs)))
 
 
-def _batch_quote(schedule: Schedule, tasks: list[Task], precision: float | None) -> PubQuote:
+def _batch_quote(
+    schedule: Schedule, tasks: list[Task], ledger: Ledger, is_capped: bool
+) -> PubQuote:
     main = [task for task in tasks if task.purpose == MAIN]
     has_pilot = any(task.purpose == HISTOGRAM for task in tasks)
-    prior, budget = schedule.chosen or schedule.leading_prior(), schedule.budget
-    plan, predicted = prior.plan, forecast(prior, budget)
-    groups, sizes = [task.weights.group for task in main], [task.shots or 0 for task in main]
-    shots = np.bincount(np.array(groups, np.intp), sizes, plan.num_circuits).astype(np.float64)
-    error = precision or 0.0
-    if shots.all():
-        error = expected_error(prior, predicted, shots)
-        if budget.target_error is not None and budget.cap is None:
-            error = math.hypot(budget.target_error, predicted.bias * (not predicted.mitigated))
+    prior = schedule.chosen or schedule.leading_prior()
+    mitigated = is_mitigated((task.weights for task in main), schedule.batch)
+    plan, budget = prior.plan, replace(schedule.budget, mitigates=mitigated)
+    error = ledger.pubs[schedule.batch.pub].precision or 0.0
+    if main and all(task.shots for task in main):
+        error, bias = expected_errors(prior, budget, main)
+        if budget.target_error is not None and not is_capped:
+            error, bias = budget.target_error, bias * (not mitigated)
+        error = math.hypot(error, bias)
     source = schedule.leading_prior().source
     source = "norms" if source == "reference" and plan.context.reference is None else source
     return PubQuote(
@@ -175,7 +183,7 @@ def _batch_quote(schedule: Schedule, tasks: list[Task], precision: float | None)
         plan.num_circuits,
         error / float(np.min(schedule.batch.scales)),
         _BASES[source],
-        predicted.mitigated,
+        mitigated,
         _passed_over(schedule, plan, has_pilot),
     )
 
@@ -189,7 +197,7 @@ def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, s
     first = next((one for one in schedule.candidates if one.strategy not in reasons), plan)
     if first.strategy != plan.strategy:
         reasons = {
-            name: why if why.startswith("not tried") else f"{why}, beside {first.strategy!r}"
+            name: f"beside {first.strategy!r}, {why}" if re.search("cost|same groups", why) else why
             for name, why in reasons.items()
         }
     for other in schedule.candidates:

@@ -25,7 +25,8 @@ class Schedule:
         tailor: What makes its tailored plans, if it may have any.
         prior: What earlier calls have shown about its state.
         passed_over: Why each other strategy does not lead, for a quote. A file does not hold it.
-        chosen: The plan that a new pilot in the Z basis has led to, tailored or not.
+        cheapest: Under a cap, the plan whose fewest shots make the least bill.
+        chosen: The plan that a new pilot in the Z basis, or the cap, has led to.
     """
 
     number: int
@@ -36,6 +37,7 @@ class Schedule:
     tailor: Tailor | None = None
     prior: Prior | None = None
     passed_over: Mapping[str, str] = field(default_factory=dict)
+    cheapest: Plan | None = None
     chosen: Prior | None = None
 
     @property

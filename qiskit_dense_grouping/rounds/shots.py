@@ -12,7 +12,7 @@ from ..plan.budget import Budget
 from ..plan.prior import Prior
 
 # In the states that users measure, the variance is usually this share of what 2-norms suggest.
-_NORM_EXCESS = 1 / 3
+_NORM_EXCESS = 0.6
 
 
 def usual_excess(prior: Prior) -> float:

@@ -37,6 +37,8 @@ from .target_error import Shortfall, first_round, shortfall_warning
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12
+# The price of a circuit, in shots, at which none is sent that can be done without.
+_NO_REPEATS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +158,9 @@ class _Step:
         self.priors = {schedule: best_prior(schedule, self._results) for schedule in schedules}
         self._sets = sum(schedule.num_sets for schedule in schedules)
         self._prices = schedules[0].budget.prices
+        if traits.seeded and not traits.independent:
+            # A circuit that is repeated gets the same random numbers, and so shows nothing new.
+            self._prices = replace(self._prices, circuit=max(self._prices.circuit, _NO_REPEATS))
         self._set_aside: list[Task] = []
 
     def pilot_or_main_round(self, may_pilot: bool, may_split: bool) -> Round:

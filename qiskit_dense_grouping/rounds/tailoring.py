@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.runs import HISTOGRAM
-from ..grouping.tailored.covariance import Covariance
+from ..grouping.tailored.covariance import Covariance, mixed_covariance
 from ..grouping.tailored.problem import Problem, Tailoring
 from ..grouping.tailored.search import evaluated
+from ..grouping.tailored.strings import Strings
 from ..plan.budget import Budget
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
@@ -90,6 +91,9 @@ def guess_plans(schedules: Sequence[Schedule], pilot_shots: Counter[int]) -> Non
             continue
         pilot = likely_pilot(tailor.strings, pilot_shots[schedule.number])
         covariance = pilot.covariance(tailor.strings)
+        if not _strings_cancel(tailor.strings, covariance):
+            # Such an operator's low states are near no basis state.
+            covariance = mixed_covariance(tailor.strings)
         if not _is_worth_the_time(schedule, covariance):
             reason = "not tried: it would take longer to plan than it saves, unless a pilot says so"
             schedule.passed_over = {**schedule.passed_over, "tailored": reason}
@@ -99,21 +103,25 @@ def guess_plans(schedules: Sequence[Schedule], pilot_shots: Counter[int]) -> Non
             schedule.chosen = _cheaper(Prior.of(plan), other, covariance, schedule.budget)
 
 
-def _is_worth_the_time(schedule: Schedule, covariance: Covariance) -> bool:
-    """Return whether a search is expected to save more shots than its time is worth.
-
-    Tailoring gains much where strings with one X part cancel in the state. Otherwise it gains
-    little, and a large operator takes long.
-    """
-    tailor, budget = schedule.tailor, schedule.budget
-    assert tailor is not None
-    coeffs, norms, deviations = tailor.strings.coeffs[:, :_OBSERVABLES_TRIED], 0.0, 0.0
+def _strings_cancel(strings: Strings, covariance: Covariance) -> bool:
+    """Return whether the strings with one X part largely cancel in a state."""
+    coeffs, norms, deviations = strings.coeffs[:, :_OBSERVABLES_TRIED], 0.0, 0.0
     for size, rows, stored in covariance.blocks.runs():
         own = coeffs[rows].reshape(-1, size, coeffs.shape[1])
         variances = (own * (covariance.matrix[stored].reshape(-1, size, size) @ own)).sum((1, 2))
         norms += np.sqrt((own**2).sum((1, 2))).sum()
         deviations += np.sqrt(np.maximum(variances, 0)).sum()
-    if tailor.alone or norms**2 > _CANCELLING * deviations**2:
+    return norms**2 > _CANCELLING * deviations**2
+
+
+def _is_worth_the_time(schedule: Schedule, covariance: Covariance) -> bool:
+    """Return whether a search is expected to save more shots than its time is worth.
+
+    Tailoring gains much where strings cancel. Otherwise it gains little, and may take long.
+    """
+    tailor, budget = schedule.tailor, schedule.budget
+    assert tailor is not None
+    if tailor.alone or _strings_cancel(tailor.strings, covariance):
         return True
     seconds = len(tailor.strings) / _STRINGS_A_SECOND - _UNNOTICED_SECONDS
     shots = expected_shots(schedule.leading_prior(), budget, schedule.allowed_shots)

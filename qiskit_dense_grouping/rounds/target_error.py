@@ -28,7 +28,7 @@ from ..plan.room import FEWEST_CALIBRATION_CIRCUITS
 from ..primitives.traits import Traits
 from ..record.ledger import Results
 from .calibrating import Need
-from .demand import Demand, best_score, experience_of, shots_taken
+from .demand import Demand, best_score, experience_of, is_mitigated, shots_taken
 from .learning import learned
 from .schedule import Schedule
 from .shots import round_shots_to_budget, variance_with
@@ -137,7 +137,7 @@ class Shortfall:
         is_lost = estimate.lost_variance.all() and not variances.any()
         if (given > _WHOLE or is_lost) and variances.max() <= budget.target_error**2:
             return None
-        mitigated = forecast(prior, budget).mitigated
+        mitigated = is_mitigated((weights for _, weights in readings), schedule.batch)
         pilot = None if prior is schedule.prior else prior
         prior = replace(learned(schedule.batch, readings[0], estimate, pilot), mitigated=mitigated)
         seen = experience_of(prior, estimate, results.calibration_shots, min(given, 1))

@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from benchmarks.chips import uniform_chip
 from qiskit_dense_grouping import DenseEstimator, Prices, models
 from tests.rounds.billed import DENSE, FEMTO, LISTS, charged, on_a_chip
-from tests.support import ansatz_state, assert_close, record, runtime
+from tests.support import ansatz_state, assert_close, dense_estimator, record, runtime
 
 
 def nearly_empty(width, angle=0.1):
@@ -153,3 +153,14 @@ def test_a_long_search_is_left_out_where_the_pilot_shows_little_to_gain():
     estimator = DenseEstimator(total_shots=10**6, seed=1)
     assert "longer to plan" in estimator.quote([pub]).pubs[0].passed_over["tailored"]
     assert estimator.run([pub]).result()[0].metadata["strategy"] != "tailored"
+
+
+def test_a_sampler_that_repeats_its_random_numbers_is_given_no_circuit_twice():
+    estimator = dense_estimator(
+        "runtime sampler",
+        total_shots=30_000,
+        strategy="dense",
+        prices=LISTS["job fee"],
+        allocation="weighted",
+    )
+    assert estimator.quote([(ansatz_state(3), FEMTO)]).circuits <= 9

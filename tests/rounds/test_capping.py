@@ -47,7 +47,7 @@ def test_the_cap_holds_or_is_refused_before_any_shot(name, budget, operator, dec
             assert job.spent().cost <= cap
 
 
-@pytest.mark.filterwarnings("ignore:target_error=.*within max_cost")
+@pytest.mark.filterwarnings("ignore:target_error=.*within max_cost", "ignore:max_cost=.*not pay")
 @pytest.mark.parametrize("budget", BUDGETS)
 @pytest.mark.parametrize("name", LISTS)
 def test_too_small_a_cap_names_the_least_that_would_do(name, budget):
@@ -134,3 +134,28 @@ def test_what_failed_counts_when_a_job_is_resumed(tmp_path):
     assert fresh.shots == 0
     DenseEstimator(fresh, max_cost=18_000).resume(loaded).result()
     assert loaded.spent().shots == 2 * fresh.shots <= 18_000
+
+
+@pytest.mark.filterwarnings("ignore:max_cost=.*does not pay")
+@pytest.mark.parametrize(("name", "cap"), [("job fee", 7), ("task fee", 7), ("gate fee", 3)])
+def test_a_cap_that_served_one_call_serves_a_loop_and_is_used(name, cap):
+    device, pub = on_a_chip(DENSE)
+    estimator = DenseEstimator(device, prices=LISTS[name], max_cost=cap, seed=1)
+    for _ in range(3):
+        estimator.run([pub]).result()
+        assert 0.85 * cap < charged(device, LISTS[name])[3] <= cap
+
+
+def test_a_cap_that_does_not_pay_for_mitigation_warns_of_the_bias():
+    device, pub = on_a_chip(DENSE)
+    with pytest.warns(UserWarning, match="does not pay for dividing out.*rotation_mitigation=True"):
+        DenseEstimator(device, prices=Prices(per_circuit=1, per_shot=1e-5), max_cost=10).run(
+            [pub]
+        ).result()
+
+
+def test_a_finished_job_is_not_extended_in_silence():
+    job = DenseEstimator(max_cost=1000).run([PUB])
+    job.result()
+    with pytest.warns(UserWarning, match="adds no shots"):
+        DenseEstimator(max_cost=2000).resume(job)
