@@ -23,6 +23,8 @@ from scipy.stats import binom
 from qiskit_dense_grouping import DenseEstimator, Prices
 
 B = SparsePauliOp(["XX", "YY", "ZZ"], [1, 2, 4])
+ON_A_DEVICE = Prices(per_job=3000, per_circuit=300, per_shot=1)
+"""For tests in which a simulator stands for a device, whose circuits are cheaper beside shots."""
 SHOTS_ONLY = Prices(per_shot=1)
 """For tests of what happens to shots, whatever the circuits and jobs would cost."""
 

@@ -12,7 +12,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
-from tests.support import B, ansatz_state, assert_close, bell, exact
+from tests.support import SHOTS_ONLY, B, ansatz_state, assert_close, bell, exact
 
 OPERATOR = models.random_dense(2, seed=0)
 PUB = (ansatz_state(2), OPERATOR)
@@ -93,7 +93,7 @@ def test_a_pickle_of_version_2_keeps_its_options_and_its_calibration():
 
 def test_a_pickle_holds_arguments_and_plain_data():
     options = {"strategy": "dense", "rotation_mitigation": True, "total_shots": 40_000}
-    estimator = DenseEstimator(AerSimulator(), seed=1, **options)
+    estimator = DenseEstimator(AerSimulator(), prices=SHOTS_ONLY, seed=1, **options)
     estimator.note = "mine"
     first = estimator.run([(bell(), B)]).result()[0]
     data = pickle.dumps(estimator)

@@ -44,6 +44,8 @@ _MOST_USED = 0.6
 _MOST_BIAS = 0.02
 # Dividing out noise makes the variance of one estimate uncertain by this share.
 _CORRECTED_UNCERTAINTY = 0.08
+# More than this is never added to the shots that are expected, however dear a round is.
+_MOST_MARGIN = 2.5
 # A round makes the user wait in a queue and lets the device drift, which is worth this share.
 _WAITING = 0.05
 # Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
@@ -69,7 +71,11 @@ def first_round(
     price = _round_price(need, shots, sets)
     score, waste = best_score(uncertainty, shots, price)
     # Weighing anew follows the luck of the measured variance, and so the luck of the value.
-    is_fair = ndtr(-score) * _luck_of_variance(prior, demand.shots) < _MOST_BIAS
+    is_fair = (
+        ndtr(-min(score, math.log(_MOST_MARGIN) / uncertainty))
+        * _luck_of_variance(prior, demand.shots)
+        < _MOST_BIAS
+    )
     # Two rounds have a margin too, and lose a little by weights that are fixed too early.
     in_two = (
         price + best_score(_CORRECTED_UNCERTAINTY, shots, price)[1] + shots * uncertainty**2 / 8
@@ -78,7 +84,7 @@ def first_round(
     # The less is known, the less is staked on it.
     share = max(_FIRST_SHARE * math.exp(min(0, 1 - 2 * uncertainty)), fewest / shots)
     if traits.seeded or is_last or share > 0.5 or (is_fair and waste < in_two):
-        margin = math.exp(score * min(uncertainty, 1))
+        margin = min(math.exp(score * uncertainty), _MOST_MARGIN)
         return Demand.of(prior, budget, need.forecast, sets, margin=margin), 1.0
     return demand, share * shots / demand.total
 

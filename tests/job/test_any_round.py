@@ -28,7 +28,7 @@ OPTIONS = {
         "target_error": 0.1,
         "reference_state": Statevector(CIRCUIT),
     },
-    "mitigated": {"strategy": "dense", "target_error": 0.2, "rotation_mitigation": True},
+    "mitigated": {"strategy": "dense", "target_error": 0.1, "rotation_mitigation": True},
     "adaptive": {"total_shots": 30_000, "allocation": "adaptive", "reference_state": "circuit"},
 }
 
@@ -176,5 +176,5 @@ def test_the_file_names_every_field_of_its_types():
         if field.name not in fields.split()
     }
     worked_out = ("values", "variances", "responses", "excess", "slots", "twirl_variance")
-    others = {("readout", "unreadable"), ("budget", "targets")}
+    others = {("readout", "unreadable"), ("budget", "targets"), ("sector", "memory")}
     assert left_out == {("moments", field) for field in worked_out} | others

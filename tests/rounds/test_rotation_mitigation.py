@@ -15,6 +15,7 @@ from benchmarks.noisy_line import KINDS, understated_line
 from qiskit_dense_grouping import DenseEstimator, DenseJob, models
 from tests.primitives.test_devices import line_with_errors
 from tests.support import (
+    ON_A_DEVICE,
     SHOTS_ONLY,
     OtherEstimator,
     OtherSampler,
@@ -68,10 +69,11 @@ def test_the_value_is_that_of_the_state_that_was_really_prepared(wrapper):
     primitive = WRAPPERS[wrapper](noisy())
     calls, observables = record(primitive), [ALIGNED, SparsePauliOp("XZ")]
     options = {"strategy": "sorted_insertion", "rotation_mitigation": True, "total_shots": 40_000}
+    options |= {"prices": ON_A_DEVICE, "allocation": "weighted"}
     result = DenseEstimator(primitive, seed=1, **options).run([(bell(), observables)]).result()[0]
     # The circuit's own gate leaves 2.76. The rotation's and the readout would leave 2.2.
     assert_close(result, [3 * 0.92, 0], norm=2)
-    assert result.data.stds[0] < 0.08
+    assert result.data.stds[0] < 0.075
     assert result.metadata["rotation_mitigation"] and "+rotation" in result.metadata["stds_method"]
     assert 0 < result.metadata["calibration_shots"] < 28_000
     if not wrapper.startswith("twirling"):
@@ -118,6 +120,7 @@ def test_noise_that_the_target_understates_is_removed(kind, gate):
 def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
     line, pub, energy = on_the_line(2, kind)
     options = {"strategy": "dense", "total_shots": 6000, "readout_mitigation": mode}
+    options |= {"prices": ON_A_DEVICE, "allocation": "weighted"}
     estimators = (
         DenseEstimator(line, rotation_mitigation=True, seed=k, **options) for k in range(60)
     )

@@ -29,7 +29,7 @@ def strings(width, count):
 @pytest.mark.parametrize(
     ("budget", "options", "reason", "mended"),
     [
-        (Budget(), {}, "equal shots; give target_error", TARGET),
+        (Budget(), {}, "equal shots; give total_shots", TARGET),
         (
             Budget(total_shots=10**5, allocation="weighted"),
             {},
