@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -13,10 +13,15 @@ from .group import MeasurementGroup
 
 
 def summary(
-    strategy: str, num_qubits: int, groups: Sequence[MeasurementGroup], offset: Any
+    strategy: str,
+    num_qubits: int,
+    groups: Sequence[MeasurementGroup],
+    offset: Any,
+    symmetries: Mapping[str, int],
 ) -> list[tuple[str, str]]:
     """Return the rows that sum a plan up."""
     gates = [group.num_two_qubit_gates for group in groups]
+    signs = " ".join(f"{label}={sign:+d}" for label, sign in symmetries.items())
     return [
         ("strategy", strategy),
         ("qubits", str(num_qubits)),
@@ -24,6 +29,7 @@ def summary(
         ("circuits", str(len(groups))),
         ("two-qubit gates", f"{sum(gates)} (at most {max(gates, default=0)} a circuit)"),
         ("observables", str(len(offset))) if np.ndim(offset) else ("offset", f"{offset:.6g}"),
+        *([("symmetries", signs)] if signs else []),
     ]
 
 

@@ -7,13 +7,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from ..algebra.bits import Floats
+from ..algebra.symmetries import signs_by_label
+from ..algebra.table import TermTable
 from ..algebra.terms import Terms
 from ..cache import digest
 from ..estimation.covariance import Request, request_for
 from ..estimation.diagonal import weight_table
+from ..estimation.weights import with_checks
 from ..limits import MAX_STATE_QUBITS
 from ..synthesis.gates import Rotation, count_two_qubit_gates, diagonalize, to_circuit
 
@@ -25,6 +29,9 @@ class MeasurementGroup:
     Each property gives a new object, so changing one leaves the plan as it was. ``gates`` is the
     rotation as plain (name, qubits) pairs. In the plan of a list of observables, ``operator`` and
     ``diagonal`` are lists, and ``weights()`` has a row for each.
+
+    Under symmetries the rotation turns those into Z strings too, and the group's value is the mean
+    of ``weights()`` over the shots that are ``kept()``.
     """
 
     _terms: Terms
@@ -32,6 +39,7 @@ class MeasurementGroup:
     _num_qubits: int
     gates: Rotation
     _rows: Floats | None = None
+    _symmetries: Terms | None = None
 
     @property
     def operator(self) -> Any:
@@ -49,8 +57,15 @@ class MeasurementGroup:
         return self._operators(*self._diagonal, self._diagonal_rows)
 
     @property
+    def diagonal_symmetries(self) -> dict[str, int]:
+        """The Z strings that U makes of the plan's symmetries, and their values in a kept shot."""
+        if self._symmetries is None:
+            return {}
+        return signs_by_label(TermTable(self._checks, self.measured_qubits, self._num_qubits))
+
+    @property
     def measured_qubits(self) -> tuple[int, ...]:
-        """The qubits that ``diagonal`` acts on, in rising order."""
+        """The qubits that ``diagonal`` or ``diagonal_symmetries`` act on, in rising order."""
         return self._diagonal[1]
 
     @property
@@ -68,14 +83,26 @@ class MeasurementGroup:
 
         Bit i of an outcome k is the reading of ``measured_qubits[i]``.
         """
+        self._check_table_fits("weights", "diagonal")
         terms, measured = self._diagonal
-        if len(measured) > MAX_STATE_QUBITS:
-            raise ValueError(
-                f"This group measures {len(measured)} qubits, and a table of weights is limited to "
-                f"{MAX_STATE_QUBITS}. Evaluate group.diagonal on the outcomes that occur instead."
-            )
         coeffs = terms.coeffs if self._diagonal_rows is None else self._diagonal_rows
         return weight_table(terms.z, coeffs, len(measured))
+
+    def kept(self) -> NDArray[np.bool_]:
+        """Return, for each outcome of :meth:`weights`, whether it has all of the symmetries."""
+        self._check_table_fits("outcomes", "diagonal_symmetries")
+        checks, width = self._checks, len(self.measured_qubits)
+        if not len(checks):
+            return np.ones(1 << width, dtype=np.bool_)
+        # Each string times its sign is 1 where it holds, and -1 where it does not.
+        return np.asarray(weight_table(checks.z, checks.coeffs, width) > len(checks) - 1)
+
+    def _check_table_fits(self, entries: str, instead: str) -> None:
+        if (width := len(self.measured_qubits)) > MAX_STATE_QUBITS:
+            raise ValueError(
+                f"This group measures {width} qubits, and a table of {entries} is limited to "
+                f"{MAX_STATE_QUBITS}. Evaluate group.{instead} on the outcomes that occur instead."
+            )
 
     def _operators(self, terms: Terms, qubits: tuple[int, ...], rows: Floats | None) -> Any:
         if rows is None:
@@ -97,7 +124,17 @@ class MeasurementGroup:
 
     @cached_property
     def _diagonal(self) -> tuple[Terms, tuple[int, ...]]:
-        return diagonalize(self._terms, self._qubits, self.gates)
+        strings, measured = self._rotated
+        return strings[: self.num_terms], measured
+
+    @property
+    def _checks(self) -> Terms:
+        return self._rotated[0][self.num_terms :]
+
+    @cached_property
+    def _rotated(self) -> tuple[Terms, tuple[int, ...]]:
+        """The terms and then the symmetries after the rotation, and the qubits that they act on."""
+        return diagonalize(with_checks(self._terms, self._symmetries), self._qubits, self.gates)
 
     @cached_property
     def request(self) -> Request:
@@ -110,7 +147,8 @@ class MeasurementGroup:
         """A digest of the content, by which a tagged circuit names its group."""
         terms = self._terms
         coeffs = terms.coeffs if self._rows is None else self._rows
-        return digest(terms.x, terms.z, coeffs, self._qubits, self._num_qubits, self.gates)
+        content = (terms.x, terms.z, coeffs, self._qubits, self._num_qubits, self.gates)
+        return digest(*content, *sorted(self.diagonal_symmetries.items()))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeasurementGroup) and self.key == other.key

@@ -47,6 +47,7 @@ def pubs(
     groups: Groups, num_qubits: int, circuits: Iterable[QuantumCircuit], values: Any = None
 ) -> list[EstimatorPub]:
     """Return one estimator pub for each group, with its circuit's layout applied."""
+    _refuse_symmetries(groups)
     pubs = []
     for circuit, group in zip(_in_order(groups, list(circuits)), groups, strict=True):
         layout = original_qubits(circuit) or range(circuit.num_qubits)
@@ -68,6 +69,7 @@ def pubs(
 
 def assemble(groups: Groups, offset: Any, result: Sequence[Any]) -> tuple[Floats, Floats]:
     """Return the operator's values and standard errors from the result of :meth:`pubs`."""
+    _refuse_symmetries(groups)
     if len(result) != len(groups):
         raise ValueError(
             f"The result has {len(result)} pubs and the plan has {len(groups)} groups. "
@@ -95,6 +97,16 @@ def assemble(groups: Groups, offset: Any, result: Sequence[Any]) -> tuple[Floats
     fields = estimate(readings, sets, np.atleast_1d(offset), NoiseModel()).fields
     shape += np.shape(offset)
     return fields["evs"].reshape(shape), fields["stds"].reshape(shape)
+
+
+def _refuse_symmetries(groups: Groups) -> None:
+    if groups and groups[0].diagonal_symmetries:
+        raise ValueError(
+            "This plan's symmetries are checked on single shots, and an estimator returns none. "
+            "Use DenseEstimator(sampler, symmetries=plan.symmetries); or sample each group's "
+            "measured_qubits, and average its weights() over the shots that are kept(). For the "
+            "value without discarding any shot, plan without symmetries."
+        )
 
 
 def _weights(index: int, group: MeasurementGroup) -> Weights:

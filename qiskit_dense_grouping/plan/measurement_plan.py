@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -16,8 +17,10 @@ from qiskit.transpiler import Target
 
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import read_observable
+from ..algebra.symmetries import side_by_side, signs_by_label
 from ..algebra.table import GroupedTable, TermTable
 from ..estimation.allocation import check_allocation, shot_fractions, variance_of_one_shot
+from ..estimation.sector import Sector
 from ..estimation.tasks import Measurement
 from ..estimation.weights import grouped_coeffs
 from ..grouping.qubit_wise import product_bases
@@ -27,10 +30,12 @@ from ..synthesis.gates import Rotation
 from . import display, manual
 from .budget import Budget
 from .devices import Device
+from .finding_symmetries import canonical, found_symmetries
 from .group import MeasurementGroup
 from .plan import Plan
 from .planner import Planner, check_circuits
 from .prior import Prior
+from .symmetries import AUTO, Symmetries, check_checkable, checked_symmetries, placed
 
 
 def _forward(name: str) -> Any:
@@ -56,6 +61,7 @@ class MeasurementPlan:
     allocation: str = "uniform"
     fixed_rotations: tuple[Rotation, ...] | None = None
     tailoring: Tailoring | None = None
+    _symmetries: TermTable | None = None
 
     @cached_property
     def num_qubits(self) -> int:
@@ -72,10 +78,16 @@ class MeasurementPlan:
     def groups(self) -> tuple[MeasurementGroup, ...]:
         """One for each circuit. Their operators and the offset sum to the operator."""
         place = (self.grouped.table.qubits, self.num_qubits)
+        symmetries = None if self._symmetries is None else self._symmetries.terms
         return tuple(
-            MeasurementGroup(self.grouped[group], *place, gates, self._rows(group))
+            MeasurementGroup(self.grouped[group], *place, gates, self._rows(group), symmetries)
             for group, gates in enumerate(self._plan.rotations)
         )
+
+    @property
+    def symmetries(self) -> dict[str, int]:
+        """The independent symmetries that every circuit reads, with their signs."""
+        return {} if self._symmetries is None else signs_by_label(self._symmetries)
 
     @property
     def num_two_qubit_gates(self) -> int:
@@ -92,6 +104,7 @@ class MeasurementPlan:
         """The predicted variance of the estimate times its total shots.
 
         It is for the reference state, or else for a state with no preference for any outcome.
+        It does not allow for shots that symmetries discard.
         """
         by_group = np.zeros((np.size(self.offset), self.num_circuits))
         if self.num_circuits:
@@ -109,7 +122,7 @@ class MeasurementPlan:
         """Return one estimator pub for each group, with its circuit's layout applied.
 
         A pub's last axis runs over Z strings: the diagonal's own, and the products of pairs that
-        give its covariances. They all share one circuit.
+        give its covariances. They all share one circuit. A plan with symmetries has no pubs.
 
         Args:
             circuits: What the transpiler made of :meth:`tag`'s circuits.
@@ -190,7 +203,9 @@ class MeasurementPlan:
         return hash(self._content())
 
     def _summary(self) -> list[tuple[str, str]]:
-        return display.summary(self.strategy, self.num_qubits, self.groups, self.offset)
+        return display.summary(
+            self.strategy, self.num_qubits, self.groups, self.offset, self.symmetries
+        )
 
     def _repr_html_(self) -> str:
         return display.html_table(self._summary())
@@ -225,6 +240,26 @@ def _flat(observables: Any) -> Any:
     return observables
 
 
+def _sector(symmetries: Symmetries, table: TermTable, planner: Planner) -> Sector | None:
+    """Return the symmetries that a table's circuits are to read, as an estimator chooses them."""
+    if symmetries is None:
+        return None
+    if isinstance(symmetries, dict):
+        signed = placed(symmetries, table, None)
+        unsigned = replace(signed.terms, coeffs=np.ones(len(signed.terms)))
+        return Sector(replace(signed, terms=unsigned), signed.terms)
+    found = found_symmetries(table, planner.context(table), gate_price=0.0)
+    if len(found):
+        return Sector(TermTable(canonical(found), table.qubits, table.num_qubits), found)
+    warnings.warn(
+        'symmetries="auto" found no Z string that commutes with the operator, has a clear sign in '
+        "reference_state and is worth its gates, so the plan has none. To check one all the same, "
+        "name it.",
+        stacklevel=3,
+    )
+    return None
+
+
 def plan_measurements(
     operator: Any,
     strategy: str | Strategy = "auto",
@@ -236,6 +271,7 @@ def plan_measurements(
     allocation: str = "uniform",
     reference_state: Any = None,
     max_circuits: int | None = None,
+    symmetries: Mapping[str, int] | str | None = None,
 ) -> MeasurementPlan:
     """Return groups, rotations and a split of shots for an operator. No circuit is run.
 
@@ -252,8 +288,17 @@ def plan_measurements(
             bit strings to counts, close to the state to be measured. It steers a weighted split,
             the circuits of ``"tailored"``, and with them the choice of ``"auto"``.
         max_circuits: The most groups that the plan may have.
+        symmetries: Pauli labels with their signs, 1 or -1, which every rotation also turns into Z
+            strings; or ``"auto"`` for the Z strings that commute with the operator, with the signs
+            that they have in ``reference_state``.
     """
     check_allocation(allocation)
+    symmetries = checked_symmetries(symmetries)
+    if symmetries == AUTO and reference_state is None:
+        raise ValueError(
+            'symmetries="auto" needs their signs, and a plan runs no pilot to find them. Pass a '
+            'reference_state, such as a bit string, or name them, as in symmetries={"ZZ": 1}.'
+        )
     device = Device.of(target, coupling_map)
     planner = Planner.checked(
         strategy, device, synthesis, max_two_qubit_gates, reference_state, max_circuits
@@ -270,6 +315,14 @@ def plan_measurements(
     if not len(table.terms):
         nothing = GroupedTable(table, table.terms, np.zeros(1, np.intp), np.zeros(0, np.intp))
         return MeasurementPlan(planner.idle_name, nothing, GroupingContext.plain(0), offset)
+    signed = None
+    if (sector := _sector(symmetries, table, planner)) is not None:
+        check_checkable(sector, planner)
+        table, checked = side_by_side(table, sector.checked)
+        planner, signed = (
+            replace(planner, checks=checked.terms),
+            side_by_side(table, sector.table)[1],
+        )
     (plan,) = planner.plans(table, Budget(allocation=allocation))
     check_circuits(plan.num_circuits)
     return MeasurementPlan(
@@ -280,4 +333,5 @@ def plan_measurements(
         allocation,
         plan.rotations,
         plan.tailoring,
+        signed,
     )
