@@ -8,6 +8,7 @@ from typing import Any
 
 from ..estimation.allocation import MIN_SHOTS
 from ..plan.auto import CANDIDATES
+from ..plan.symmetries import Symmetries
 from .calls import call_for, python_of, rounded_up
 from .costs import Cost
 
@@ -26,7 +27,7 @@ def cheapest(rows: Sequence[Cost], spent: Mapping[str, float], error: float) -> 
 
 
 def fewest_shots(
-    rows: Sequence[Cost], qiskit: Cost, allocation: str, options: Namespace
+    rows: Sequence[Cost], qiskit: Cost, allocation: str, options: Namespace, symmetries: Symmetries
 ) -> dict[str, Any] | None:
     """Return the strategy that needs the fewest shots, its bias counted, beside Qiskit's row."""
 
@@ -51,5 +52,5 @@ def fewest_shots(
         "times_fewer_circuits": fewer_circuits,
         "bias": best.bias,
         "qiskit_bias": qiskit.bias,
-        "python": python_of(call_for(best, budget, options)),
+        "python": python_of(call_for(best, budget, options, symmetries)),
     }

@@ -16,6 +16,7 @@ from .exact import MAX_EXACT_QUBITS, MAX_GROUND_QUBITS
 from .identity import PROGRAM
 from .named_numbers import NamedNumbers
 from .service import PRICE_NAMES, RATE_NAMES
+from .symmetries import read_symmetries
 
 _EXAMPLES = f"""examples:
   {PROGRAM} compare femtouniverse:4 --state ground
@@ -111,6 +112,13 @@ def _measurement(command: argparse.ArgumentParser) -> Any:
         action=argparse.BooleanOptionalAction,
         help="measure the noise of the rotations and the readout, and divide it out; "
         "with neither flag, that is done where it is predicted to pay",
+    )
+    group.add_argument(
+        "--symmetries",
+        type=read_symmetries,
+        metavar="auto|LABEL=SIGN,...",
+        help="discard the shots that break these, as in IIZZ=-1,ZZII=-1, with labels written like "
+        "the operator's; auto finds the Z strings that commute with it",
     )
     return group
 

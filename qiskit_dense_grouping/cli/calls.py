@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
 from ..estimation.reference import OWN_CIRCUIT
 from ..grouping.tailored.strategy import NAME as TAILORED
+from ..plan.symmetries import Symmetries
 from ..prices import Prices
 from .costs import Cost
 from .states import is_bit_string, told_state
@@ -16,7 +18,9 @@ from .states import is_bit_string, told_state
 _VARIABLE = "reference"
 
 
-def call_for(row: Cost, budget: dict[str, Any], options: Namespace) -> dict[str, Any]:
+def call_for(
+    row: Cost, budget: dict[str, Any], options: Namespace, symmetries: Symmetries
+) -> dict[str, Any]:
     """Return the estimator's arguments, as they are shown."""
     arguments = {"strategy": row.strategy, **budget}
     reference = told_state(options)
@@ -36,6 +40,7 @@ def call_for(row: Cost, budget: dict[str, Any], options: Namespace) -> dict[str,
         "reference_state": reference,
         "max_circuits": options.max_circuits,
         "max_two_qubit_gates": options.max_two_qubit_gates,
+        "symmetries": symmetries,
     }
     arguments |= {name: value for name, value in optional.items() if value is not None}
     if row.rotation_mitigation or (row.bias is not None and row.strategy == TAILORED):
@@ -59,6 +64,8 @@ def _literal(value: Any) -> str:
     if isinstance(value, Prices):
         charged = (f"{name}={price:.10g}" for name, price in asdict(value).items() if price)
         return f"Prices({', '.join(charged)})"
+    if isinstance(value, dict):
+        return json.dumps(value)
     if isinstance(value, str):
         return value if value == _VARIABLE else f'"{value}"'
     return f"{value:_}" if type(value) is int else repr(value)

@@ -12,6 +12,7 @@ from .operators import operator_rows
 from .plots import title_of
 from .service import service_rows
 from .states import state_name
+from .symmetries import listed
 from .tables import WIDTH, aligned, columns, counted, labelled, whole
 
 ALLOCATIONS = {"uniform": "equal shots", "weighted": "a weighted split"}
@@ -30,6 +31,8 @@ def text(report: dict[str, Any]) -> str:
     table = [_header(list(report["auto"]), report["noisy"])]
     table += [_cells(row, len(table[0])) for row in _by_cost(report["strategies"])]
     remarks = []
+    if report["symmetries"] and not report["symmetries"]["checked"]:
+        remarks.append(("symmetries", _offer(report)))
     for row in report["strategies"]:
         if row["reason"]:
             remarks.append((row["strategy"], row["reason"]))
@@ -103,6 +106,8 @@ def _setting(report: dict[str, Any]) -> list[tuple[str, str]]:
         *service_rows(report),
         ("shots", shots),
     ]
+    if (symmetries := report["symmetries"]) and symmetries["checked"]:
+        rows.append(("symmetries", _detection(symmetries) if symmetries["signs"] else "none"))
     if report["bill"] is not None:
         rows.append(qiskit_row(report["bill"]))
     if report["noisy"]:
@@ -111,6 +116,38 @@ def _setting(report: dict[str, Any]) -> list[tuple[str, str]]:
     if report["operator"].lower().startswith("random:") or state == "random":
         rows.append(("seed", str(report["seed"])))
     return rows
+
+
+def _detection(symmetries: dict[str, Any]) -> str:
+    """Return the symmetries, and which errors they detect."""
+    signs, harm = symmetries["signs"], symmetries["detected_harm"]
+    pilot = ", whose signs a pilot finds," * (None in signs.values())
+    sentence = (
+        f"{listed(signs)}{pilot} detect{'s' * (len(signs) == 1)} "
+        f"{symmetries['detected_errors']:.0%} of the Pauli errors on one qubit of the finished state"
+    )
+    if harm is None:
+        return sentence
+    return f"{sentence}, or {harm:.0%} if each counts by how far it moves the value"
+
+
+def _offer(report: dict[str, Any]) -> str:
+    """Return what checking the operator's symmetries would give."""
+    symmetries = report["symmetries"]
+    if not symmetries["signs"]:
+        return (
+            f"The operator commutes with {', '.join(symmetries['commuting'])}, but --symmetries "
+            "auto finds none that has a clear sign in this state and is worth its gates."
+        )
+    sentence = f"{_detection(symmetries)}. --symmetries auto discards those shots"
+    if (checked := symmetries["example"]) is None:
+        return f"{sentence}, and shows what that costs."
+    (row,) = (row for row in report["strategies"] if row["strategy"] == checked["strategy"])
+    return (
+        f"{sentence}: {row['strategy']} then has {checked['two_qubit_gates']:,} two-qubit gates in "
+        f"place of {row['two_qubit_gates']:,}, and costs {amount(checked['bill']['cost'])} in "
+        f"place of {amount(row['bill']['cost'])}."
+    )
 
 
 def _header(allocations: list[str], noisy: bool) -> list[str]:

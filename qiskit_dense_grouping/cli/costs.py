@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..algebra.table import TermTable
 from ..estimation.reference import Reference
@@ -68,6 +69,7 @@ class Comparison:
         budgets: The wanted error, under each allocation.
         seconds: The time for a strategy's groups, and again for its rotations, if it is given.
         listener: Gets the reports of progress.
+        given_state: The measured state as it was given, from which ``state`` is reduced.
         tailorings: The circuits that were tailored for a row, which ``auto`` need not find again.
     """
 
@@ -78,6 +80,7 @@ class Comparison:
     budgets: Sequence[Budget]
     seconds: float | None
     listener: Listener
+    given_state: Any = None
     tailorings: list[Tailoring] = field(default_factory=list)
 
     def cost(self, name: str) -> Cost:

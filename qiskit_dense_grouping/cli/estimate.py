@@ -9,15 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
 
 from ..algebra.observables import read_observable
+from ..algebra.symmetries import side_by_side
 from ..algebra.table import TermTable
 from ..circuits.states import branches
 from ..circuits.tags import original_qubits
 from ..estimation.reference import Reference
 from ..estimator import DenseEstimator
 from ..job import DenseJob
+from ..plan.symmetries import AUTO, Symmetries, placed
 from ..primitives.gate_count import two_qubit_gates
 from ..primitives.simulation import MAX_DIRECT_QUBITS
 from ..transpiler.placement import fits
@@ -25,13 +26,14 @@ from .baseline import Baseline
 from .bills import beside_qiskit, bill_text, curve, draw_costs, errors_around, qiskit_row
 from .circuits import read_circuit
 from .console import Console
-from .exact import MAX_EXACT_QUBITS, exact_value
+from .exact import MAX_EXACT_QUBITS, exact_values
 from .operators import load_operator, operator_rows
 from .plots import title_of
 from .prediction import forecast_in
 from .service import Service, check_device_options, service_rows
 from .states import States, is_bit_string, state_name
-from .tables import counted, labelled
+from .symmetries import Labels, given_symmetries, listed, measured_qubits
+from .tables import counted, labelled, percent
 
 _QUICK_NOISY_QUBITS = 8
 
@@ -42,21 +44,30 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
     _check_together(options)
     operator, observable, report = load_operator(options, console)
     states, seed = States(observable, console), report["seed"]
+    labels = Labels.of(report)
+    symmetries = given_symmetries(options.symmetries, observable, labels)
     state = options.circuit
     if state is None:
         state = "random" if options.state is None else options.state
         circuit = states.circuit(state, seed)
     else:
         circuit = read_circuit(state, console)
-        operator = _on_circuit(operator, circuit, console)
+        ends = _operator_qubits(operator.num_qubits, circuit, console)
+        operator = operator.apply_layout(ends, circuit.num_qubits)
+        labels = labels.moved(ends, circuit.num_qubits)
         observable = read_observable(operator)
     service = Service.chosen(options, circuit.num_qubits)
     backend, noisy = service.backend, service.needs_transpiling
-    estimator = _estimator(options, service, states.reference(options.reference_state), seed)
-    runnable = circuit
-    if noisy and not (options.circuit and fits(circuit, observable.qubits, service.target)):
+    reference = states.reference(options.reference_state)
+    runnable, device_labels = circuit, labels
+    qubits = measured_qubits(observable, symmetries, labels)
+    if noisy and not (options.circuit and fits(circuit, qubits, service.target)):
         console.start("Transpiling")
-        runnable, operator = service.transpiled(circuit, operator)
+        runnable, operator = service.transpiled(circuit, operator, qubits)
+        device_labels = labels.after_transpiling(runnable)
+    if isinstance(symmetries, dict):
+        symmetries = device_labels.on_register(symmetries)
+    estimator = _estimator(options, service, reference, symmetries, seed)
 
     width = len(observable.qubits)
     if width > (_QUICK_NOISY_QUBITS if noisy else MAX_DIRECT_QUBITS):
@@ -67,7 +78,7 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
     console.start("Estimating")
     # Aer holds the interpreter's lock for the whole of a job.
     on_aer = backend is not None or circuit.num_qubits > MAX_DIRECT_QUBITS or branches(circuit)
-    with console.killable() if on_aer else nullcontext():
+    with device_labels.in_messages(), console.killable() if on_aer else nullcontext():
         job = estimator.run([(runnable, operator)])
         try:
             (result,) = job.result()
@@ -77,7 +88,13 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
     console.start("Predicting Qiskit's bill")
     table = TermTable.of([read_observable(operator)]) if width else None
     measured = None if table is None else _simulated(runnable, table, options.state)
-    bias, unmitigated_bias = _biases(job, measured, result.metadata) if noisy else (None, None)
+    on_device = result.metadata.get("symmetries", {})
+    planned = measured
+    if table is not None and on_device and noisy:
+        # A symmetry may act on qubits that the operator does not.
+        wider = side_by_side(table, placed(on_device, table, None))[0]
+        planned = measured if wider is table else _simulated(runnable, wider, options.state)
+    bias, unmitigated_bias = _biases(job, planned, result.metadata) if noisy else (None, None)
     baseline, why_no_bill = _baseline(table, measured, runnable, service)
     error = math.hypot(float(result.data.stds), bias or 0)
     bill = beside_qiskit(job.spent(), error, None if why_no_bill else baseline, why_no_bill)
@@ -86,6 +103,10 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         points = [(one, baseline.bill(one)) for one in errors if baseline]
         report["curves"] = {"ours": [], "qiskit": curve(points)}
     console.start("Computing the exact value")
+    checked, sector = device_labels.as_written(on_device), None
+    if checked:
+        sector = placed(labels.on_register(checked), TermTable.of([observable]), None)
+    exact = exact_values(observable, circuit, sector)
     return {
         "bill": {"strategy": result.metadata["strategy"], **bill},
         **report,
@@ -96,7 +117,11 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
         "noisy": noisy,
         "estimate": float(result.data.evs),
         "error": float(result.data.stds),
-        "exact": exact_value(observable, circuit),
+        "exact": exact.value,
+        "exact_unprojected": exact.unprojected,
+        "exact_kept_fraction": exact.kept_fraction,
+        "symmetries": None if options.symmetries is None else checked,
+        "kept_fraction": result.metadata.get("kept_fraction", 1.0),
         "bias": bias,
         "unmitigated_bias": unmitigated_bias,
         "rotation_mitigation": bool(result.metadata["rotation_mitigation"]),
@@ -110,7 +135,9 @@ def run(options: Namespace, console: Console) -> dict[str, Any]:
     }
 
 
-def _estimator(options: Namespace, service: Service, reference: Any, seed: int) -> DenseEstimator:
+def _estimator(
+    options: Namespace, service: Service, reference: Any, symmetries: Symmetries, seed: int
+) -> DenseEstimator:
     return DenseEstimator(
         service.backend,
         target=service.target,
@@ -129,6 +156,7 @@ def _estimator(options: Namespace, service: Service, reference: Any, seed: int) 
         rotation_mitigation=(
             "auto" if options.rotation_mitigation is None else options.rotation_mitigation
         ),
+        symmetries=symmetries,
         seed=seed,
         **({} if options.max_shots is None else {"max_shots": options.max_shots}),
     )
@@ -187,25 +215,24 @@ def _check_together(options: Namespace) -> None:
         )
     sized = options.total_shots or options.target_error or fills_cap
     uniform = options.allocation == "uniform" or (options.allocation is None and not sized)
-    if options.reference_state is not None and uniform:
+    if options.reference_state is not None and uniform and options.symmetries != AUTO:
         raise ValueError(
             "--reference-state steers the split of shots, and here every circuit gets the same. "
             "Add --allocation weighted."
         )
 
 
-def _on_circuit(operator: SparsePauliOp, circuit: QuantumCircuit, console: Console) -> Any:
-    """Return the operator on a circuit's qubits, which it follows through a layout."""
+def _operator_qubits(width: int, circuit: QuantumCircuit, console: Console) -> list[int]:
+    """Return the circuit's qubit for each of the operator's, which follow it through a layout."""
     ends = original_qubits(circuit)
-    if ends is not None and len(ends) == operator.num_qubits:
+    if ends is not None and len(ends) == width:
         console.note(f"the circuit is transpiled, so the operator is placed on its qubits {ends}.")
-        return operator.apply_layout(ends, circuit.num_qubits)
-    if circuit.num_qubits == operator.num_qubits:
-        return operator
+        return list(ends)
+    if circuit.num_qubits == width:
+        return list(range(width))
     hint = f", laid out from {len(ends)}." if ends else ". Only QPY keeps a transpiled layout."
     raise ValueError(
-        f"The operator has {operator.num_qubits} qubits and the circuit has "
-        f"{circuit.num_qubits}{hint}"
+        f"The operator has {width} qubits and the circuit has {circuit.num_qubits}{hint}"
     )
 
 
@@ -215,10 +242,14 @@ def text(report: dict[str, Any]) -> str:
     # An error that is only rounding would ask for digits that mean nothing.
     spread = error > 1e-12 * abs(value)
     found = f"{_rounded(value, error * spread)} +/- {_rounded(error, error) if spread else 0}"
-    if exact is None:
+    if report["exact_kept_fraction"] == 0:
+        known = "none: no part of the state has these symmetries"
+    elif exact is None:
         known = f"not computed: it takes a state vector of at most {MAX_EXACT_QUBITS} qubits"
     else:
         known = _rounded(exact, error * spread)
+        if report["symmetries"]:
+            known += f" in the projected state{',' * report['noisy']}"
         if report["noisy"]:
             known += " without the device's noise"
         if spread:
@@ -247,6 +278,8 @@ def text(report: dict[str, Any]) -> str:
     ]
     if report["noisy"]:
         outcome[2:2] = _noise_rows(report)
+    if report["symmetries"] is not None:
+        outcome[2:2] = _symmetry_rows(report, error * spread)
     bill = report["bill"]
     opening = f"For an error of {bill['error']:.2g}{', bias included' * report['noisy']}, this"
     lead = bill_text(bill, report["unit"], f"{opening} estimate cost")
@@ -258,8 +291,22 @@ def _device_name(report: dict[str, Any]) -> str:
     return f"{name or 'built-in simulation'}{', with qubits on a line' * report['line']}"
 
 
+def _symmetry_rows(report: dict[str, Any], error: float) -> list[tuple[str, str]]:
+    if not report["symmetries"]:
+        return [("symmetries", "none")]
+    kept = f"{percent(report['kept_fraction'])} of the shots"
+    if (share := report["exact_kept_fraction"]) is not None and share < 1 - 1e-9:
+        kept += (
+            f"; the sector holds {percent(share)} of the noiseless state, whose own value is "
+            f"{_rounded(report['exact_unprojected'], error)}"
+        )
+    return [("symmetries", listed(report["symmetries"])), ("kept", kept)]
+
+
 def _noise_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     bias = f"{report['bias']:.2g} predicted from the rotations and the readout"
+    if report["symmetries"]:
+        bias += ", as if no shot were discarded"
     rows = [("bias", f"{bias}; the state's own gates add more")]
     if not (report["rotation_mitigation"] or report["readout_mitigation"]):
         return [*rows, ("mitigation", "none")]

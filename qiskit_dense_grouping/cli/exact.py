@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from qiskit import QuantumCircuit
 
 from ..algebra.bits import Indices
 from ..algebra.observables import Observable
+from ..algebra.symmetries import side_by_side
+from ..algebra.table import TermTable
 from ..algebra.terms import POWERS_OF_I, Terms
 from ..algebra.walsh import walsh_hadamard
 from ..circuits.deferral import NotDeferrableError, deferred
@@ -26,22 +29,56 @@ Amplitudes = NDArray[np.complex128]
 # Up to this size a full diagonalisation is as quick as Lanczos.
 _SMALL = 256
 _ENTRIES_A_BLOCK = 1 << 18
+# A smaller share of a state is rounding.
+_LEAST_SHARE = 1e-14
 
 
-def exact_value(observable: Observable, circuit: QuantumCircuit) -> float | None:
-    """Return the noiseless expectation value, or ``None`` if it is out of reach."""
+class Exact(NamedTuple):
+    """What a state gives without noise; ``None`` for what is out of reach or does not exist.
+
+    Attributes:
+        value: The expectation value in the state that is projected on the symmetries' sector.
+        unprojected: That in the state itself.
+        kept_fraction: The share of the state that lies in the sector.
+    """
+
+    value: float | None = None
+    unprojected: float | None = None
+    kept_fraction: float | None = None
+
+
+def exact_values(
+    observable: Observable, circuit: QuantumCircuit, symmetries: TermTable | None
+) -> Exact:
+    """Return the noiseless values of a circuit's state, given symmetries with their signs."""
     if not observable.qubits:
-        return observable.offset
+        return Exact(observable.offset, observable.offset, 1.0)
+    table = TermTable.of([observable])
+    if symmetries is not None:
+        table, symmetries = side_by_side(table, symmetries)
     try:
-        cone = light_cone(deferred(circuit) if branches(circuit) else circuit, observable.qubits)
+        cone = light_cone(deferred(circuit) if branches(circuit) else circuit, table.qubits)
     except NotDeferrableError:
-        return None
+        return Exact()
     if cone is None or not cone.unitary or cone.circuit.num_qubits > MAX_EXACT_QUBITS:
-        return None
+        return Exact()
     state = cone.state(np.zeros(0))
-    return observable.offset + sum(
+    unprojected = observable.offset + _mean(table.terms, state)
+    if symmetries is None:
+        return Exact(unprojected, unprojected, 1.0)
+    for row in range(len(symmetries.terms)):
+        ((places, entries),) = _entries(symmetries.terms[row : row + 1])
+        state = (state + (entries[0] * state)[:, places[0]]) / 2
+    share = float(np.vdot(state, state).real)
+    if share < _LEAST_SHARE:
+        return Exact(None, unprojected, 0.0)
+    return Exact(observable.offset + _mean(table.terms, state) / share, unprojected, min(share, 1))
+
+
+def _mean(terms: Terms, state: Amplitudes) -> float:
+    return sum(
         float(np.vdot(row[places], entries * row).real)
-        for places, entries in _entries(observable.terms)
+        for places, entries in _entries(terms)
         for row in state
     )
 

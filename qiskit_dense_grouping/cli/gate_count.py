@@ -6,7 +6,8 @@ import time
 
 import numpy as np
 
-from ..plan.plan import GATE_FREE, Plan
+from ..estimation.weights import with_checks
+from ..plan.plan import Plan
 from ..progress import track
 from ..synthesis.gates import count_two_qubit_gates
 from ..synthesis.rotation import synthesize
@@ -22,14 +23,16 @@ def count_gates(plan: Plan, seconds: float) -> tuple[int, tuple[int, int] | None
     """
     grouped, context = plan.grouped, plan.context
     # Under a cap or with noise, making the plan took all its rotations already.
-    if plan.strategy in GATE_FREE or plan.fixed_rotations or context.connectivity.noisy:
+    if plan.is_gate_free or plan.fixed_rotations or context.connectivity.noisy:
         return int(plan.gate_counts.sum()), None
-    groups = np.flatnonzero(np.diff(grouped.bounds) > 1)  # A lone string needs no entangling gate.
+    # A lone string needs no entangling gate, unless symmetries are read beside it.
+    groups = np.flatnonzero((np.diff(grouped.bounds) > 1) | (context.checks is not None))
     deadline = time.process_time() + seconds
     gates: list[int] = []
     for group in track(np.random.default_rng(0).permutation(groups), "Synthesising rotations"):
         if len(gates) >= FEWEST_SAMPLED and time.process_time() >= deadline:
             return round(sum(gates) * len(groups) / len(gates)), (len(gates), len(groups))
         place = (grouped.table.qubits, context.connectivity, context.synthesis)
-        gates.append(count_two_qubit_gates(synthesize(grouped[group], *place)))
+        strings = with_checks(grouped[group], context.checks)
+        gates.append(count_two_qubit_gates(synthesize(strings, *place)))
     return sum(gates), None

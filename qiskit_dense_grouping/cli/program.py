@@ -28,6 +28,13 @@ _ARGUMENT = re.compile(
     r"|max_two_qubit_gates|readout_mitigation|rotation_mitigation|max_circuits"
     r"|max_cost|max_shots_per_circuit|qubit_order|key(?==))(?:(=)|(?<!precision)(?![\w/\\-]|\.\w))"
 )
+_PHRASES = {
+    "rotation_mitigation=False": "--no-rotation-mitigation",
+    "_mitigation=True": "_mitigation",
+    ", or pass readout_mitigation=False": "",
+    'symmetries="auto"': "--symmetries auto",
+    'symmetries={"ZZ": 1}, or put it in one pub with the Hamiltonian': "--symmetries ZZ=1",
+}
 
 
 def run(argv: Sequence[str] | None) -> int:
@@ -85,6 +92,6 @@ def _describe(error: BaseException) -> str:
 
 
 def _in_options(message: str) -> str:
-    message = message.replace("rotation_mitigation=False", "--no-rotation-mitigation")
-    message = message.replace("_mitigation=True", "_mitigation")
+    for in_python, here in _PHRASES.items():
+        message = message.replace(in_python, here)
     return _ARGUMENT.sub(lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}", message)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -14,11 +14,13 @@ from qiskit.quantum_info import SparsePauliOp
 from ..estimation.allocation import MIN_SHOTS
 from ..estimator import DenseEstimator
 from ..limits import MAX_SHOTS
+from ..plan.symmetries import Symmetries
 from ..prices import Bill
 from ..rounds.checks import TooFewShotsError
 from .calls import call_for, python_of, rounded_up
 from .costs import Cost
 from .service import Service
+from .symmetries import Labels
 
 # The estimator's own ``max_shots``.
 _USUAL_MAX_SHOTS = 10_000_000
@@ -46,6 +48,8 @@ class Quoter:
         knows_state: Whether that is the state of the pub's circuit.
         service: The device and the prices.
         options: The command's.
+        labels: Where the operator's qubits are in the pub.
+        symmetries: The estimator's, on the pub's qubits.
     """
 
     pub: tuple[QuantumCircuit, SparsePauliOp]
@@ -53,6 +57,15 @@ class Quoter:
     knows_state: bool
     service: Service
     options: Namespace
+    labels: Labels
+    symmetries: Symmetries = None
+
+    @property
+    def shown_symmetries(self) -> Symmetries:
+        """The symmetries for a line of Python: on the operator's own qubits, in Qiskit's order."""
+        if isinstance(self.symmetries, dict):
+            return replace(self.labels, is_reversed=False).as_written(self.symmetries)
+        return self.symmetries
 
     @property
     def needs_rotations(self) -> bool:
@@ -83,16 +96,20 @@ class Quoter:
 
     def _quote(self, row: Cost, budget: dict[str, Any], as_auto: bool) -> QuotedCall:
         options, service = self.options, self.service
-        shown = call_for(row, budget, options)
+        shown = call_for(row, budget, options, self.shown_symmetries)
         if as_auto:
             shown["strategy"], mitigation = "auto", options.rotation_mitigation
             shown["rotation_mitigation"] = "auto" if mitigation is None else mitigation
+        on_device: dict[str, Any] = {
+            "reference_state": self.reference,
+            "symmetries": self.symmetries,
+        }
         with warnings.catch_warnings():
             # Whatever the plan deserves has been said when its row was made.
             warnings.simplefilter("ignore")
             quote = DenseEstimator(
                 service.quoted_backend,
-                **shown | {"reference_state": self.reference},
+                **shown | on_device,
                 target=service.target,
                 prices=service.prices,
                 seed=0,

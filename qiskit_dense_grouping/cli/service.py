@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,6 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import Target
 
-from ..algebra.observables import read_observable
 from ..plan.devices import Device
 from ..prices import Prices
 from ..primitives.tariffs import default_prices
@@ -85,15 +85,18 @@ class Service:
         return QuotedDevice(self.target) if self.needs_transpiling else self.backend
 
     def transpiled(
-        self, circuit: QuantumCircuit, operator: SparsePauliOp
+        self, circuit: QuantumCircuit, operator: SparsePauliOp, measured: Sequence[int]
     ) -> tuple[QuantumCircuit, SparsePauliOp]:
-        """Return a circuit in the device's gates, and the operator on the qubits where it ends."""
+        """Return a circuit in the device's gates, and the operator on the qubits where it ends.
+
+        The ``measured`` qubits are placed where rotations can join them.
+        """
         if self.device.edges is None:
             circuit = transpile(
                 circuit, target=self.target, optimization_level=1, seed_transpiler=0
             )
         else:
-            circuit = placed(circuit, read_observable(operator).qubits, self.target)
+            circuit = placed(circuit, measured, self.target)
         return circuit, operator.apply_layout(circuit.layout)
 
     def facts(self) -> dict[str, Any]:

@@ -19,6 +19,11 @@ def whole(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"{number:.3e}"
 
 
+def percent(share: float) -> str:
+    """Return a share in per cent, with three digits."""
+    return f"{100 * share:.3g}%"
+
+
 def labelled(rows: Sequence[tuple[str, str]]) -> str:
     """Return values beside their labels; long ones go on underneath."""
     indent = max(len(label) for label, _ in rows) + 2
