@@ -201,6 +201,8 @@ def _biases(job: DenseJob, state: Reference | None, metadata: Any) -> tuple[floa
     raw = replace(
         plan, context=replace(plan.context, readout_bias=True), fixed_rotations=plan.rotations
     )
+    if metadata["readout_mitigation"]:
+        plan = replace(raw, context=replace(plan.context, readout_bias=False))
     return (
         forecast_in(state, plan, schedule.budget, bool(metadata["rotation_mitigation"])).bias,
         forecast_in(state, raw, schedule.budget, False).bias,

@@ -243,3 +243,12 @@ def test_a_wide_shallow_state_is_not_held_as_a_vector(command, monkeypatch):
     monkeypatch.setattr(AerSimulator, "run", checked_run)
     report = command.json("estimate h.txt --circuit c.qasm --total-shots 400 --seed 1")
     assert report["estimate"] == pytest.approx(25 * np.cos(1) ** 2, abs=4 * report["error"])
+
+
+def test_a_corrected_readout_leaves_no_bias_without_gates(command):
+    report = command.json(
+        "estimate order.txt --state 00 --error-rates readout=2% --total-shots 1e5 --seed 1"
+    )
+    assert report["readout_mitigation"]
+    assert report["unmitigated_bias"] == pytest.approx(11 * 0.04, rel=0.1)
+    assert report["bias"] == 0
