@@ -121,10 +121,11 @@ def _setting(report: dict[str, Any]) -> list[tuple[str, str]]:
 def _detection(symmetries: dict[str, Any]) -> str:
     """Return the symmetries, and which errors they detect."""
     signs, harm = symmetries["signs"], symmetries["detected_harm"]
+    errors = symmetries["detected_errors"]
     pilot = ", whose signs a pilot finds," * (None in signs.values())
     sentence = (
         f"{listed(signs)}{pilot} detect{'s' * (len(signs) == 1)} "
-        f"{symmetries['detected_errors']:.0%} of the Pauli errors on one qubit of the finished state"
+        f"{errors:.0%} of the Pauli errors on one qubit of the finished state"
     )
     if harm is None:
         return sentence
