@@ -24,7 +24,7 @@ def pickled(
     sectors: dict[str, TermTable],
     extra: Plain,
 ) -> Plain:
-    """Return an estimator's state. It names no class of this package, so classes may move."""
+    """Return an estimator's state. It names only public classes, so the others may move."""
     objects, of_sectors = Flattener(), Flattener()
     return {
         "version": VERSION,

@@ -98,7 +98,7 @@ def test_a_pickle_holds_arguments_and_plain_data():
     first = estimator.run([(bell(), B)]).result()[0]
     data = pickle.dumps(estimator)
     names = {text for _, text, _ in pickletools.genops(data) if "dense_grouping" in str(text)[:30]}
-    assert names == {"qiskit_dense_grouping.estimator"}
+    assert names == {"qiskit_dense_grouping.estimator", "qiskit_dense_grouping.prices"}
     for again in (pickle.loads(data), copy.deepcopy(estimator)):
         second = again.run([(bell(), B)]).result()[0]
         assert first.metadata["calibration_shots"] > 2 * second.metadata["calibration_shots"]

@@ -77,3 +77,8 @@ class Traits:
     entangles_measured: bool = True
     dry_run: bool = False
     mitigation: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def repeats_its_shots(self) -> bool:
+        """Whether a circuit that is sent twice in a job may get the same random numbers twice."""
+        return self.seeded and not self.independent and self.rule.levels != 1

@@ -39,7 +39,8 @@ def packed(
     if order is None:
         needs_twirls = any(copier.needs_twirl(task) for split in splits for task in split)
         return copier.on_levels(splits) if needs_twirls else on_levels(splits, rule, copier.prices)
-    if rule.levels is not None and (joined := _in_one_job(splits, order, copier)):
+    may_join = rule.levels is not None and not copier.traits.repeats_its_shots
+    if may_join and (joined := _in_one_job(splits, order, copier)):
         return joined
     return _between_halves(copier.on_levels(splits), order, copier)
 

@@ -158,8 +158,7 @@ class _Step:
         self.priors = {schedule: best_prior(schedule, self._results) for schedule in schedules}
         self._sets = sum(schedule.num_sets for schedule in schedules)
         self._prices = schedules[0].budget.prices
-        if traits.seeded and not traits.independent:
-            # A circuit that is repeated gets the same random numbers, and so shows nothing new.
+        if traits.repeats_its_shots:
             self._prices = replace(self._prices, circuit=max(self._prices.circuit, _NO_REPEATS))
         self._set_aside: list[Task] = []
 

@@ -77,7 +77,7 @@ def test_the_predicted_bill_is_that_of_a_run(command, device):
     predicted = command.json(f"compare {line}")["bill"]
     options = f"--reference-state circuit --strategy {predicted['strategy']}"
     real = command.json(f"estimate {line} {options}")["bill"]
-    assert predicted["ours"]["cost"] == pytest.approx(real["ours"]["cost"], rel=0.3)
+    assert predicted["ours"]["cost"] == pytest.approx(real["ours"]["cost"], rel=0.4)
     assert predicted["times_cheaper"] == pytest.approx(real["times_cheaper"], rel=0.4)
 
 

@@ -55,7 +55,11 @@ def test_the_budget_is_used_and_never_exceeded(kind, allocation):
 @pytest.mark.parametrize("kind", SAMPLING)
 def test_the_target_error_is_met(kind):
     circuit, operator = ansatz_state(2), models.random_dense(2, seed=1)
-    result = dense_estimator(kind, target_error=0.1).run([(circuit, [operator, "ZZ"])]).result()[0]
+    result = (
+        dense_estimator(kind, target_error=0.1, prices=Prices(per_shot=1))
+        .run([(circuit, [operator, "ZZ"])])
+        .result()[0]
+    )
     assert_close(result, [exact(circuit, operator), exact(circuit, SparsePauliOp("ZZ"))])
     assert 0.07 < result.data.stds[0] <= 0.1
 

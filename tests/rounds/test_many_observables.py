@@ -11,7 +11,7 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp, Statevector, pauli_basis
 
 from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
-from tests.support import ansatz_state, assert_close, dense_estimator, exact
+from tests.support import SHOTS_ONLY, ansatz_state, assert_close, dense_estimator, exact
 
 CIRCUIT = ansatz_state(2)
 PAIR = [SparsePauliOp(["XZ", "II"], [1, 5]), SparsePauliOp(["ZZ", "YI"], [3, 4])]
@@ -20,11 +20,13 @@ PAIR = [SparsePauliOp(["XZ", "II"], [1, 5]), SparsePauliOp(["ZZ", "YI"], [3, 4])
 @pytest.mark.parametrize("kind", ["built-in", "backend", "backend estimator"])
 def test_each_observable_reaches_its_own_target_and_no_more(kind):
     targets = np.array([0.01, 0.2])
-    job = dense_estimator(kind, strategy="naive", target_error=targets).run([(CIRCUIT, PAIR)])
+    job = dense_estimator(kind, strategy="naive", target_error=targets, prices=SHOTS_ONLY).run(
+        [(CIRCUIT, PAIR)]
+    )
     (result,) = job.result()
     assert_close(result, [exact(CIRCUIT, one) for one in PAIR], norm=20)
     assert (result.data.stds <= targets).all()
-    assert result.metadata["total_shots"] < 25_000  # 0.01 for both takes 400,000.
+    assert result.metadata["total_shots"] < 20_000  # 0.01 for both takes 400,000.
     assert job.record().estimate().covariance.diagonal() == pytest.approx(result.data.stds**2)
     assert job.record().estimate(PAIR[1]).evs == pytest.approx(exact(CIRCUIT, PAIR[1]), abs=0.8)
 

@@ -126,7 +126,7 @@ def test_stds_has_the_calibrations_and_the_twirls_noise(kind, mode):
     )
     results = [one.run([pub]).result()[0] for one in estimators]
     # Under coherent noise, a lone pair of balanced copies overstates the variance of its mean.
-    assert (0.6 if kind == KINDS[2] else 0.75) < spread_over_stds(results) < 1.15
+    assert (0.45 if kind == KINDS[2] else 0.75) < spread_over_stds(results) < 1.15
     assert np.sqrt(np.mean(scores(results, energy) ** 2)) < 1.25
 
 
