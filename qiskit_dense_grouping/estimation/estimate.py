@@ -29,13 +29,13 @@ class Selection(NamedTuple):
     Attributes:
         shots: Those that were in the sector, and all.
         is_broken: For each symmetry, whether it failed more often than noise would explain.
-        is_poor: Whether any value rests on too few shots in the sector.
+        is_poor: For each value, whether it rests on too few shots in the sector.
         readings: For each parameter set, its runs with weights that have the errors of its values.
     """
 
     shots: tuple[float, float]
     is_broken: np.ndarray
-    is_poor: bool
+    is_poor: np.ndarray
     readings: list[list[Reading]]
 
 

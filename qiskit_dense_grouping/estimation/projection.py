@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.bits import Floats, Indices, Words, distinct_rows, weight
 from ..algebra.terms import Terms
@@ -30,6 +31,8 @@ _ENOUGH_KEPT = 30
 _LEAST_SCORE = 4
 # More shots are not spent on a sector that holds less of the state than this.
 _EMPTY = 0.02
+# Towards a target, a poor ratio asks for this many times the shots that it has.
+_GROWTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,7 @@ def estimate_in_sector(
     if not readings:
         return estimate(readings, num_sets, offsets, noise)
     groups, count = [_Group.of(group, sector) for group in by_group(readings)], len(offsets)
+    # Q is estimated as one more observable, of which every group has a part.
     with_projector = [
         reading
         for one in groups
@@ -107,79 +111,194 @@ def estimate_in_sector(
         )
     ]
     linear = estimate(with_projector, num_sets, np.append(offsets, 0), noise)
-    ratios = [_Ratio(groups, linear, row, offsets) for row in range(num_sets)]
-    kept, is_broken = _counted(groups, sector)
-    selection = Selection(
-        kept, is_broken, any(one.is_poor.any() for one in ratios), [one.readings for one in ratios]
-    )
-    return replace(_joined([one.estimate(noise) for one in ratios]), selection=selection)
+    ratios = [_Ratio.of(_Parts.of(groups, linear, row, count)) for row in range(num_sets)]
+    by_set = [ratio.readings(groups, row) for row, ratio in enumerate(ratios)]
+    bounds = _largest_values(groups, count)
+    estimates = [
+        ratio.estimate(estimate(of_set, 1, offsets, noise), offsets, bounds)
+        for ratio, of_set in zip(ratios, by_set, strict=True)
+    ]
+    is_poor = np.array([ratio.pooled.is_poor for ratio in ratios])
+    selection = Selection(*_counted(groups, sector), is_poor, by_set)
+    return replace(_joined(estimates), selection=selection)
 
 
-class _Ratio:
-    """The ratio in one parameter set, from the linear estimates of each group's HQ and Q.
+def steering_towards(target: float, shown: BatchEstimate) -> BatchEstimate:
+    """Return an estimate as the next round towards a target error should take it.
+
+    The error of a poor ratio is a bound, which does not tell how many shots are needed. So those
+    grow by a fixed factor until it is no longer poor.
+    """
+    if shown.selection is None:
+        return shown
+    share = _GROWTH * target**2 / np.maximum(shown.fields["stds"] ** 2, _GROWTH * target**2)
+    return _with_open_share(shown, np.where(shown.selection.is_poor, share, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    """The linear estimates of one parameter set. A part is what one observable has in one group.
 
     Attributes:
-        is_poor: For each observable, whether its <Q> cannot be told from 0.
-        readings: The runs, with the weights whose linear estimate has the ratio's error.
+        owners: Each part's observable.
+        numerators: Its <HQ>.
+        kept: Its group's <Q>.
+        kept_variances: The variance that the group's shots give that.
+        shots: How many those are.
+        calibration_variance: What calibrations add to the variance of the mean <Q> of the groups.
+        num_observables: How many there are, including constants, which have no part.
     """
 
-    def __init__(self, groups: list[_Group], linear: BatchEstimate, row: int, offsets: Floats):
+    owners: Indices
+    numerators: Floats
+    kept: Floats
+    kept_variances: Floats
+    shots: Floats
+    calibration_variance: float
+    num_observables: int
+
+    @classmethod
+    def of(cls, groups: list[_Group], linear: BatchEstimate, row: int, count: int) -> _Parts:
+        """Read them from an estimate that has each group's Q after its other parts."""
         sizes = np.array([len(group.observables) for group in groups])
-        last = np.cumsum(sizes + 1) - 1
-        is_part = ~np.isin(np.arange(last[-1] + 1), last)
-        # From here on, each array has an entry for each part.
-        group = np.repeat(np.arange(len(groups)), sizes)
-        owner = np.concatenate([one.observables for one in groups])
-        of_q, shots = linear.means[row, last][group], linear.shots[row, last][group]
-        variances = (linear.variances[row, last] / linear.shots[row, last])[group]
-
-        def total(values: Floats) -> Floats:
-            return np.asarray(np.bincount(owner, values, len(offsets)))
-
-        shares = shots / total(shots)[owner]
-        pooled = total(shares * of_q)
-        shared = linear.calibration_variance[row, -1] / len(groups) ** 2
-        doubt = np.sqrt(total(shares**2 * variances) + shared + np.maximum(total(shots), 1) ** -2.0)
-        self.is_poor = (pooled < _LEAST_SCORE * doubt) & (total(shots) > 0)
-        self._is_empty = self.is_poor & (pooled + 2 * doubt < _EMPTY)
-        pooled = np.maximum(pooled, doubt)[owner]
-        is_enough = (shots * pooled > _ENOUGH_KEPT) & (pooled**2 > _ENOUGH_KEPT * variances)
-        has_own = is_enough & (of_q > pooled / 4) & ~self.is_poor[owner]
-        divisors = np.where(has_own, of_q, pooled)
-        self._means = linear.means[row, is_part] / divisors
-        centres = has_own * self._means / divisors
-        centres += shares * total(self._means * ~has_own)[owner] / pooled
-        cuts = np.cumsum(sizes)[:-1]
-        self.readings = [
-            reading
-            for one, by, centre in zip(
-                groups, np.split(divisors, cuts), np.split(centres, cuts), strict=True
-            )
-            for reading in one.weighted(
-                one.observables,
-                one.of_parts / by[:, None] - np.outer(centre, one.of_projector),
-                row,
-            )
-        ]
-        norms = [np.abs(one.readings[0].weights.coeffs).sum(axis=1) for one in groups]
-        self._offsets, self._values = offsets, total(self._means)
-        self._bounds = total(np.concatenate(norms))
-
-    def estimate(self, noise: NoiseModel) -> BatchEstimate:
-        """Return the values. Where <Q> is poor, the error covers all that they could be."""
-        linear = estimate(self.readings, 1, self._offsets, noise)
-        values = np.where(
-            self.is_poor, np.clip(self._values, -self._bounds, self._bounds), self._values
+        projectors = np.cumsum(sizes + 1) - 1
+        own_projector = np.repeat(projectors, sizes)
+        shots = linear.shots[row, own_projector]
+        return cls(
+            np.concatenate([group.observables for group in groups]),
+            np.delete(linear.means[row], projectors),
+            linear.means[row, own_projector],
+            linear.variances[row, own_projector] / shots,
+            shots,
+            linear.calibration_variance[row, -1] / len(groups) ** 2,
+            count,
         )
-        stds = np.where(self.is_poor, self._bounds, linear.fields["stds"])
+
+    def summed(self, values: Floats) -> Floats:
+        """Return each observable's sum of a value that each part has."""
+        return np.asarray(np.bincount(self.owners, values, self.num_observables))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pooled:
+    """Each observable's <Q>, from the shots of all its groups.
+
+    Attributes:
+        shares: Each part's weight in it.
+        kept: Its value, or its error if that is larger, so that it can be divided by.
+        is_poor: Whether it cannot be told from 0.
+        is_empty: Whether it is also so small that more shots are not worth taking.
+    """
+
+    shares: Floats
+    kept: Floats
+    is_poor: NDArray[np.bool_]
+    is_empty: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, parts: _Parts) -> _Pooled:
+        shots = parts.summed(parts.shots)
+        shares = parts.shots / shots[parts.owners]
+        kept = parts.summed(shares * parts.kept)
+        variance = parts.summed(shares**2 * parts.kept_variances) + parts.calibration_variance
+        # Where no shot was kept there is no spread, and the next one might have been.
+        std = np.sqrt(variance + np.maximum(shots, 1) ** -2.0)
+        is_poor = (kept < _LEAST_SCORE * std) & (shots > 0)
+        return cls(shares, np.maximum(kept, std), is_poor, is_poor & (kept + 2 * std < _EMPTY))
+
+
+@dataclass(frozen=True, eq=False)
+class _Ratio:
+    """The ratio in one parameter set.
+
+    Attributes:
+        parts: What it is taken of.
+        pooled: The <Q> of all groups.
+        has_own: Whether each part is divided by its own group's <Q>, and not by that.
+    """
+
+    parts: _Parts
+    pooled: _Pooled
+    has_own: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, parts: _Parts) -> _Ratio:
+        pooled = _Pooled.of(parts)
+        expected = pooled.kept[parts.owners]
+        has_kept_enough = parts.shots * expected > _ENOUGH_KEPT
+        # Dividing out noise makes a <Q> less certain than its kept shots suggest.
+        is_steady = expected**2 > _ENOUGH_KEPT * parts.kept_variances
+        is_far_from_zero = (parts.kept > expected / 4) & ~pooled.is_poor[parts.owners]
+        return cls(parts, pooled, has_kept_enough & is_steady & is_far_from_zero)
+
+    @property
+    def divisors(self) -> Floats:
+        """The <Q> that each part is divided by."""
+        return np.where(self.has_own, self.parts.kept, self.pooled.kept[self.parts.owners])
+
+    @property
+    def values(self) -> Floats:
+        """Each part's value in the projected state."""
+        return self.parts.numerators / self.divisors
+
+    def readings(self, groups: list[_Group], row: int) -> list[Reading]:
+        """Return the runs, with the weights whose linear estimate has the ratio's error."""
+        cuts = np.cumsum([len(group.observables) for group in groups])[:-1]
+        divisors, slopes = np.split(self.divisors, cuts), np.split(self._slopes(), cuts)
+        readings = []
+        for group, divisor, slope in zip(groups, divisors, slopes, strict=True):
+            coeffs = group.of_parts / divisor[:, None] + np.outer(slope, group.of_projector)
+            readings += group.weighted(group.observables, coeffs, row)
+        return readings
+
+    def _slopes(self) -> Floats:
+        """Return, for each part, the derivative of its observable's value by its group's <Q>."""
+        by_divisor = -self.values / self.divisors
+        by_pooled = self.parts.summed(by_divisor * ~self.has_own)[self.parts.owners]
+        return np.asarray(by_divisor * self.has_own + by_pooled * self.pooled.shares)
+
+    def estimate(self, linear: BatchEstimate, offsets: Floats, bounds: Floats) -> BatchEstimate:
+        """Return the values, with the errors that :meth:`readings` have given in ``linear``.
+
+        Where <Q> is poor, a value is kept within its ``bounds``, and those are its error.
+        """
+        is_poor, is_empty = self.pooled.is_poor, self.pooled.is_empty
+        values, stds = self.parts.summed(self.values), linear.fields["stds"]
+        values = np.where(is_poor, np.clip(values, -bounds, bounds), values)
+        within_bounds = (bounds / np.maximum(stds, np.maximum(bounds, 1e-300))) ** 2
+        linear = _with_open_share(linear, np.where(is_poor, within_bounds * ~is_empty, 1))
+        lost = np.where(is_poor, bounds**2 * is_empty, linear.lost_variance)
         return replace(
             linear,
-            fields={"evs": (self._offsets + values)[None], "stds": stds},
+            fields={"evs": (offsets + values)[None], "stds": np.where(is_poor, bounds, stds)},
             method=f"{linear.method}+symmetries",
-            means=self._means[None],
-            calibration_variance=np.minimum(linear.calibration_variance, stds**2),
-            lost_variance=np.where(self._is_empty, stds**2, linear.lost_variance),
+            means=self.values[None],
+            variances=linear.variances * ~is_empty[self.parts.owners],
+            lost_variance=lost,
         )
+
+
+def _largest_values(groups: list[_Group], count: int) -> Floats:
+    """Return how far from its offset each observable's value can be, in any state."""
+    bounds = np.zeros(count)
+    for group in groups:
+        bounds[group.observables] += np.abs(group.readings[0].weights.coeffs).sum(axis=1)
+    return bounds
+
+
+def _with_open_share(shown: BatchEstimate, share: Floats) -> BatchEstimate:
+    """Return an estimate with only a share of each variance left for more shots to lower."""
+    unlost = np.maximum(shown.fields["stds"] ** 2 - shown.lost_variance, 0)
+    return replace(
+        shown,
+        calibration_variance=share * shown.calibration_variance,
+        readout_variance=share * shown.readout_variance,
+        unseen_variance=share * shown.unseen_variance,
+        missed_variance=share * shown.missed_variance,
+        twirl_variance=share * shown.twirl_variance,
+        lost_variance=shown.lost_variance + (1 - share) * unlost,
+        responses={key: np.sqrt(share)[..., None] * one for key, one in shown.responses.items()},
+    )
 
 
 def _of_one_set(run: Run, row: int) -> Run:

@@ -26,7 +26,7 @@ from .coverage import Source, sources_of
 from .ledger import Ledger
 from .question import Questions
 from .raw_counts import CircuitCounts
-from .results import batch_fields, lost_strings_warning
+from .results import batch_fields, lost_strings_warning, poor_sector_warning
 from .values import BatchAnswer, Estimate
 
 _WITH_SHOTS = "Run the pub on a sampler, a backend or the built-in simulation"
@@ -67,6 +67,9 @@ class MeasurementRecord:
         ]
         if lost := sum(answer.estimate.lost_strings for answer in answers):
             warnings.warn(lost_strings_warning(self._index, lost), stacklevel=2)
+        selections = filter(None, (answer.estimate.selection for answer in answers))
+        if any(selection.is_poor.any() for selection in selections):
+            warnings.warn(poor_sector_warning(self._index), stacklevel=2)
         return Estimate(np.broadcast_shapes(self._pub.sets.shape[1:], numbers.shape), answers)
 
     def covers(self, observables: Any) -> Any:

@@ -71,13 +71,17 @@ def sector_warnings(ledger: Ledger) -> list[str]:
         signs = zip(signs_by_label(batch.sector.table).items(), selection.is_broken, strict=True)
         finding = f"in pub {batch.pub} is further from that than noise usually takes it"
         notes += [broken_warning(*item, finding) for item, is_broken in signs if is_broken]
-        if selection.is_poor:
-            notes.append(
-                f"In pub {batch.pub}, the sector of the symmetries holds too little of the state "
-                "for these shots to show a value, so stds covers all that it could be. Check the "
-                "signs, or take more shots."
-            )
+        if selection.is_poor.any():
+            notes.append(poor_sector_warning(batch.pub))
     return list(dict.fromkeys(notes))
+
+
+def poor_sector_warning(pub: int) -> str:
+    """Return the warning for values that too few shots were kept for."""
+    return (
+        f"In pub {pub}, the sector of the symmetries holds too little of the state for these shots "
+        "to show a value, so stds covers all that it could be. Check the signs, or take more shots."
+    )
 
 
 def _symmetries(ledger: Ledger, numbers: list[int]) -> dict[str, Any]:
