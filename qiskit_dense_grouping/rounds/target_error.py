@@ -20,6 +20,7 @@ from scipy.special import ndtr
 from ..algebra.bits import Floats
 from ..estimation.estimate import BatchEstimate
 from ..estimation.levels import Counts
+from ..estimation.projection import steering_towards
 from ..estimation.rare import count_events
 from ..estimation.runs import Reading
 from ..plan.prediction import forecast
@@ -137,6 +138,7 @@ class Shortfall:
         """Return what a batch lacks, if anything. Its main round was planned by ``prior``."""
         budget, estimate = schedule.budget, results.estimate(schedule.number)
         assert budget.target_error is not None
+        estimate = steering_towards(budget.target_error, estimate)
         readings = results.counted(schedule.number)
         variances = np.maximum(estimate.fields["stds"] ** 2 - estimate.lost_variance, 0)
         given = float(_weight_given(readings)[0])
