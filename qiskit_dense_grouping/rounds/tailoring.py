@@ -86,7 +86,9 @@ def guess_plans(schedules: Sequence[Schedule], pilot_shots: Counter[int]) -> Non
     """Choose the plans that pilots are expected to lead to, for a forecast."""
     for schedule in (one for one in schedules if pilot_shots[one.number]):
         tailor, other = schedule.tailor, schedule.leading_prior()
-        assert tailor is not None
+        if tailor is None or not tailor.pilots:
+            # Its pilot only shows the signs of symmetries.
+            continue
         if other.plan.tailoring is not None and (schedule.prior or tailor.context.reference):
             continue
         pilot = likely_pilot(tailor.strings, pilot_shots[schedule.number])
