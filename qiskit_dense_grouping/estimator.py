@@ -219,7 +219,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         the pilot of ``allocation="adaptive"``, and for all rounds under ``target_error``.
         ``dry_run`` is Runtime's: one round is sent for mock results, and nothing is learned.
         """
-        adapter, ledger, schedules = self._prepare(pubs, precision)
+        adapter, ledger, schedules = self._prepare(pubs, precision, is_dry=dry_run)
         warn_of_invented_shots(self._primitive)
         if adapter.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
@@ -306,7 +306,12 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             setattr(self, name, value)
 
     def _prepare(
-        self, given: Iterable[Any], precision: float | None, *, is_rehearsal: bool = False
+        self,
+        given: Iterable[Any],
+        precision: float | None,
+        *,
+        is_rehearsal: bool = False,
+        is_dry: bool = False,
     ) -> tuple[Adapter, Ledger, list[Schedule]]:
         """Do all that can be done, and refuse all that can be refused, before any shot.
 
@@ -325,7 +330,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
         pricing = self._pricing(sets)
-        sectors = Sectors(self._symmetries, self._sectors, adapter, is_rehearsal)
+        sectors = Sectors(self._symmetries, self._sectors, adapter, is_rehearsal or is_dry)
         maker = BatchMaker(planner, budget, pricing, adapter, self._plans, sectors)
         for pub in pubs:
             maker.add(pub)
@@ -399,6 +404,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
     def _warn_of_ignored_reference(self) -> None:
         planner, budget = self._planner, self._budget
         may_be_used = planner.tailors or not planner.is_built_in or not budget.is_uniform
+        may_be_used |= self._symmetries == "auto"
         fills_cap = self._max_cost is not None and not budget.is_overall and not budget.precision
         if planner.reference_state is not None and not (may_be_used or fills_cap):
             warnings.warn(
