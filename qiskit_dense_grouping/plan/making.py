@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..algebra.bits import Indices, row_keys
+from ..algebra.bits import Indices, distinct_rows, row_keys
+from ..algebra.symmetries import on_qubits
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms, concatenate
 from ..estimation.weights import with_checks
@@ -14,6 +17,7 @@ from ..grouping.strategy import BuiltInStrategy, GroupingContext, Strategy, sort
 from ..progress import track
 from ..synthesis.capping import split_under_cap
 from ..synthesis.gates import Rotation, count_two_qubit_gates
+from ..synthesis.paths import NoPathError
 from ..synthesis.rotation import synthesize
 from .plan import GATE_FREE, Plan
 
@@ -83,20 +87,64 @@ def make_plan(
     return Plan(name, capped, context, fixed_rotations=tuple(gates for _, gates in pieces))
 
 
+def check_readable(table: TermTable, context: GroupingContext) -> None:
+    """Refuse symmetries that no allowed rotation reads beside some term, even if it is alone."""
+    checks, cap = context.checks, context.max_two_qubit_gates
+    if checks is None or (cap is None and context.connectivity.connects(table.qubits)):
+        return
+    # A term's Z factors take gates only where a symmetry has X or Y.
+    terms = table.terms
+    shapes = np.hstack([terms.x, terms.z & np.bitwise_or.reduce(checks.x)])
+    for row in distinct_rows(shapes)[0].tolist():
+        term = terms[row : row + 1]
+        if not _fits(with_checks(term, checks), table.qubits, context):
+            raise _unreadable(term, table, context)
+
+
+def _gates(strings: Terms, qubits: tuple[int, ...], context: GroupingContext) -> float:
+    """Return the two-qubit gates that read some strings; infinite if the couplers cannot."""
+    try:
+        rotation = synthesize(strings, qubits, context.connectivity, context.synthesis)
+    except NoPathError:
+        return math.inf
+    return count_two_qubit_gates(rotation)
+
+
+def _fits(strings: Terms, qubits: tuple[int, ...], context: GroupingContext) -> bool:
+    gates, cap = _gates(strings, qubits, context), context.max_two_qubit_gates
+    return gates < math.inf if cap is None else gates <= cap
+
+
+def _unreadable(term: Terms, table: TermTable, context: GroupingContext) -> ValueError:
+    """Return the error that names a term, and the first symmetry that does not fit beside it."""
+    checks = context.checks
+    assert checks is not None
+    growing = (with_checks(term, checks[: count + 1]) for count in range(len(checks)))
+    strings = next(one for one in growing if not _fits(one, table.qubits, context))
+    whole = on_qubits(TermTable(strings, table.qubits, table.num_qubits), range(table.num_qubits))
+    what = (
+        f"Reading the symmetry {whole.terms.label(len(strings) - 1)} beside the term "
+        f"{whole.terms.label(0)}{' and the symmetries before it' * (len(strings) > 2)} takes"
+    )
+    if (gates := _gates(strings, table.qubits, context)) == math.inf:
+        return ValueError(
+            f"{what} a gate between qubits that no path of the coupling map joins. Use connected "
+            "qubits, or leave that symmetry out."
+        )
+    return ValueError(
+        f"{what} {gates} two-qubit gates, and max_two_qubit_gates is "
+        f"{context.max_two_qubit_gates}. Raise it, or leave that symmetry out."
+    )
+
+
 def _halved_to_fit(grouped: GroupedTable, context: GroupingContext) -> GroupedTable:
     """Return the groups, each halved until its rotation reads the symmetries within the cap."""
-    place, cap = (grouped.table.qubits, context.connectivity), context.max_two_qubit_gates or 0
 
     def pieces(index: Indices) -> list[Indices]:
-        strings = with_checks(grouped.terms[index], context.checks)
-        gates = count_two_qubit_gates(synthesize(strings, *place, context.synthesis))
-        if gates <= cap:
+        if _fits(with_checks(grouped.terms[index], context.checks), grouped.table.qubits, context):
             return [index]
         if len(index) == 1:
-            raise ValueError(
-                f"Reading the symmetries beside the term {strings.label(0)} takes {gates} "
-                f"two-qubit gates, and max_two_qubit_gates is {cap}. Raise it, or give fewer."
-            )
+            raise _unreadable(grouped.terms[index], grouped.table, context)
         # Strings with X or Y on the same qubits need the same gates, so they stay together.
         index = index[np.argsort(row_keys(grouped.terms.x[index]), kind="stable")]
         return [piece for half in np.array_split(index, 2) for piece in pieces(half)]

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
+from itertools import takewhile
 from numbers import Real
 from typing import Any
 
@@ -98,13 +101,20 @@ def placed(given: Mapping[str, int], table: TermTable, layout: Sequence[int] | N
     if not fitting:
         raise ValueError(clashes[0])
     if signs_by_label(fitting[0]) != signs_by_label(fitting[-1]):
-        warnings.warn(
+        warn_the_caller(
             "The labels of symmetries fit both the device's qubits and those of the circuit before "
             "it was transpiled, and were read on the device's. If you meant the circuit's, pass "
-            f"{signs_by_label(fitting[-1])}.",
-            stacklevel=6,
+            f"{signs_by_label(fitting[-1])}."
         )
     return fitting[0]
+
+
+def beside(sector: Sector, planner: Planner) -> Planner:
+    """Return a planner that does not choose by itself to mitigate beside too many symmetries."""
+    is_too_many = len(sector.checked.terms) > MAX_CORRECTED_SYMMETRIES
+    if is_too_many and planner.rotation_mitigation == "auto":
+        return replace(planner, rotation_mitigation=False, corrects_noise=not planner.readout_bias)
+    return planner
 
 
 def check_checkable(sector: Sector, planner: Planner) -> None:
@@ -114,10 +124,11 @@ def check_checkable(sector: Sector, planner: Planner) -> None:
         raise ValueError(
             'synthesis="rotations" gives circuits that read no symmetries. Leave it out.'
         )
-    if count > MAX_CORRECTED_SYMMETRIES and planner.corrects_noise:
+    if count > MAX_CORRECTED_SYMMETRIES and beside(sector, planner).corrects_noise:
         raise ValueError(
             f"Noise can be divided out beside {MAX_CORRECTED_SYMMETRIES} independent symmetries, "
-            f"and these are {count}. Give fewer, or pass readout_mitigation=False."
+            f"and these are {count}. Give fewer, or leave out readout_mitigation and "
+            "rotation_mitigation."
         )
 
 
@@ -140,9 +151,15 @@ def warn_if_broken(pub: Pub, symmetries: TermTable) -> None:
         worst = int((means * symmetries.terms.coeffs).argmin())
         label, sign = list(signs_by_label(symmetries).items())[worst]
         if means[worst] * sign < _LEAST_MEAN:
-            warnings.warn(
-                broken_warning(label, sign, f"is {means[worst]:.2f} without noise"), stacklevel=6
-            )
+            warn_the_caller(broken_warning(label, sign, f"is {means[worst]:.2f} without noise"))
+
+
+def warn_the_caller(message: str) -> None:
+    """Warn at the line that called into this package, however deep in it this is."""
+    prefix = __name__.partition(".")[0] + "."
+    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    ours = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith(prefix), frames)
+    warnings.warn(message, stacklevel=1 + len(list(ours)))
 
 
 def broken_warning(label: str, sign: int, finding: str) -> str:

@@ -30,12 +30,13 @@ from ..plan.expansion import Expansion
 from ..plan.finding_symmetries import found_symmetries
 from ..plan.layering import with_few_layers
 from ..plan.layouts import reference_supports
+from ..plan.making import check_readable
 from ..plan.plan import Plan
 from ..plan.planner import Choices, Planner, check_circuits
 from ..plan.pricing import Pricing
 from ..plan.projectors import ProjectorTable, with_projectors
 from ..plan.pubs import Pub
-from ..plan.symmetries import check_checkable
+from ..plan.symmetries import beside, check_checkable
 from ..prices import ShotPrices
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
@@ -171,7 +172,8 @@ class BatchMaker:
         sector = sector or self._sectors.found(pub, partial(self._find_symmetries, fitted_pub))
         if sector is not None:
             check_checkable(sector, planner)
-        return replace(fitted_pub, sector=sector)
+            planner = beside(sector, planner)
+        return replace(fitted_pub, planner=planner, sector=sector)
 
     def _find_symmetries(self, pub: _FittedPub, table: TermTable) -> tuple[Terms, bool]:
         planner, placed, supports = _planner_for(pub, pub.pub.values, table)
@@ -370,6 +372,8 @@ def _plan(
     planner, placed, supports = _planner_for(pub, values, TermTable.of(observables))
     choices = Choices([])
     if len(placed.terms):
+        if planner.checks is not None:
+            check_readable(placed, planner.context(placed, supports))
         count = RACE_SIZE if budget.is_adaptive else 1
         earlier = previous.plans[0].tailoring if previous else None
         choices = planner.choices(placed, budget, count, supports, earlier)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,7 +15,7 @@ from ..circuits.angles import structure_and_angles
 from ..estimation.sector import Sector
 from ..plan.finding_symmetries import canonical
 from ..plan.pubs import Pub
-from ..plan.symmetries import Symmetries, placed, warn_if_broken
+from ..plan.symmetries import Symmetries, placed, warn_if_broken, warn_the_caller
 from ..primitives.adapter import Adapter
 from ..record.results import NONE_FOUND
 
@@ -33,7 +32,7 @@ class Sectors:
         option: The estimator's ``symmetries``.
         memory: What ``"auto"`` has chosen for each set of observables, in this and earlier calls.
         adapter: What runs the call.
-        is_rehearsal: Whether the call is only quoted, and so must leave the memory as it is.
+        is_rehearsal: Whether the call is only quoted or a dry run, and so must leave the memory as it is.
     """
 
     def __init__(
@@ -82,7 +81,7 @@ class Sectors:
                 return Sector(replace(chosen, terms=canonical(strings)), None, key, self._memory)
             self._from_references[key] = chosen
             if not len(strings):
-                warnings.warn(NONE_FOUND, stacklevel=6)
+                warn_the_caller(NONE_FOUND)
         if not len(chosen.terms):
             return None
         return Sector(replace(chosen, terms=canonical(chosen.terms)), chosen.terms, key)
