@@ -144,7 +144,7 @@ def main() -> None:
         ("Dense, m = 4", {"total_shots": 400_000}, count // 2),
         ("Dense, m = 4", {"target_error": 0.1}, count // 4),
         ("Dense, m = 5", {}, count // 2),
-        ("H4", {"total_shots": 400_000, "allocation": "adaptive"}, count // 5),
+        ("H4", {"total_shots": 400_000}, count // 5),
         ("LiH", {"total_shots": 400_000}, count // 8),
     ]
     tables = {

@@ -28,20 +28,19 @@ from .job.resuming import needs_target
 from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
 from .plan.devices import Device, checked_target
 from .plan.planner import Choices, Planner, check_circuits
-from .plan.pricing import Pricing
 from .plan.prior import Prior
 from .plan.pubs import Pub, read_pubs, warn_of_separate_pubs
 from .plan.symmetries import checked_symmetries
-from .prices import Prices, checked_cost, checked_prices
+from .prices import Prices
 from .primitives.adapter import CACHE_SIZE, Adapter
 from .primitives.aer import noise_model_of
-from .primitives.billing import default_prices, unknown_charges
+from .primitives.billing import unknown_charges
 from .primitives.estimator import EstimatorAdapter
 from .primitives.forwarding import RuntimeAttributes, make_dry
-from .primitives.looking import device_name, is_gaussian, own_seed, target_of
+from .primitives.looking import device_name, own_seed, target_of
 from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
 from .primitives.mitigation import check_mitigation, planner_for
-from .primitives.seeding import checked_seed, generator_for
+from .primitives.seeding import Entropy, checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
 from .record.ledger import Ledger
 from .rounds.batches import BatchMaker
@@ -50,12 +49,11 @@ from .rounds.learning import recall, remember
 from .rounds.quote import Quote, quote_of
 from .rounds.schedule import Schedule
 from .rounds.sectors import Sectors
+from .rounds.spending import Spending
 from .rounds.step import every_task
 
 # An estimator keeps plans until they hold about this many terms.
 _PLAN_TERMS = 1 << 22
-# The seconds that a shot of the built-in simulation is taken to stand for.
-_SIMULATED_SHOT = 1e-6
 
 
 class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
@@ -133,15 +131,6 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
     ) -> None:
         self._arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self._primitive = primitive = checked_primitive(primitive)
-        self._budget = Budget.checked(
-            default_precision,
-            total_shots,
-            target_error,
-            max_shots,
-            allocation,
-            reference_state is not None,
-        )
-        self._max_cost = checked_cost(max_cost)
         cap = max_shots_per_circuit
         self._max_shots = None if cap is None else checked_shots(cap, "max_shots_per_circuit")
         self._limits = {
@@ -154,25 +143,16 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         self._symmetries = self._arguments["symmetries"] = checked_symmetries(symmetries)
         # What ``"auto"`` has chosen, by a digest of the observables. It never changes.
         self._sectors: dict[str, TermTable] = {}
-        self._prices = checked_prices(prices)
         checked_target(target)
         self._planner = Planner.checked(
             strategy, Device(), synthesis, max_two_qubit_gates, reference_state, max_circuits
         )
-        if self._planner.tailors and total_shots and reference_state is None:
-            # Its pilot makes any uneven split an adaptive one.
-            allocation = "uniform" if self._budget.is_uniform else "adaptive"
-            self._budget = replace(self._budget, allocation=allocation)
+        self._spending = Spending.checked(self._arguments, primitive, self._planner.tailors)
         self._warn_of_ignored_reference()
         self._arguments["reference_state"] = self._planner.reference_state
         if self._budget.targets is not None:
             self._arguments["target_error"] = self._budget.targets
         check_mitigation(readout_mitigation, rotation_mitigation, primitive)
-        if is_gaussian(primitive) and self._budget.controls_shots:
-            raise ValueError(
-                f"{self._budget.describe()} is about shots, and {type(primitive).__name__} takes "
-                "none. Wrap a sampler or a backend, or nothing for the built-in simulation."
-            )
         self._readout = False if readout_mitigation == "auto" else readout_mitigation
         # The rotations' noise cannot be told from the readout's, so False leaves both in.
         is_refused = not readout_mitigation and rotation_mitigation == "auto"
@@ -186,8 +166,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         self._priors: BoundedCache[list[Prior]] = BoundedCache(_PLAN_TERMS)
         self._built: BoundedCache[Any] = BoundedCache(CACHE_SIZE)
         self._warned = False
-        # Where no seed is given, calls draw from this, so that a quote can foresee the next one's.
-        self._entropy = np.random.default_rng()
+        self._entropy = Entropy()
 
     @property
     def primitive(self) -> BaseEstimatorV2 | BaseSamplerV2 | BackendV2 | None:
@@ -236,7 +215,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         expected error, the strategy, and why others were passed over.
         """
         adapter, ledger, schedules = self._prepare(pubs, precision, is_rehearsal=True)
-        unit = default_prices(self._primitive)[1] if self._prices is None else None
+        unit = self._spending.pricing_for(1, self._primitive).unit
         return quote_of(capper_for(ledger, schedules, adapter), unit, unknown_charges(adapter))
 
     def resume(self, job: DenseJob) -> DenseJob:
@@ -260,7 +239,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         adapter = self._adapter(exact, rng, device, budget)
         if isinstance(adapter, EstimatorAdapter) and job._ledger.kind != adapter.kind:
             adapter = adapter.on_its_backend()
-        return job._resume_on(adapter, self._max_cost)
+        return job._resume_on(adapter, self._spending.max_cost)
 
     def refresh_calibration(self) -> None:
         """Forget the readout's and the rotations' calibration, so that the next call renews it."""
@@ -305,6 +284,10 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         for name, value in extra.items():
             setattr(self, name, value)
 
+    @property
+    def _budget(self) -> Budget:
+        return self._spending.budget
+
     def _prepare(
         self,
         given: Iterable[Any],
@@ -321,7 +304,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             precision = checked_precision(precision, "precision")
         pubs = read_pubs(given, precision)
         self._warn_of_ignored_precision([pub.precision for pub in pubs])
-        budget = self._budget_for(pubs)
+        budget = self._spending.budget_for(pubs, self._primitive)
         default = traits_of(self._primitive).default_precision
         precisions = [budget.precision_of(pub.precision, default) for pub in pubs]
         exact = not budget.controls_shots and all(value == 0 for value in precisions)
@@ -329,7 +312,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         self._note_conditions(adapter)
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
-        pricing = self._pricing(sets)
+        pricing = self._spending.pricing_for(sets, self._primitive)
         sectors = Sectors(self._symmetries, self._sectors, adapter, is_rehearsal or is_dry)
         maker = BatchMaker(planner, budget, pricing, adapter, self._plans, sectors)
         for pub in pubs:
@@ -339,19 +322,9 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         for schedule in maker.schedules:
             schedule.batch.corrects_readout = bool(self._readout)
             schedule.prior = recall(self._priors, schedule)
-        # Other pubs get other random numbers, and so does whatever builds on earlier shots.
-        calls = sum(schedule.prior.calls for schedule in maker.schedules if schedule.prior)
-        known = self._calibration
-        checks = known.gate_shots + sum(counts.sum() for counts in known.readout.tables.values())
-        content = chain(
-            [calls, self._refreshes, *[int(checks)] * bool(checks)],
-            (pub.fingerprint() for pub in pubs),
-        )
-        seed = own_seed(self._primitive) if self._seed is None else self._seed
-        seed = self._entropy if seed is None else seed
-        rng = generator_for(deepcopy(seed) if is_rehearsal else seed, self._primitive, content)
+        rng = self._generator_for(pubs, maker.schedules, is_rehearsal)
         adapter = self._adapter(exact, rng, adapter.device, budget).suited_to(maker.batches)
-        if self._max_cost is not None and (unknown := unknown_charges(adapter)):
+        if self._spending.max_cost is not None and (unknown := unknown_charges(adapter)):
             raise ValueError(f"max_cost cannot be kept to. {unknown}")
         ledger = Ledger(
             adapter.kind,
@@ -368,7 +341,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             seed=int(rng.integers(1 << 63)),
             mitigation=adapter.traits.mitigation,
             prices=pricing.prices,
-            max_cost=self._max_cost,
+            max_cost=self._spending.max_cost,
             has_symmetries=self._symmetries is not None,
         )
         if not adapter.samples:
@@ -376,37 +349,26 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         sectors.commit()
         return adapter, ledger, maker.schedules
 
-    def _pricing(self, sets: int) -> Pricing:
-        """Return what a call with so many parameter sets is charged, and may spend."""
-        if self._prices is not None:
-            return Pricing(self._prices, self._max_cost, sets)
-        prices, unit = default_prices(self._primitive)
-        pricing = Pricing(prices, self._max_cost, sets)
-        if self._primitive is None or unit == "seconds":
-            seconds = _SIMULATED_SHOT if self._primitive is None else prices.per_shot
-            return replace(pricing, shots_a_second=float(f"{1 / seconds:.1g}"))
-        return pricing
-
-    def _budget_for(self, pubs: list[Pub]) -> Budget:
-        """Return a call's budget, which is the cap if nothing else sets one."""
-        budget, options = self._budget, self._arguments
-        has_precision = {budget.precision, *(pub.precision for pub in pubs)} != {None}
-        has_own_size = budget.is_overall or has_precision or is_gaussian(self._primitive)
-        if self._max_cost is not None and not has_own_size:
-            has_reference = options["reference_state"] is not None
-            sizes = (None, None, None, budget.max_shots)
-            budget = Budget.checked(*sizes, options["allocation"], has_reference, fills_cap=True)
-        is_asked = options["allocation"] == "adaptive" or self._planner.tailors
-        # On a service, ``run()`` itself would have to wait for a pilot.
-        may_wait = is_asked or budget.has_target or not traits_of(self._primitive).remote
-        return replace(budget, may_wait=may_wait, asks_for_pilot=is_asked and self._prices is None)
+    def _generator_for(
+        self, pubs: list[Pub], schedules: list[Schedule], is_rehearsal: bool
+    ) -> np.random.Generator:
+        """Return a call's random numbers. Under a seed, they differ with what it builds on."""
+        calls = sum(schedule.prior.calls for schedule in schedules if schedule.prior)
+        known = self._calibration
+        checks = known.gate_shots + sum(counts.sum() for counts in known.readout.tables.values())
+        content = chain(
+            [calls, self._refreshes, *[int(checks)] * bool(checks)],
+            (pub.fingerprint() for pub in pubs),
+        )
+        seed = own_seed(self._primitive) if self._seed is None else self._seed
+        if seed is None:
+            return self._entropy.generator(is_kept=is_rehearsal)
+        return generator_for(deepcopy(seed) if is_rehearsal else seed, self._primitive, content)
 
     def _warn_of_ignored_reference(self) -> None:
-        planner, budget = self._planner, self._budget
-        may_be_used = planner.tailors or not planner.is_built_in or not budget.is_uniform
-        may_be_used |= self._symmetries == "auto"
-        fills_cap = self._max_cost is not None and not budget.is_overall and not budget.precision
-        if planner.reference_state is not None and not (may_be_used or fills_cap):
+        planner = self._planner
+        steers = planner.tailors or not planner.is_built_in or not self._spending.has_equal_shots
+        if planner.reference_state is not None and not (steers or self._symmetries == "auto"):
             warnings.warn(
                 "reference_state saves no shots here, because every circuit gets the same number. "
                 'Give total_shots, target_error or allocation="weighted" to have it steer them.',

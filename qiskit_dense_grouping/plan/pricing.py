@@ -16,12 +16,14 @@ class Pricing:
         prices: The service's.
         max_cost: The cap on the call's bill, if it has one.
         sets: How many parameter sets share that, over all of its pubs.
+        unit: That of the prices, if they are the default ones.
         shots_a_second: What the client's time is worth.
     """
 
     prices: Prices
     max_cost: float | None = None
     sets: int = 1
+    unit: str | None = None
     shots_a_second: float = SHOTS_A_SECOND
 
     def priced(self, budget: Budget, state_gates: int, max_shots: int | None) -> Budget:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import secrets
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -12,6 +14,24 @@ from ..cache import digest
 from .looking import own_seed
 
 Seed = int | np.random.Generator | None
+
+
+class Entropy:
+    """The next call's seed where the user gives none, drawn early so that a quote can see it."""
+
+    def __init__(self) -> None:
+        self._upcoming: list[int] = []
+
+    def generator(self, *, is_kept: bool) -> np.random.Generator:
+        """Return the next call's generator. If its seed is kept, the next one is the same."""
+        try:
+            seed = self._upcoming.pop()
+        except IndexError:
+            seed = secrets.randbits(128)
+        if is_kept:
+            self._upcoming.append(seed)
+        # Processes that were forked from one must not draw the same numbers.
+        return np.random.default_rng([seed, os.getpid()])
 
 
 def checked_seed(seed: Any) -> Seed:

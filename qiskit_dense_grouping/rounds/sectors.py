@@ -32,7 +32,7 @@ class Sectors:
         option: The estimator's ``symmetries``.
         memory: What ``"auto"`` has chosen for each set of observables, in this and earlier calls.
         adapter: What runs the call.
-        is_rehearsal: Whether the call is only quoted or a dry run, and so must leave the memory as it is.
+        is_rehearsal: Whether the call is a quote or a dry run, which leaves the memory as it is.
     """
 
     def __init__(

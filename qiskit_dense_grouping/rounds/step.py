@@ -14,8 +14,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..algebra.bits import Floats
-from ..estimation.levels import Counts
 from ..estimation.runs import MAIN
 from ..estimation.tasks import Task
 from ..plan.budget import DEFAULT_SHOTS
@@ -27,12 +25,12 @@ from .calibration_order import CalibrationOrder
 from .checks import bias_warnings, check_affordable
 from .copies import Copier, learned_shots_a_copy
 from .demand import calibration_ratios
-from .drafting import group_tasks, on_levels, with_corrections
+from .drafting import group_tasks, on_levels
 from .learning import best_prior
 from .packing import packed
 from .pilots import histogram_task, histogram_tasks, pilot_tasks, with_signs
+from .portion import Portion
 from .schedule import Schedule
-from .shots import round_shots_to_budget
 from .target_error import Shortfall, first_round, shortfall_warning
 
 # Of ``target_error``: the most rounds that follow the main one.
@@ -100,49 +98,6 @@ def every_task(schedules: Sequence[Schedule], traits: Traits) -> list[Task]:
     return tasks
 
 
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """What one batch runs in a round.
-
-    Attributes:
-        need: The batch and its plan.
-        desired: Each group's shots, or ``None`` for those of the precision.
-        left: The most that they may add up to.
-        shares: The share of each group's weight that they carry.
-        attempt: How often the batch has started afresh.
-    """
-
-    need: Need
-    desired: Floats | None
-    left: int
-    shares: Floats | float = 1.0
-    attempt: int = 0
-
-    @property
-    def shots(self) -> Counts | None:
-        """Each group's whole shots, or ``None`` to leave them to the precision."""
-        need, budget = self.need, self.need.schedule.budget
-        if self.desired is not None:
-            return round_shots_to_budget(self.desired, remaining=self.left, budget=budget)
-        if need.forecast.mitigated:
-            return np.full(need.plan.num_circuits, budget.shots or DEFAULT_SHOTS)
-        return None
-
-    def scaled(self, factor: float) -> _Part:
-        """Return it with so many times the shots."""
-        return self if self.desired is None else replace(self, desired=factor * self.desired)
-
-    def loss_in(self, tasks: list[Task]) -> float:
-        """Return the variance with the shots of some tasks, over that which a target asks for."""
-        schedule, shots = self.need.schedule, self.shots
-        if shots is None or not schedule.budget.has_target or shots.sum() >= self.left:
-            return 1.0
-        own = [task for task in tasks if task.purpose == MAIN and task.batch == schedule.number]
-        groups, sizes = [task.weights.group for task in own], [task.shots or 0 for task in own]
-        got = np.maximum(np.bincount(groups, sizes, len(shots)), 1)
-        return float((shots**2.0 / got).sum() / shots.sum())
-
-
 class _Step:
     """The planning of one round.
 
@@ -189,40 +144,37 @@ class _Step:
 
     def _main_round(self, needs: list[Need], may_split: bool) -> Round:
         left = self._shots_left()
-        # Under ``target_error``: each group's shots in this round, and their share of the weight.
-        for_target: dict[Schedule, tuple[Floats, float]] = {}
-        for index, need in enumerate(needs):
-            schedule, budget = need.schedule, need.schedule.budget
-            main = left[schedule] / (1 + need.forecast.overhead if budget.controls_shots else 1)
-            needs[index] = replace(need, main_shots=main)
-            if not budget.has_target and (prior := self.priors[schedule]).experience is not None:
-                ratios = calibration_ratios(prior, budget, self._sets)
-                main = left[schedule] / (1 + ratios.sum() / self._sets)
-                readout, gates = (main * ratios).tolist()
-                needs[index] = replace(need, main_shots=main, calibration=(readout, gates))
-            elif budget.has_target:
-                demand, share = first_round(
-                    need,
-                    self.priors[schedule],
-                    int(main),
-                    self._sets,
-                    self._traits,
-                    is_last=not may_split,
-                )
-                for_target[schedule] = (share * demand.shots, share)
-                need = replace(need, main_shots=demand.total, calibration=demand.calibration)
-                needs[index] = need.scaled(min(share, main / demand.total))
-        order = self._affordable_order(needs)
-        left, parts = self._shots_left(order), []
-        for need in needs:
-            schedule, budget = need.schedule, need.schedule.budget
-            desired, share = for_target.get(schedule, (None, 1.0))
-            if desired is None and budget.controls_shots:
-                desired = left[schedule] * self.priors[schedule].fractions(budget, left[schedule])
-            parts.append(_Part(need, desired, left[schedule], share))
-        is_whole = any(part.shares == 1 for part in parts)
-        tasks = self._packed(parts, order, fewest_copies=1 + is_whole)
-        return Round(tasks, last=not for_target, notes=bias_warnings(needs))
+        drafts = [self._first_portion(need, left[need.schedule], may_split) for need in needs]
+        order = self._affordable_order([draft.need for draft in drafts])
+        left, portions = self._shots_left(order), []
+        for draft in drafts:
+            schedule, desired = draft.need.schedule, draft.desired
+            if desired is None and schedule.budget.controls_shots:
+                fractions = self.priors[schedule].fractions(schedule.budget, left[schedule])
+                desired = left[schedule] * fractions
+            portions.append(replace(draft, desired=desired, left=left[schedule]))
+        is_whole = any(portion.shares == 1 for portion in portions)
+        tasks = self._packed(portions, order, fewest_copies=1 + is_whole)
+        is_last = not any(need.schedule.budget.has_target for need in needs)
+        return Round(tasks, last=is_last, notes=bias_warnings(needs))
+
+    def _first_portion(self, need: Need, left: int, may_split: bool) -> Portion:
+        """Return what a batch needs of the calibration, and towards a target also its own shots."""
+        prior, budget = self.priors[need.schedule], need.schedule.budget
+        main = left / (1 + need.forecast.overhead if budget.controls_shots else 1)
+        if budget.has_target:
+            demand, share = first_round(
+                need, prior, int(main), self._sets, self._traits, is_last=not may_split
+            )
+            need = replace(need, main_shots=demand.total, calibration=demand.calibration)
+            need = need.scaled(min(share, main / demand.total))
+            return Portion(need, share * demand.shots, left, share)
+        if prior.experience is None:
+            return Portion(replace(need, main_shots=main), None, left)
+        ratios = calibration_ratios(prior, budget, self._sets)
+        main = left / (1 + ratios.sum() / self._sets)
+        readout, gates = (main * ratios).tolist()
+        return Portion(replace(need, main_shots=main, calibration=(readout, gates)), None, left)
 
     def _affordable_order(self, needs: list[Need]) -> CalibrationOrder | None:
         """Return the best calibration that leaves every circuit its fewest shots."""
@@ -264,23 +216,23 @@ class _Step:
             left = self._shots_left(order := self._order([need.scaled(scale) for need in needs]))
             if all(left[one] >= 2 / 3 * before[one] for one in left):
                 break
-        parts = []
+        portions = []
         for one in shortfalls:
             if more := one.further_shots(remaining := left[one.need.schedule]):
                 # A seeded simulator would repeat the shots that it has given, so they are replaced.
                 attempt = one.readings[0].weights.attempt + self._traits.seeded
-                parts.append(
-                    _Part(one.need, more[0].astype(np.float64), remaining, more[1], attempt)
+                portions.append(
+                    Portion(one.need, more[0].astype(np.float64), remaining, more[1], attempt)
                 )
         is_whole = self._traits.seeded or any(one.has_weight_left for one in shortfalls)
-        return self._packed(parts, order, 1 + is_whole, shortfalls) if parts else []
+        return self._packed(portions, order, 1 + is_whole, shortfalls) if portions else []
 
     def _order(self, needs: list[Need]) -> CalibrationOrder | None:
         return order_calibration(self._results.update, needs, self._traits)
 
     def _packed(
         self,
-        parts: list[_Part],
+        portions: list[Portion],
         order: CalibrationOrder | None,
         fewest_copies: int,
         shortfalls: Sequence[Shortfall] = (),
@@ -294,15 +246,19 @@ class _Step:
         learned, first = min(filter(None, shown), default=before), len(self._earlier_tasks)
         copier = Copier(self._traits, self._rng, self._prices, learned, fewest_copies, first)
 
-        def tasks_of(parts: list[_Part]) -> list[Task]:
-            drafts = [(part.need, self._main_tasks(part)) for part in parts]
+        read_all = self._results.update.calibration.readout.full
+
+        def tasks_of(portions: list[Portion]) -> list[Task]:
+            drafts = [(portion.need, portion.tasks(self._traits, read_all)) for portion in portions]
             return packed(drafts, self._set_aside, order, copier)
 
-        tasks = tasks_of(parts)
-        losses = [part.loss_in(tasks) for part in parts]
+        tasks = tasks_of(portions)
+        losses = [portion.loss_in(tasks) for portion in portions]
         if max(losses) < 1.01:
             return tasks
-        return tasks_of([part.scaled(loss) for part, loss in zip(parts, losses, strict=True)])
+        return tasks_of(
+            [portion.scaled(loss) for portion, loss in zip(portions, losses, strict=True)]
+        )
 
     def _shots_left(self, order: CalibrationOrder | None = None) -> dict[Schedule, int]:
         """Return the shots that each batch has left after its share of all calibrations."""
@@ -318,28 +274,3 @@ class _Step:
             schedule: shots - spent[schedule.number] - math.ceil(Fraction(shared * shots, whole))
             for schedule, shots in allowed.items()
         }
-
-    def _main_tasks(self, part: _Part) -> list[Task]:
-        need, schedule, traits = part.need, part.need.schedule, self._traits
-        read_all = self._results.update.calibration.readout.full
-        tasks = group_tasks(
-            schedule,
-            need.plan,
-            MAIN,
-            part.shots,
-            traits,
-            shares=part.shares,
-            attempt=part.attempt,
-            read_all=read_all,
-        )
-        if need.forecast.mitigated:
-            readout = not traits.corrects_readout
-            return [
-                with_corrections(
-                    task, readout=readout, rotation=task.setting.num_two_qubit_gates > 0
-                )
-                for task in tasks
-            ]
-        if schedule.batch.corrects_readout:
-            return [with_corrections(task, readout=True) for task in tasks]
-        return tasks

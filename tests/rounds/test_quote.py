@@ -119,3 +119,15 @@ def test_a_users_own_gates_are_billed():
         circuit.cx(0, 1)
     estimator = DenseEstimator(prices=Prices(per_two_qubit_gate=1), total_shots=100)
     assert estimator.quote([(circuit, "ZZ")]).cost == 500
+
+
+def test_processes_that_are_forked_after_a_quote_draw_their_own_shots(monkeypatch):
+    estimator, pub = DenseEstimator(default_precision=0.01), (ansatz_state(3), DENSE)
+    estimator.quote([pub])
+    values = []
+    for process in (1, 2):
+        child = copy.copy(estimator)
+        child._entropy = copy.deepcopy(estimator._entropy)
+        monkeypatch.setattr("os.getpid", lambda process=process: process)
+        values.append(child.run([pub]).result()[0].data.evs)
+    assert values[0] != values[1]
