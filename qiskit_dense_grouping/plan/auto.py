@@ -296,13 +296,26 @@ def _not_tried(table: TermTable, context: GroupingContext) -> dict[str, str]:
     """Return the names of the candidates that are not worth trying, each with the reason."""
     terms, strings = table.terms, 4**table.terms.num_qubits
     with_gates = [name for name in _NAMES if name != qubit_wise.name]
+    # Beside symmetries every rotation is wide and takes a search, however small its group is.
+    has_slow_rotations = (
+        context.checks is not None
+        and len(terms) > _FEW_TERMS
+        and context.max_two_qubit_gates is None
+        and context.max_circuits is None
+        and context.connectivity.connects(table.qubits)
+    )
     # Where several rules hold for a name, the last one gives the reason.
     rules = [
         (
             # With fewer terms than families, a fixed partition leaves nearly every term on its own.
-            terms.num_qubits > 12 and len(terms) ** 2 < strings,
+            (terms.num_qubits > 12 or has_slow_rotations) and len(terms) ** 2 < strings,
             [dense.name, real.name],
             "the operator has fewer terms than there are families",
+        ),
+        (
+            has_slow_rotations and len(terms) ** 2 < strings,
+            [qubit_wise.name, blocks.name, largest_first.name],
+            "slow beside symmetries, which take gates in every circuit",
         ),
         (
             len(terms) > _MANY_TERMS and 4 * len(terms) > strings,
