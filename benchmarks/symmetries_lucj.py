@@ -3,8 +3,8 @@
     python benchmarks/symmetries_lucj.py
 
 It needs PySCF and ffsim. The device is a line of eight qubits of FakeFez, with their stated errors
-as depolarizing noise and symmetric misreadings. Twirls do not change such noise, and each takes long
-to simulate, so both estimators are held to few of them.
+as depolarizing noise and symmetric misreadings. Twirls do not change such noise, and each takes
+long to simulate, so both estimators are held to few of them.
 """
 
 from __future__ import annotations
