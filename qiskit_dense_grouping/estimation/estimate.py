@@ -18,6 +18,7 @@ from ..algebra.bits import Floats, Indices
 from .group_reading import GroupReading, read_groups
 from .noise.gates import MISSED
 from .noise.model import NoiseModel
+from .noise.readout_weights import FLIPS
 from .rare import count_events, needed_share, steady_share, unseen_variance
 from .runs import Reading
 from .shared import SharedSums
@@ -55,7 +56,7 @@ class BatchEstimate:
         calibration_variance: The part of ``stds`` squared that comes from our calibrations.
         readout_variance: The part of that which comes from the misreadings that were counted.
         unseen_variance: The part of it which allows for misreadings that were too rare to show.
-        missed_variance: The part of it which the model of the gates misses, however it is fitted.
+        missed_variance: The part of it which the model of the gates misses, whatever the shots.
         twirl_variance: The part that comes from too few randomizations.
         lost_strings: How many strings kept too little signal to be recovered.
         lost_variance: The part of ``stds`` squared that stands for them.
@@ -159,7 +160,7 @@ def estimate(
         calibration_variance=calibrating + unseen_errors,
         readout_variance=shared.variance_from("readout", "readout drift"),
         unseen_variance=unseen_errors,
-        missed_variance=shared.variance_from(MISSED),
+        missed_variance=shared.variance_from(MISSED, FLIPS),
         twirl_variance=shared.twirl_variance(),
         lost_strings=shared.lost,
         lost_variance=shared.ignorance**2,

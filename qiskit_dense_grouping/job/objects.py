@@ -69,7 +69,7 @@ TYPES: dict[str, tuple[type, str]] = {
     "calibration of version 2": (Version2Calibration, f"{_CALIBRATION} mirrors probes"),
     "readout": (Readout, "full tables"),
     "experiment": (Experiment, "rotation is_mirror qubits masks kept covariance shots scatter"),
-    "stated errors": (StatedErrors, "pairs others"),
+    "stated errors": (StatedErrors, "pairs others flips"),
     # What later rounds are planned from.
     "budget": (
         Budget,

@@ -16,7 +16,7 @@ from qiskit.transpiler import CouplingMap, Target
 from ..cache import BoundedCache, digest
 from ..estimation.noise.exposure import StatedErrors
 from ..synthesis.connectivity import Connectivity, Edges
-from .error_rates import ErrorRates, noise_model_rates, target_rates
+from .error_rates import ErrorRates, flip_errors, noise_model_rates, target_rates
 
 # A two-qubit gate with this error leaves a maximally mixed state. Devices report 1 for broken ones.
 _BROKEN_GATE_ERROR = 0.75
@@ -104,10 +104,10 @@ class Device:
 
     @property
     def stated_errors(self) -> StatedErrors:
-        """The errors of its two-qubit gates, each in its better direction."""
+        """The errors of its X gates, and of its two-qubit gates in their better direction."""
         worst_first = sorted(self.edges or self.pair_errors, key=lambda edge: -edge[2])
         pairs = {(min(a, b), max(a, b)): error for a, b, error in worst_first}
-        return StatedErrors(pairs, self.gate_error)
+        return StatedErrors(pairs, self.gate_error, flip_errors(self.target))
 
     def connectivity(self, num_qubits: int, support: Sequence[int]) -> Connectivity:
         """Return the graph on a register, without its broken edges unless the support needs them.

@@ -60,6 +60,13 @@ def target_rates(target: Target) -> ErrorRates:
     )
 
 
+def flip_errors(target: Target | None) -> dict[int, float]:
+    """Return the error of X on each qubit that states one."""
+    if target is None or "x" not in target.operation_names:
+        return {}
+    return {qubits[0]: error for qubits, error in _stated_errors(target, "x") if qubits and error}
+
+
 def _stated_errors(target: Target, name: str) -> Iterator[tuple[Any, float | None]]:
     for qubits, properties in target[name].items():
         error = None if properties is None else properties.error

@@ -283,8 +283,8 @@ def shortfall_warning(
             "'auto' there and in resilience.measure_noise_learning."
         )
     elif worst.is_beyond_the_model:
-        how = ", because the noise of the rotations cannot be divided out so precisely"
-        way_out = "Lower max_two_qubit_gates, or raise target_error."
+        how = ", because the noise of the gates cannot be divided out so precisely"
+        way_out = "Lower max_two_qubit_gates, use better qubits, or raise target_error."
     elif is_out_of_rounds:
         how, way_out = ", since further rounds did not lower it enough", "Raise target_error."
     return (

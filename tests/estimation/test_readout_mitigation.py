@@ -1,5 +1,7 @@
 """Readout mitigation on samplers and backends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -8,6 +10,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
+from benchmarks.chips import uniform_chip
 from qiskit_dense_grouping import DenseEstimator, models
 from tests.support import (
     SHOTS_ONLY,
@@ -126,3 +129,20 @@ def test_hopeless_cases_are_refused():
         DenseEstimator(NOISY, readout_mitigation="full").run([(QuantumCircuit(9), "Z" * 9)])
     with pytest.raises(ValueError, match="readout_mitigation is off"):
         DenseEstimator(NOISY, rotation_mitigation=False).refresh_calibration()
+
+
+@pytest.mark.parametrize("real_over_stated", [1, 2])
+def test_the_error_in_preparing_1_is_not_blamed_on_the_readout(real_over_stated):
+    device = uniform_chip(4, readout=0.02, one_qubit=0.002)
+    device.noise = replace(device.noise, one_qubit=[0.002 * real_over_stated] * 4)
+    device.rng = None  # The counts are exactly the expected ones.
+    pub = (device.prepare(np.eye(16)[15]), SparsePauliOp(["ZIII", "IZII", "IIZI", "IIIZ"]))
+    data = (
+        DenseEstimator(device, total_shots=10**8, readout_mitigation=True)
+        .run([pub])
+        .result()[0]
+        .data
+    )
+    # Each qubit's X would take 2 x 0.002 from the value.
+    assert data.evs == pytest.approx(-4 - 0.016 * (real_over_stated - 1), abs=0.002)
+    assert abs(data.evs + 4) < 1.96 * data.stds < 0.03

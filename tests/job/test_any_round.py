@@ -176,5 +176,10 @@ def test_the_file_names_every_field_of_its_types():
         if field.name not in fields.split()
     }
     worked_out = ("values", "variances", "responses", "excess", "slots", "twirl_variance")
-    others = {("readout", "unreadable"), ("budget", "targets"), ("sector", "memory")}
+    others = {
+        ("readout", "unreadable"),
+        ("readout", "flips"),
+        ("budget", "targets"),
+        ("sector", "memory"),
+    }
     assert left_out == {("moments", field) for field in worked_out} | others

@@ -89,7 +89,7 @@ class Calibration:
             by_job = of_readout if reading.run.purpose == READOUT else of_gates
             by_job[reading.run.job].append(reading)
         readout, readout_drift, readout_moved = self._readout_with(of_readout, jobs)
-        noise = NoiseModel(readout, readout_drift=readout_drift)
+        noise = NoiseModel(replace(readout, flips=self.stated.flips), readout_drift=readout_drift)
         update = Update(noise, replace(self, readout=readout), ("readout",) * readout_moved)
         if of_gates:
             new = {

@@ -63,15 +63,17 @@ def prior_deviation(source: Source) -> float:
 
 @dataclass(frozen=True, eq=False)
 class StatedErrors:
-    """The errors that a device states for its two-qubit gates.
+    """The errors that a device states for its gates.
 
     Attributes:
         pairs: By coupler, with the lower qubit first.
         others: That of any other pair, or 0 if it is unknown.
+        flips: That of X, by qubit.
     """
 
     pairs: Mapping[tuple[int, int], float] = field(default_factory=dict)
     others: float = 0.0
+    flips: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def is_noisy(self) -> bool:

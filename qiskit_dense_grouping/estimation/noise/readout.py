@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,11 +49,14 @@ class Readout:
         full: Whether a key of ``tables`` holds all of a batch's measured qubits, or one qubit.
         tables: For each key, ``counts[prepared, read]``.
         unreadable: Qubits whose readout has been given up, and with it their strings.
+        flips: The stated error of each qubit's X. The counts of a prepared 1 include it, and so
+            overstate the readout's own, by enough to move a molecule's energy by a millihartree.
     """
 
     full: bool = False
     tables: dict[Qubits, Floats] = field(default_factory=dict)
     unreadable: frozenset[int] = frozenset()
+    flips: Mapping[int, float] = field(default_factory=dict)
 
     def settings(self, qubits: Qubits) -> list[Setting]:
         """Return the states to prepare and read: every one, or just all 0 and all 1."""
@@ -132,8 +135,10 @@ class Readout:
         self, qubits: Qubits, terms: Diagonal, coeffs: Floats, outcomes: Words, frequencies: Floats
     ) -> Corrected:
         """Return each outcome's value with readout errors undone, which needs no twirl."""
-        correct = correct_fully if self.full else correct_each_qubit
-        return correct(terms, coeffs, qubits, outcomes, frequencies, self._tables(qubits))
+        arguments = (terms, coeffs, qubits, outcomes, frequencies, self._tables(qubits))
+        if self.full:
+            return correct_fully(*arguments)
+        return correct_each_qubit(*arguments, self._failed_flips(qubits))
 
     def projector_gains(self, qubits: Qubits, terms: Diagonal) -> Floats | float:
         """Return about what an outcome inside each projector counts for, once corrected."""
@@ -168,8 +173,21 @@ class Readout:
         return [qubits] if self.full else [(qubit,) for qubit in qubits]
 
     def _tables(self, qubits: Qubits) -> Floats:
-        tables = [self.tables[key] for key in self._keys(qubits)]
-        return tables[0] if self.full else np.stack(tables)
+        """Return the counts; of single qubits, without the errors in preparing 1."""
+        if self.full:
+            return self.tables[qubits]
+        tables = np.stack([self.tables[qubit,] for qubit in qubits])
+        if self.flips:
+            tables[:, 1] += np.outer(self._failed_flips(qubits) * tables[:, 1].sum(axis=1), [-1, 1])
+        return np.maximum(tables, 0)
+
+    def _failed_flips(self, qubits: Qubits) -> Floats:
+        """Return the chance that each qubit's X fails: as stated, or as often as 0 was read."""
+        if not self.flips:
+            return np.zeros(len(qubits))
+        ones = np.array([self.tables[qubit,][1] for qubit in qubits])
+        stated = [self.flips.get(qubit, 0.0) for qubit in qubits]
+        return np.asarray(np.minimum(stated, ones[:, 0] / np.maximum(ones.sum(axis=1), 1)))
 
     def _read(self, run: Run) -> list[Floats]:
         """Return, for each key, how often a run gave each outcome."""

@@ -20,6 +20,11 @@ Corrected = tuple[Floats, dict[Hashable, Floats]]
 BY_ALL_ERRORS = ("all readout errors",)
 """Stands among the responses for the estimate's slope by the logarithm of all errors at once."""
 
+FLIPS = "flips"
+"""Marks the response to the errors of X, which no shot shows apart from the readout's."""
+
+# They may all differ from the stated ones by this share.
+_FLIP_DOUBT = 0.7
 # A readout that keeps less of the signal than this cannot be inverted in any useful way.
 _LEAST_CONTRAST = 0.05
 _LEAST_SCORE = 3.5
@@ -32,18 +37,22 @@ def correct_each_qubit(
     outcomes: Words,
     frequencies: Floats,
     counts: Floats,
+    failed_flips: Floats | None = None,
 ) -> Corrected:
     """Correct for independent errors; ``counts[q, prepared, read]`` calibrates the q-th qubit.
 
     With e0 and e1 the chances to misread 0 and 1, a reading z = 1 or -1 stands for
     g = (z - e1 + e0) / (1 - e0 - e1). A term is the product over its qubits of g for each Z, and
-    of (1 + g) / 2 or (1 - g) / 2 for each projector.
+    of (1 + g) / 2 or (1 - g) / 2 for each projector. ``failed_flips`` have been taken out of e1.
     """
     errors = counts[:, [0, 1], [1, 0]] / counts.sum(axis=2)
     contrast, tilt = contrasts(qubits, counts), errors[:, 1] - errors[:, 0]
     correct = _corrected_strings if terms.projected is None else _corrected_projectors
     values, slopes = correct(terms, coeffs, outcomes, frequencies, contrast, tilt)
-    return values, qubit_responses(slopes, qubits, counts)
+    responses = qubit_responses(slopes, qubits, counts)
+    if failed_flips is not None and failed_flips.any():
+        responses[FLIPS,] = (slopes[..., 1] @ failed_flips * _FLIP_DOUBT)[..., None]
+    return values, responses
 
 
 def _corrected_strings(
