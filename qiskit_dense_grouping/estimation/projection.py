@@ -62,15 +62,13 @@ class _Group:
         weights = readings[0].weights
         assert weights.checks is not None
         checks, own = sector.checks_of(weights.checks), weights.terms
+        # The identity is added as a term, and as an observable: times Q, it is Q itself.
         masks = np.vstack([own.masks, np.zeros_like(own.masks[:1])])
         coeffs = np.pad(weights.coeffs, ((0, 1), (0, 1)))
         coeffs[-1, -1] = 1
         is_corrected = weights.corrects_readout or weights.corrects_rotation
-        if is_corrected:
-            # Noise shrinks each string of a term times Q by a factor of its own.
-            products, signs = products_of(checks)
-            masks = (masks[:, None] ^ products).reshape(-1, masks.shape[1])
-            coeffs = (coeffs[:, :, None] * signs / len(signs)).reshape(len(coeffs), -1)
+        rewritten = _times_projector if is_corrected else _reduced_on_sector
+        masks, coeffs = rewritten(masks, coeffs, checks)
         first, columns = distinct_rows(masks)
         merged = np.stack(
             [np.bincount(columns, row, len(first)) for row in coeffs], dtype=np.float64
@@ -93,6 +91,29 @@ class _Group:
             for run, weights in self.readings
             if row is None or run.start <= row < run.stop
         ]
+
+
+def _times_projector(masks: Words, coeffs: Floats, checks: Terms) -> tuple[Words, Floats]:
+    """Return terms times Q as strings, since noise shrinks each by a factor of its own."""
+    products, signs = products_of(checks)
+    masks = (masks[:, None] ^ products).reshape(-1, masks.shape[1])
+    return masks, (coeffs[:, :, None] * signs / len(signs)).reshape(len(coeffs), -1)
+
+
+def _reduced_on_sector(masks: Words, coeffs: Floats, checks: Terms) -> tuple[Words, Floats]:
+    """Return the same terms on the sector, where those that differ by a symmetry are one string.
+
+    The error then allows for no outcome that is always discarded.
+    """
+    rows, signs = np.vstack([checks.z, masks]), np.append(checks.coeffs, np.ones(len(masks)))
+    for number in range(len(checks)):
+        check, sign = rows[number].copy(), signs[number]
+        word = np.flatnonzero(check)[0]
+        lowest_bit = np.uint64(int(check[word]) & -int(check[word]))
+        has_it = (rows[:, word] & lowest_bit) != 0
+        rows[has_it] ^= check
+        signs[has_it] *= sign
+    return rows[len(checks) :], coeffs * signs[len(checks) :]
 
 
 def estimate_in_sector(

@@ -80,7 +80,8 @@ def poor_sector_warning(pub: int) -> str:
     """Return the warning for values that too few shots were kept for."""
     return (
         f"In pub {pub}, the sector of the symmetries holds too little of the state for these shots "
-        "to show a value, so stds covers all that it could be. Check the signs, or take more shots."
+        "to show a value, so stds covers all that it could be. Check the signs, or give a larger "
+        "total_shots."
     )
 
 

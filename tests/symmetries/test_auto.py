@@ -3,11 +3,11 @@
 import pickle
 
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_dense_grouping import DenseEstimator
-from tests.support import assert_close, exact
+from tests.support import assert_close, exact, runtime
 from tests.symmetries.cases import (
     QUIET,
     H,
@@ -121,3 +121,17 @@ def test_one_that_the_gates_cannot_read_is_left_out():
     assert call(pub, device, **AUTO).metadata["symmetries"] == {"IIZZ": -1}
     with pytest.warns(UserWarning, match="found no Z string"):
         assert_close(call((STATE, H), max_two_qubit_gates=0, **AUTO), exact(STATE, H))
+
+
+def test_a_dry_run_fixes_nothing():
+    ibm = runtime()
+    from tests.service.test_as_runtimes_estimator import giving_random_bits
+
+    service = giving_random_bits()
+    circuit = transpile(STATE, service.device, seed_transpiler=1)
+    estimator = DenseEstimator(ibm.SamplerV2(service.device), **AUTO)
+    job = estimator.run([(circuit, H.apply_layout(circuit.layout))], dry_run=True)
+    service.finish()
+    with pytest.warns(UserWarning, match="found no Z string"):
+        job.result(timeout=60)
+    assert not estimator._sectors
