@@ -225,7 +225,8 @@ class _Pooled:
         # Where no shot was kept there is no spread, and the next one might have been.
         std = np.sqrt(variance + np.maximum(shots, 1) ** -2.0)
         is_poor = (kept < _LEAST_SCORE * std) & (shots > 0)
-        return cls(shares, np.maximum(kept, std), is_poor, is_poor & (kept + 2 * std < _EMPTY))
+        is_empty = is_poor & (kept + _LEAST_SCORE * std < _EMPTY)
+        return cls(shares, np.maximum(kept, std), is_poor, is_empty)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.chips import uniform_chip
 from qiskit_dense_grouping import DenseEstimator, Prices
-from tests.support import assert_close
+from tests.support import assert_close, scores
 from tests.symmetries.cases import (
     PARITIES,
     QUIET,
@@ -105,7 +105,7 @@ def test_a_target_spends_little_on_an_empty_sector(options, target):
     assert device.sent.shots < 200_000
 
 
-@pytest.mark.parametrize("leak", [np.pi, np.pi - 0.3])
+@pytest.mark.parametrize("leak", [np.pi, 2.65])
 def test_an_empty_parameter_set_does_not_raise_the_shots_of_the_others(leak):
     circuit, options = leaky(Parameter("leak")), {"target_error": 0.03}
     usual = call((circuit, H, [[0.3], [0.3]]), **options).metadata["total_shots"]
@@ -117,8 +117,10 @@ def test_an_empty_parameter_set_does_not_raise_the_shots_of_the_others(leak):
 
 
 @pytest.mark.parametrize("target", [0.3, 0.05])
-def test_a_target_is_reached_where_few_shots_are_kept(target):
-    for seed in range(5):
-        result = call((leaky(2.1), H), target_error=target, seed=seed)
-        assert abs(result.data.evs - projected(leaky(2.1))) < 4 * result.data.stds
-        assert target / 4 < result.data.stds <= target
+def test_a_target_is_reached_without_waste_where_few_shots_are_kept(target):
+    circuit = leaky(2.3)
+    results = [call((circuit, H), target_error=target, seed=seed) for seed in range(10)]
+    assert scores(results, projected(circuit)).max() < 4
+    stds = np.array([result.data.stds for result in results])
+    assert stds.max() <= target
+    assert np.mean((target / stds) ** 2) < 5

@@ -76,8 +76,12 @@ def test_a_mitigated_record(option, symmetries):
 
 def test_a_pilot_that_reads_no_symmetry_is_not_used():
     circuit, symmetries = ansatz_state(4, 2), {"XXXX": -1}
-    record = job_of((circuit, XXZ), symmetries=symmetries, strategy="tailored").record(0)
-    assert_estimates(record.estimate("IIZZ"), projected(circuit, "IIZZ", symmetries))
+    job = job_of((circuit, XXZ), symmetries=symmetries, strategy="tailored")
+    assert job.result()[0].metadata["pilot_shots"]
+    record = job.record(0)
+    for label in filter(record.covers, ["IIZZ", "IZIZ", "ZIIZ", "IZZI", "ZIZI", "ZZZZ"]):
+        assert_estimates(record.estimate(label), projected(circuit, label, symmetries))
+    assert all(one.commutes("XXXX") for one in record.strings())
 
 
 def test_the_covariance_is_that_of_the_ratios():
