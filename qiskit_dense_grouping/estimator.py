@@ -198,7 +198,8 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         the pilot of ``allocation="adaptive"``, and for all rounds under ``target_error``.
         ``dry_run`` is Runtime's: one round is sent for mock results, and nothing is learned.
         """
-        adapter, ledger, schedules = self._prepare(pubs, precision, is_dry=dry_run)
+        sectors = Sectors(self._symmetries, dict(self._sectors) if dry_run else self._sectors)
+        adapter, ledger, schedules = self._prepare(pubs, precision, sectors)
         warn_of_invented_shots(self._primitive)
         if adapter.traits.caution and any(batch.num_groups > 1 for batch in ledger.batches):
             warnings.warn(adapter.traits.caution, stacklevel=2)
@@ -206,7 +207,9 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
             ledger.mitigation = make_dry(adapter)
             return DenseJob(ledger, schedules, adapter)._start()
         keep = partial(self._keep, self._refreshes, self._conditions)
-        return DenseJob(ledger, schedules, adapter, keep)._start()
+        job = DenseJob(ledger, schedules, adapter, keep)._start()
+        sectors.commit()
+        return job
 
     def quote(self, pubs: Iterable[Any], *, precision: float | None = None) -> Quote:
         """Return the jobs, circuits, shots and cost that :meth:`run` would take. Nothing is run.
@@ -214,7 +217,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         It is exact where one round is run, and otherwise a forecast. Printed, it also gives the
         expected error, the strategy, and why others were passed over.
         """
-        adapter, ledger, schedules = self._prepare(pubs, precision, is_rehearsal=True)
+        adapter, ledger, schedules = self._prepare(pubs, precision)
         unit = self._spending.pricing_for(1, self._primitive).unit
         return quote_of(capper_for(ledger, schedules, adapter), unit, unknown_charges(adapter))
 
@@ -265,7 +268,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
                 f"{type(self._primitive).__name__} has no find_unique_layers. Wrap IBM Runtime's "
                 "client-side EstimatorV2 or SamplerV2."
             )
-        adapter, ledger, schedules = self._prepare(pubs, precision, is_rehearsal=True)
+        adapter, ledger, schedules = self._prepare(pubs, precision)
         inner = adapter.pubs(every_task(schedules, adapter.traits), ledger.batches)
         return list(find(inner, types)) if inner else []
 
@@ -292,14 +295,14 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         self,
         given: Iterable[Any],
         precision: float | None,
-        *,
-        is_rehearsal: bool = False,
-        is_dry: bool = False,
+        sectors: Sectors | None = None,
     ) -> tuple[Adapter, Ledger, list[Schedule]]:
         """Do all that can be done, and refuse all that can be refused, before any shot.
 
-        A rehearsal gets the random numbers of the next call, and leaves them to it.
+        Without the ``sectors`` of a real call it is a rehearsal, which gets the random numbers of
+        the next call and changes nothing that is remembered.
         """
+        is_rehearsal = sectors is None
         if precision is not None:
             precision = checked_precision(precision, "precision")
         pubs = read_pubs(given, precision)
@@ -313,7 +316,8 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         planner = planner_for(adapter, self._planner, self._readout, self._rotation)
         check_circuits(sets := sum(len(pub.values) for pub in pubs if pub.support))
         pricing = self._spending.pricing_for(sets, self._primitive)
-        sectors = Sectors(self._symmetries, self._sectors, adapter, is_rehearsal or is_dry)
+        sectors = sectors or Sectors(self._symmetries, dict(self._sectors))
+        sectors.check_primitive(adapter)
         maker = BatchMaker(planner, budget, pricing, adapter, self._plans, sectors)
         for pub in pubs:
             maker.add(pub)
@@ -346,7 +350,6 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         )
         if not adapter.samples:
             _add_noise(ledger, maker.schedules, rng)
-        sectors.commit()
         return adapter, ledger, maker.schedules
 
     def _generator_for(

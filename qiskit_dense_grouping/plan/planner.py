@@ -20,7 +20,7 @@ from ..limits import MAX_CIRCUITS
 from .auto import CANDIDATES, auto, considered, too_many_circuits
 from .budget import Budget
 from .devices import Device
-from .making import group_table, make_plan
+from .making import check_readable, group_table, make_plan
 from .plan import Plan
 from .tailoring import Tailor, why_not_tailored, with_tailored
 
@@ -180,6 +180,7 @@ class Planner:
         A tailored plan keeps the ``earlier`` circuits, unless new ones pay.
         """
         context = self.context(table, supports)
+        check_readable(table, context)
         name, strategy = find_strategy(self.strategy)
         if strategy is auto:
             plans, passed_over = considered(table, context, budget, count)

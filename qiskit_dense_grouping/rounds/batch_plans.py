@@ -19,7 +19,6 @@ from ..estimation.reference import is_own_circuit
 from ..plan.budget import Budget
 from ..plan.expansion import Expansion
 from ..plan.layering import with_few_layers
-from ..plan.making import check_readable
 from ..plan.plan import Plan
 from ..plan.planner import Choices
 from ..plan.projectors import ProjectorTable, with_projectors
@@ -163,8 +162,6 @@ def _plan(
     planner, placed, supports = planner_of_table(pub, values, TermTable.of(observables))
     choices = Choices([])
     if len(placed.terms):
-        if planner.checks is not None:
-            check_readable(placed, planner.context(placed, supports))
         count = RACE_SIZE if budget.is_adaptive else 1
         earlier = previous.plans[0].tailoring if previous else None
         choices = planner.choices(placed, budget, count, supports, earlier)

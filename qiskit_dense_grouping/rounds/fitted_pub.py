@@ -25,7 +25,7 @@ from ..prices import Prices, ShotPrices
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
-from .sectors import Sectors
+from .sectors import Sectors, warn_of_a_new_circuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,8 @@ def fit_pub(
         values = values_for(circuit, [p.name for p in pub.circuit.parameters], values)
     fitted_pub = FittedPub(pub, circuit, values, moved, planner)
     sector = sector or sectors.found(pub, partial(_find_symmetries, fitted_pub, adapter, prices))
+    if sector is not None:
+        warn_of_a_new_circuit(pub, sector, adapter.cache)
     if sector is not None:
         check_checkable(sector, planner)
         planner = beside(sector, planner)

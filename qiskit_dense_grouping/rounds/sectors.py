@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..algebra.symmetries import signs_by_label
 from ..algebra.table import TermTable
 from ..algebra.terms import Terms
-from ..cache import digest
+from ..cache import BoundedCache, digest
 from ..circuits.angles import structure_and_angles
 from ..estimation.sector import Sector
 from ..plan.finding_symmetries import canonical
@@ -31,23 +32,21 @@ class Sectors:
     Args:
         option: The estimator's ``symmetries``.
         memory: What ``"auto"`` has chosen for each set of observables, in this and earlier calls.
-        adapter: What runs the call.
-        is_rehearsal: Whether the call is a quote or a dry run, which leaves the memory as it is.
     """
 
-    def __init__(
-        self, option: Symmetries, memory: dict[str, TermTable], adapter: Adapter, is_rehearsal: bool
-    ) -> None:
-        if option is not None and not adapter.reads_outcomes:
+    def __init__(self, option: Symmetries, memory: dict[str, TermTable]) -> None:
+        self.option, self._memory = option, memory
+        self._found: dict[str, Sector | None] = {}
+        self._from_references: dict[str, TermTable] = {}
+
+    def check_primitive(self, adapter: Adapter) -> None:
+        """Refuse a primitive on which no symmetry can be checked."""
+        if self.option is not None and not adapter.reads_outcomes:
             raise ValueError(
                 "symmetries are checked on single shots, and "
                 f"{type(adapter.primitive).__name__} returns none. Wrap a sampler or a backend, "
                 "such as IBM Runtime's SamplerV2, or nothing for the built-in simulation."
             )
-        self.option, self._adapter = option, adapter
-        self._memory = dict(memory) if is_rehearsal else memory
-        self._found: dict[str, Sector | None] = {}
-        self._from_references: dict[str, TermTable] = {}
 
     def given(self, pub: Pub) -> Sector | None:
         """Return a pub's sector if the option names it, or say why it cannot be the pub's."""
@@ -55,7 +54,7 @@ class Sectors:
             return None
         signed = placed(self.option, _table_of(pub), pub.layout)
         unsigned = replace(signed.terms, coeffs=np.ones(len(signed.terms)))
-        return self._looked_at(pub, Sector(replace(signed, terms=unsigned), signed.terms))
+        return Sector(replace(signed, terms=unsigned), signed.terms)
 
     def found(self, pub: Pub, find: Finder) -> Sector | None:
         """Return a pub's sector under ``"auto"``; ``None`` if it has no symmetry to check."""
@@ -64,7 +63,7 @@ class Sectors:
         key = digest(sorted(observable.key for observable in pub.observables))
         if key not in self._found:
             self._found[key] = self._new(key, pub, find)
-        return self._looked_at(pub, self._found[key])
+        return self._found[key]
 
     def commit(self) -> None:
         """Remember the choices that needed no pilot, once nothing stands in the way of the call."""
@@ -86,18 +85,15 @@ class Sectors:
             return None
         return Sector(replace(chosen, terms=canonical(chosen.terms)), chosen.terms, key)
 
-    def _looked_at(self, pub: Pub, sector: Sector | None) -> Sector | None:
-        """Return a sector, after a warning if a circuit that is new plainly lacks it."""
-        if sector is not None and sector.chosen is not None and len(pub.values):
-            key = (
-                "symmetries",
-                structure_and_angles(pub.circuit)[0],
-                *signs_by_label(sector.table).items(),
-            )
-            if self._adapter.cache.get(key) is None:
-                warn_if_broken(pub, sector.table)
-                self._adapter.cache.put(key, True, 1)
-        return sector
+
+def warn_of_a_new_circuit(pub: Pub, sector: Sector, seen: BoundedCache[Any]) -> None:
+    """Warn if a circuit plainly lacks a sector's symmetries, unless its gates have been seen."""
+    if sector.chosen is None or not len(pub.values):
+        return
+    key = (structure_and_angles(pub.circuit)[0], *signs_by_label(sector.table).items())
+    if seen.get(key) is None:
+        warn_if_broken(pub, sector.table)
+        seen.put(key, True, 1)
 
 
 def _table_of(pub: Pub) -> TermTable:

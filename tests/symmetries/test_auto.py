@@ -135,3 +135,11 @@ def test_a_dry_run_fixes_nothing():
     with pytest.warns(UserWarning, match="found no Z string"):
         job.result(timeout=60)
     assert not estimator._sectors
+
+
+def test_a_call_that_is_refused_chooses_nothing():
+    pub = (QuantumCircuit(2), {"XX": 1, "ZI": 1})
+    estimator = DenseEstimator(symmetries="auto", reference_state="00", max_cost=1)
+    with pytest.raises(ValueError, match="too small"):
+        estimator.run([pub])
+    assert not estimator._sectors
