@@ -69,7 +69,6 @@ def fit_pub(
     sector = sector or sectors.found(pub, partial(_find_symmetries, fitted_pub, adapter, prices))
     if sector is not None:
         warn_of_a_new_circuit(pub, sector, adapter.cache)
-    if sector is not None:
         check_checkable(sector, planner)
         planner = beside(sector, planner)
     return replace(fitted_pub, planner=planner, sector=sector)
