@@ -26,12 +26,13 @@ from .checks import bias_warnings, check_affordable
 from .copies import Copier, learned_shots_a_copy
 from .demand import calibration_ratios
 from .drafting import group_tasks, on_levels
+from .first_round import first_round
 from .learning import best_prior
 from .packing import packed
 from .pilots import histogram_task, histogram_tasks, pilot_tasks, with_signs
 from .portion import Portion
 from .schedule import Schedule
-from .target_error import Shortfall, first_round, shortfall_warning
+from .target_error import Shortfall, shortfall_warning
 
 # Of ``target_error``: the most rounds that follow the main one.
 _MAX_FURTHER_ROUNDS = 12

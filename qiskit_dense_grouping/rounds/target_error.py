@@ -1,10 +1,7 @@
-"""Reaching a target error in few rounds, with weights that are fixed before their shots.
+"""What a batch still lacks of its target error, and the shots that would make up for it.
 
-Stopping when the error looks small enough would bias the value, since shots that missed a rare
-outcome look both precise and wrong. So where the variance is uncertain, a first round gets a small
-part of the weight whatever it shows, and the next one gets the rest, with as many shots as that
-takes. Where a margin costs less than a round, and the shots are enough to measure their variance
-well, one round gets all of the weight. If the target is missed, rounds are weighed anew by shots.
+After a first round with a part of the weight, the next gets the rest. A target that is missed with
+all of the weight given has its rounds weighed anew, by their shots.
 """
 
 from __future__ import annotations
@@ -15,96 +12,30 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..algebra.bits import Floats
 from ..estimation.estimate import BatchEstimate
 from ..estimation.levels import Counts
 from ..estimation.projection import steering_towards
-from ..estimation.rare import count_events
 from ..estimation.runs import Reading
 from ..plan.prediction import forecast
 from ..plan.prior import Prior
-from ..plan.room import FEWEST_CALIBRATION_CIRCUITS
 from ..primitives.traits import Traits
 from ..record.ledger import Results
 from .calibrating import Need
 from .demand import Demand, best_score, experience_of, is_mitigated, shots_taken
+from .first_round import CORRECTED_UNCERTAINTY, round_price
 from .learning import learned
 from .schedule import Schedule
 from .shots import round_shots_to_budget, variance_with
 
-_FIRST_SHARE = 0.25
-# A first round shows the variances if its circuits have this many shots on average.
-_SHOTS_TO_LEARN = 16
 # Shares that add up to this much are all of the weight.
 _WHOLE = 0.999
 # The rounds are weighed anew if the first has used up more than this part of the variance.
 _MOST_USED = 0.6
-# The most bias that weighing anew may add, as a share of the target.
-_MOST_BIAS = 0.02
-# Dividing out noise makes the variance of one estimate uncertain by this share.
-_CORRECTED_UNCERTAINTY = 0.08
-# More than this is never added to the shots that are expected, however dear a round is.
-_MOST_MARGIN = 2.5
-# A round makes the user wait in a queue and lets the device drift, which is worth this share.
-_WAITING = 0.05
 # Each round has new twirls, so rounds can make up for a variance of twirls up to this many targets.
 _STALLED = 2
 _DOUBTFUL_GROWTH = 4
-
-
-def first_round(
-    need: Need, prior: Prior, left: int, sets: int, traits: Traits, *, is_last: bool
-) -> tuple[Demand, float]:
-    """Return what reaches a batch's target, and the main round's share of that and of the weight.
-
-    ``sets`` is the number of parameter sets that share the round. The last one gets all the weight.
-    """
-    budget, uncertainty = need.schedule.budget, prior.uncertainty
-    demand = Demand.of(prior, budget, need.forecast, sets)
-    if traits.saturated_shots and not (traits.seeded or is_last or prior.experience):
-        # Whether the twirls stall the error shows as soon as there are no more of them.
-        trial = 2 * traits.saturated_shots / float(demand.shots.max())
-        if trial < _FIRST_SHARE and 2 * trial * demand.total < left:
-            return demand, trial
-    shots = min(demand.total, left)
-    price = _round_price(need, shots, sets)
-    score, waste = best_score(uncertainty, shots, price)
-    # Weighing anew follows the luck of the measured variance, and so the luck of the value.
-    is_fair = (
-        ndtr(-min(score, math.log(_MOST_MARGIN) / uncertainty))
-        * _luck_of_variance(prior, demand.shots)
-        < _MOST_BIAS
-    )
-    # Two rounds have a margin too, and lose a little by weights that are fixed too early.
-    in_two = (
-        price + best_score(_CORRECTED_UNCERTAINTY, shots, price)[1] + shots * uncertainty**2 / 8
-    )
-    fewest = need.plan.num_circuits * max(_SHOTS_TO_LEARN, 2 * budget.rule.least)
-    # The less is known, the less is staked on it.
-    share = max(_FIRST_SHARE * math.exp(min(0, 1 - 2 * uncertainty)), fewest / shots)
-    if traits.seeded or is_last or share > 0.5 or (is_fair and waste < in_two):
-        margin = min(math.exp(score * uncertainty), _MOST_MARGIN)
-        return Demand.of(prior, budget, need.forecast, sets, margin=margin), 1.0
-    return demand, share * shots / demand.total
-
-
-def _luck_of_variance(prior: Prior, shots: Floats) -> float:
-    """Return by what share these shots may misjudge the largest variance, at most."""
-    parts, variances = prior.plan.grouped.parts, prior.variances.mean(axis=0)
-    each = shots[parts.group]
-    events = np.maximum(count_events(variances, parts.squared_norms, each), 1)
-    sums = np.bincount(parts.observable, variances / each)
-    shares = variances / each / max(sums.max(), 1e-300) * (parts.observable == sums.argmax())
-    return math.sqrt((shares**2 / events).sum()) or 1.0
-
-
-def _round_price(need: Need, shots: float, sets: int) -> float:
-    """Return what one more round costs a parameter set that takes so many shots, beside those."""
-    calibrating = FEWEST_CALIBRATION_CIRCUITS * need.forecast.mitigated
-    circuits = need.plan.num_circuits + calibrating / sets
-    return need.schedule.budget.prices.of_sending(1 / sets, circuits) + _WAITING * shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +106,9 @@ class Shortfall:
         prior, budget, predicted = self.prior, self.need.schedule.budget, self.need.forecast
         taken = shots_taken(prior, self.estimate).sum()
         is_corrected = self.estimate.calibration_variance.any() or self.traits.mitigation
-        uncertainty = min(2 / math.sqrt(taken), 0.2) + _CORRECTED_UNCERTAINTY * bool(is_corrected)
+        uncertainty = min(2 / math.sqrt(taken), 0.2) + CORRECTED_UNCERTAINTY * bool(is_corrected)
         shots = Demand.of(prior, budget, predicted, self.sets).total
-        score = best_score(uncertainty, shots, _round_price(self.need, shots, self.sets))[0]
+        score = best_score(uncertainty, shots, round_price(self.need, shots, self.sets))[0]
         # A round that has missed once aims further, so that misses do not go on.
         margin = math.exp(score * uncertainty) * (1.01 if self.has_weight_left else 1.05)
         return Demand.of(prior, budget, predicted, self.sets, margin=margin, had=self.had)
