@@ -73,7 +73,7 @@ def sweep(estimator, circuit, operator, runs):
     return estimator.run([(circuit, operator, np.zeros((runs, 0)))]).result()
 
 
-@pytest.mark.parametrize("shots", [1000, 3680, 30_000])
+@pytest.mark.parametrize("shots", [1000, 4000, 30_000])
 @pytest.mark.parametrize("name", HARD)
 def test_hard_states_are_covered(name, shots):
     circuit, operator, reference = HARD[name]
@@ -166,3 +166,12 @@ def test_the_check_on_coverage_tells_88_percent_from_95(runs):
     assert not passes(binom.ppf(0.01, runs, 0.12), runs)
     with pytest.raises(ValueError, match="at least 400"):
         passes(0, 120)
+
+
+def test_terms_that_flip_together_count_as_one_rare_event():
+    # About 11 shots differ. Counted as 44 events, they would leave the interval at 91%.
+    circuit, operator, _ = HARD["rare and far"]
+    (result,) = sweep(DenseEstimator(total_shots=3680, seed=1), circuit, operator, 2000)
+    assert (
+        np.mean(abs(result.data.evs - exact(circuit, operator)) < 1.96 * result.data.stds) > 0.935
+    )

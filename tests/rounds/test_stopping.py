@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 from qiskit_dense_grouping import DenseEstimator
 from tests.sketches import DrawnEstimator, DrawnSampler
-from tests.support import record, shots_in
+from tests.support import SHOTS_ONLY, record, shots_in
 
 SEED = 1
 
@@ -43,13 +43,17 @@ def scripted(chance, ones, **options):
     return estimator.run([(rarely_one(chance), "Z")]).result()[0], sizes
 
 
-@pytest.mark.parametrize(("chance", "believed", "target"), [(0.04, None, 0.075), (0.1, 0.07, 0.06)])
-def test_no_round_of_a_target_error_biases_the_value(chance, believed, target):
+@pytest.mark.parametrize(
+    ("chance", "believed", "target", "prices"),
+    [(0.04, None, 0.075, None), (0.1, 0.07, 0.06, None), (0.1, 0.07, 0.04, SHOTS_ONLY)],
+)
+def test_no_round_of_a_target_error_biases_the_value(chance, believed, target, prices):
     """Shots that miss the rare outcome look both precise and too high, and must not count more.
 
     The bias that a round causes is summed over all that it can show, so no seed comes into it.
     """
     options = {"target_error": target, "reference_state": believed and rarely_one(believed)}
+    options["prices"] = prices
     for number, shots in enumerate(scripted(chance, {}, **options)[1]):
         counts = np.arange(binom.ppf(0.9995, shots, chance) + 1)
         evs = [scripted(chance, {number: ones}, **options)[0].data.evs for ones in counts]
