@@ -127,8 +127,8 @@ def mean_cost(calls: list[Call], prices: str) -> float:
 
 
 def real_error(calls: list[Call]) -> float:
-    """Return the root mean square of the real errors over ``stds``."""
-    return float(np.sqrt(np.mean([(one.error / one.stds) ** 2 for one in calls])))
+    """Return the root mean square of the real errors, over the target."""
+    return float(np.sqrt(np.mean([one.error**2 for one in calls])))
 
 
 def sent(calls: list[Call]) -> str:
@@ -146,7 +146,7 @@ def release_rows(release: Path, seeds: range) -> Iterator[Row]:
         for prices in TWO_LISTS:
             new = first_calls(name, prices, seeds)
             qiskit = first_calls(name, prices, seeds[:4], **QISKIT)
-            costs = [mean_cost(calls, prices) for calls in (qiskit, old, new)]
+            costs = [np.mean([one.cost(prices) for one in calls]) for calls in (qiskit, old, new)]
             between = np.mean([[one.between for one in calls] for calls in (old, new)], axis=1)
             yield (
                 f"{name}; {prices}",
@@ -217,7 +217,7 @@ def main() -> None:
         return
     if "release" in options.only and options.release:
         header = ["Operator; prices", "Qiskit's", "0.2.0", "Now", "Of 0.2.0's"]
-        header += ["Jobs, circuits, shots", "Real error over `stds`", "Seconds between jobs"]
+        header += ["Jobs, circuits, shots", "Real error over the target", "Seconds between jobs"]
         print_table("A first call", header, release_rows(options.release, seeds))
     if "choice" in options.only:
         print_table("`auto` over the best rival", ["Operator", *LISTS], choice_rows(seeds))

@@ -33,7 +33,7 @@ _SHOTS_TO_LEARN = 16
 _MOST_BIAS = 0.02
 # The expected shots are never multiplied by more than this, however dear a round is.
 _MOST_MARGIN = 2.5
-# A round makes the user wait in a queue and lets the device drift, which is worth this share.
+# In a loop, each further round is another wait in a queue, which is worth this share of the shots.
 _WAITING = 0.05
 
 
@@ -83,4 +83,5 @@ def round_price(need: Need, shots: float, sets: int) -> float:
     """Return what one more round costs a parameter set that takes so many shots, beside those."""
     calibrating = FEWEST_CALIBRATION_CIRCUITS * need.forecast.mitigated
     circuits = need.plan.num_circuits + calibrating / sets
-    return need.schedule.budget.prices.of_sending(1 / sets, circuits) + _WAITING * shots
+    waiting = _WAITING * shots * (need.schedule.prior is not None)
+    return need.schedule.budget.prices.of_sending(1 / sets, circuits) + waiting
