@@ -47,7 +47,7 @@ def pilot_tasks(schedule: Schedule, left: int, traits: Traits, job: float) -> li
         return []
     histogram = histogram_tasks(schedule, left, traits, job)
     taken = sum(task.shots or 0 for task in histogram)
-    race = _race(schedule, left, traits, taken, 0 if taken else job)
+    race = _race(schedule, left, traits, taken, 0 if taken else job) if schedule.is_race_due else []
     return [with_signs(schedule, histogram, left, traits), *race] if histogram or race else []
 
 

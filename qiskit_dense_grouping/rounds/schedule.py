@@ -10,6 +10,10 @@ from ..plan.budget import Budget
 from ..plan.plan import Plan
 from ..plan.prior import Prior
 from ..plan.tailoring import Tailor
+from .shots import expected_shots
+
+# Beside this share of the shots, a pilot of the very state is worth a job of its own.
+_NEXT_TO_NOTHING = 0.001
 
 
 @dataclass(eq=False)
@@ -62,8 +66,14 @@ class Schedule:
 
     @property
     def may_pilot(self) -> bool:
-        """Whether it may wait for a pilot now. In a loop, the last call is the pilot."""
-        return self.budget.may_wait and self.is_race_due
+        """Whether it may wait for a pilot now.
+
+        In a loop the last call is the pilot, unless a job is next to nothing beside the shots.
+        """
+        if self.prior is None or self.is_race_due or not self.budget.may_wait:
+            return self.budget.may_wait
+        shots = expected_shots(self.prior, self.budget, self.allowed_shots) * self.num_sets
+        return self.budget.prices.job < _NEXT_TO_NOTHING * shots
 
     def leading_prior(self) -> Prior:
         """Return the plan that leads before this call's shots, with what is expected of it."""

@@ -164,3 +164,12 @@ def test_a_sampler_that_repeats_its_random_numbers_is_given_no_circuit_twice():
         allocation="weighted",
     )
     assert estimator.quote([(ansatz_state(3), FEMTO)]).circuits <= 9
+
+
+@pytest.mark.parametrize(("per_job", "rounds"), [(100, 2), (100_000, 1)])
+def test_a_loop_waits_for_a_pilot_only_where_its_job_is_next_to_nothing(per_job, rounds):
+    estimator = DenseEstimator(total_shots=10**6, prices=Prices(per_job, per_shot=1), seed=1)
+    for angle in (0.1, 0.25):
+        job = estimator.run([(nearly_empty(3, angle), FEMTO)])
+        assert job.result()[0].metadata["pilot_shots"]
+    assert job.spent().jobs == rounds
