@@ -11,7 +11,7 @@ from qiskit_dense_grouping import __all__ as public_names
 from qiskit_dense_grouping.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NUMBER = re.compile(r"-?\d(?:[,_]?\d)*(?:\.\d+)?(?:e[+-]\d+)?")
 EXTRAS = ("qiskit_ibm_runtime", "qiskit_algorithms", "matplotlib")
 
@@ -88,5 +88,5 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_manual_is_complete():
     readme, interface = (ROOT / "README.md").read_text("utf-8"), ROOT / "docs" / "interface.md"
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
     assert [name for name in public_names if name not in interface.read_text("utf-8")] == []
