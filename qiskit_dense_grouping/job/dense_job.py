@@ -170,8 +170,16 @@ class DenseJob(BasePrimitiveJob):
     def spent(self) -> Bill:
         """Return the jobs, circuits, shots and cost of all that has been sent. Does not wait.
 
-        Pilots, calibrations, twirled copies and failed inner jobs count too.
+        Pilots, calibrations, twirled copies and failed inner jobs count too. While further rounds
+        may follow, a warning says so: call :meth:`result` first for the whole bill.
         """
+        is_going = self._worker is not None and not self._worker.done() and not self._cancelled
+        if is_going and not self._ledger.final:
+            warnings.warn(
+                "This is the bill so far, and further rounds may add to it. Call job.result() "
+                "first for the whole bill.",
+                stacklevel=2,
+            )
         return self._ledger.spent
 
     def usage(self) -> float | None:

@@ -120,7 +120,8 @@ class _Search:
                     rough = replace(context, short_rotations=False)
                     grouped = group_table(name, strategy, table, rough)
                 except NotApplicableError as refusal:
-                    self._excluded[name] = str(refusal)
+                    cause = str(refusal).partition(". Use ")[0]
+                    self._excluded[name] = cause.removeprefix(f"Strategy {name!r} ")
                     refusals.append(str(refusal))
                     continue
                 if strategy in (dense, blocks) or self._fits(name, len(grouped)):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -188,6 +187,14 @@ def _batch_quote(
     )
 
 
+def _beside(reason: str, strategy: str) -> str:
+    """Return a reason that names the strategy that it compares with, if it is a comparison."""
+    if reason.endswith("cost more"):
+        return f"{reason} than {strategy!r}"
+    is_comparison = reason.endswith(("as much", "the same", "the same groups"))
+    return f"{reason} as {strategy!r}" if is_comparison else reason
+
+
 def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, str]:
     """Return why each other strategy is not the one of ``plan``, if ``auto`` chooses."""
     reasons, tailor = dict(schedule.passed_over), schedule.tailor
@@ -196,10 +203,7 @@ def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, s
     # The reasons compare with the plan that led before any was tailored or any shot was taken.
     first = next((one for one in schedule.candidates if one.strategy not in reasons), plan)
     if first.strategy != plan.strategy:
-        reasons = {
-            name: f"beside {first.strategy!r}, {why}" if re.search("cost|same groups", why) else why
-            for name, why in reasons.items()
-        }
+        reasons = {name: _beside(why, first.strategy) for name, why in reasons.items()}
     for other in schedule.candidates:
         reasons.setdefault(other.strategy, "predicted to cost more")
     if tailor is not None and "tailored" not in schedule.passed_over:

@@ -1,6 +1,7 @@
 """A quote shows the bill before it is run up, and ``spent`` afterwards."""
 
 import copy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dense_grouping import DenseEstimator, DenseJob, Prices
+from tests.job.queued import QueuedSampler
 from tests.rounds.billed import DENSE, FEMTO, LISTS, charged, four, on_a_chip
 from tests.support import KINDS, ansatz_state, dense_estimator, record
 
@@ -95,6 +97,29 @@ def test_a_printed_quote_says_why_other_strategies_were_passed_over():
     assert "strategy 'dense' with 9 groups" in str(quote)
     assert "3 times" in quote.pubs[0].passed_over["qubit_wise"].replace("3.0", "3")
     assert "total_shots" in quote.pubs[0].passed_over["tailored"]
+
+
+def test_reasons_name_the_plan_that_they_compare_with_where_a_tailored_one_wins():
+    estimator = DenseEstimator(total_shots=100_000, prices=Prices(per_shot=1))
+    (pub,) = estimator.quote([(ansatz_state(3), DENSE)]).pubs
+    assert pub.strategy == "tailored"
+    assert pub.passed_over["qubit_wise"].endswith("as much as 'dense'")
+    assert pub.passed_over["real"].startswith("needs ")
+    assert "Use " not in pub.passed_over["real"]
+
+
+def test_a_bill_that_further_rounds_may_add_to_says_so():
+    sampler = QueuedSampler(held=True)
+    job = DenseEstimator(sampler, target_error=0.05).run([(ansatz_state(3), DENSE)])
+    with pytest.warns(UserWarning, match=r"bill so far.*job.result\(\)"):
+        so_far = job.spent()
+    sampler.held = False
+    for inner in job.inner_jobs:
+        inner.release()
+    job.result()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert job.spent().shots == job.result()[0].metadata["executions"] > so_far.shots
 
 
 def test_a_saved_job_keeps_its_bill(tmp_path):
