@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from .errors import FormatError, accounting_error, shown
-from .indexed_strings import Factors, is_string, placed, string_of
+from .indexed_strings import Factors, is_string, pairs_in, placed, string_of
 from .numerals import ACCOUNTING, from_parts, is_number, join_fortran_pairs, parse_number
 
 _QUBITS = re.compile(r"[\[(]?[0-9,; ]*[\])]?|[0-9]+\.0|[0-9]+(?:-[0-9]+)+")
+_WORD = re.compile("[IXYZixyz][0-9]*")
+_PART_NAMES = {"re": "real", "im": "imag"}
 _QUBIT_NAME = re.compile("qubit|site|wire|target|index|idx|^q$", re.IGNORECASE)
 
 
@@ -33,7 +35,22 @@ def holds_string(value: Any) -> bool:
 
 def holds_pairs(value: Any) -> bool:
     """Return whether a value is like ``[[1, "X"], [2, "Z"]]``, which may also be X + 2 Z."""
-    return bool(value) and isinstance(value, list | dict) and all(map(_factor, _parts(value)))
+    is_nested = isinstance(value, dict) or (isinstance(value, list) and not holds_words(value))
+    return is_nested and bool(value) and all(map(_factor, _parts(value)))
+
+
+def holds_words(value: Any) -> bool:
+    """Return whether a value is like ``["X1", "Z2"]`` or ``["X", "Z"]``, which may be labels."""
+    return isinstance(value, list) and all(
+        isinstance(word, str) and _WORD.fullmatch(word) for word in value or [None]
+    )
+
+
+def flattened(value: Any, depth: int = 3) -> str:
+    """Return the text and the whole numbers in nested lists, with ? for anything else."""
+    if isinstance(value, list) and depth:
+        return " ".join(flattened(part, depth - 1) for part in value)
+    return str(value) if isinstance(value, str | Whole) else "?"
 
 
 def string_in(value: Any, line: int | None) -> str | Factors:
@@ -53,7 +70,7 @@ def string_in(value: Any, line: int | None) -> str | Factors:
 def sparse_string(letters: Any, values: list[Any], line: int | None) -> Factors:
     """Return the string that has these letters on the qubits that the values list."""
     qubits = [qubit for value in values for qubit in _qubits(value, line)]
-    text = letters.strip().upper() if isinstance(letters, str) else "?"
+    text = flattened(letters, 1).replace(" ", "").upper()
     if text == "I" and not qubits:
         return {}
     if text.strip("IXYZ") or len(text) != len(qubits):
@@ -68,7 +85,8 @@ def sparse_string(letters: Any, values: list[Any], line: int | None) -> Factors:
 def coefficient_in(value: Any, line: int | None) -> complex | None:
     """Return the number that a value holds, or ``None`` if it has no number's shape."""
     if isinstance(value, dict):
-        value = {key.strip().lower(): part for key, part in value.items() if key != "cirq_type"}
+        named = {key.strip().lower(): part for key, part in value.items() if key != "cirq_type"}
+        value = {_PART_NAMES.get(name, name): part for name, part in named.items()}
     match value:
         case float() | complex():
             return value
@@ -107,25 +125,18 @@ def _parts(value: list[Any] | dict[str, Any]) -> Iterable[Any]:
     """Return a list's entries, or the pairs of a mapping from qubits to letters."""
     if isinstance(value, list):
         return value
-    return ([Whole(name), letter] if name.isdecimal() else None for name, letter in value.items())
+    return ([name, letter] if name[-1:].isdecimal() else None for name, letter in value.items())
 
 
 def _factor(value: Any) -> tuple[int, str] | None:
-    """Return the qubit and the letter in a pair, in either order, or in pytket's or Cirq's."""
-    if isinstance(value, dict) and len(value) == 2:
-        is_named = any(_QUBIT_NAME.search(name) and type(value[name]) is Whole for name in value)
-        value = list(value.values()) if is_named else None
+    """Return the qubit and the letter of one factor, in either order and however nested."""
     match value:
-        case [["q" | "node", [float(qubit)]], str(letter)]:
-            pass
-        case [{"cirq_type": "LineQubit", "x": float(qubit)}, {"cirq_type": str(gate)}]:
-            letter = gate.removeprefix("_Pauli")
-        case [Whole(qubit), str(letter)] | [str(letter), Whole(qubit)]:
-            pass
-        case _:
-            return None
-    is_factor = letter.upper() in ("I", "X", "Y", "Z") and qubit.is_integer() and qubit >= 0
-    return (int(qubit), letter.upper()) if is_factor else None
+        case [{"cirq_type": "LineQubit", "x": qubit}, {"cirq_type": str(gate)}]:
+            value = [qubit, gate.removeprefix("_")]
+        case dict() if len(value) == 2 and any(map(_QUBIT_NAME.search, value)):
+            value = list(value.values())
+    pairs = pairs_in(flattened(value))
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def _qubits(value: Any, line: int | None) -> list[int]:

@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from .cells import coefficient_of, holds_number, holds_string, sparse_string, string_in
+from .cells import (
+    Whole,
+    coefficient_of,
+    holds_number,
+    holds_string,
+    holds_words,
+    sparse_string,
+    string_in,
+)
 from .errors import FormatError, listed, shown
 from .keys import choose_key
 from .numerals import from_parts
@@ -24,7 +32,8 @@ _ROLES = {
         r"|observables?",
         "imag": rf"(?:{_COEFFICIENT} ?|\w+ )?im(?:ag(?:inary)?)?(?: \w+)?",
         "real": rf"(?:{_COEFFICIENT} ?|\w+ )?re(?:al)?(?: \w+)?|(?:pauli )?{_COEFFICIENT}",
-        "qubits": r"(?:qubit|site|wire|target)s?(?: ?[0-9a-l]| indices| index)?|indices|q ?[0-9]",
+        "qubits": r"(?:qubit|site|wire|target)s?(?: ?[0-9a-l]| indices| index| ids?)?|indices|qargs"
+        r"|q ?[0-9]",
         "row": r"|unnamed(?: [0-9]+)?|rows?|no|nr|level 0",
         "index": r"index|idx|id|[ijkln]",
         "factor": r"signs?|phases?|(?:pre)?factors?|scale|multipli\w+|offset|shift|constant",
@@ -76,8 +85,13 @@ def role_of(name: str) -> str | None:
 
 def names_coefficient(name: str) -> bool:
     """Return whether a name alone shows that its number multiplies something."""
-    pattern = rf"{_COEFFICIENT}(?:_re(?:al)?)?|(?:weight|amplitude|strength)s?"
+    pattern = rf"{_COEFFICIENT}(?:_re(?:al)?)?|(?:weight|amplitude|strength|value)s?|c|w|re(?:al)?"
     return re.fullmatch(pattern, name.lower()) is not None
+
+
+def is_string_under(name: str, value: Any) -> bool:
+    """Return whether a value is a Pauli string. A list of words is one only under a name for it."""
+    return holds_string(value) or (holds_words(value) and role_of(name) in ("string", "factor"))
 
 
 def ignored_remarks(names: Sequence[str], line: int | None = None) -> list[Remark]:
@@ -95,9 +109,14 @@ def choose_columns(
     roles = list(map(role_of, names))
     first = rows[0].cells
     strings = [
-        at for at in range(len(names)) if any(holds_string(row.cells[at]) for row in rows[:3])
+        at
+        for at, name in enumerate(names)
+        if any(is_string_under(name, row.cells[at]) for row in rows[:3])
     ]
     named = [at for at, role in enumerate(roles) if role == "string"]
+    # A string that is given twice, as text and as a list of words, is read from the text.
+    if any(isinstance(first[at], str) and roles[at] == "string" for at in strings):
+        strings = [at for at in strings if isinstance(first[at], str)]
     strings = [at for at in strings if at in named] or strings or named
     if len(strings) != 1 or roles[strings[0]] in ("real", "imag"):
         raise FormatError(
@@ -165,21 +184,32 @@ def _is_whole(cell: Any) -> bool:
     )
 
 
+def _fits_letters(cell: Any, label: str) -> bool:
+    """Return whether a cell lists a whole number for each letter, of which none is I."""
+    is_list = isinstance(cell, list) and all(isinstance(one, Whole) for one in cell)
+    return is_list and len(cell) == len(label) and "I" not in label
+
+
 def _check_not_qubits(
     names: Sequence[str], rows: Sequence[Row], string: int, doubtful: list[int], line: int | None
 ) -> None:
-    """Refuse columns of whole numbers if there is one for each letter, as there is of qubits."""
-    whole = [
-        at for at in doubtful if all(_is_whole(row.cells[at]) or not row.cells[at] for row in rows)
-    ]
-    whole = [at for at in whole if any(_is_whole(row.cells[at]) for row in rows)]
+    """Refuse whole numbers if there is one for each letter, as there is of qubits."""
     labels = [row.cells[string] for row in rows]
-    if len(rows) < 2 or not all(isinstance(label, str) and label.isalpha() for label in labels):
+    if not all(isinstance(label, str) and (label.isalpha() or not label) for label in labels):
         return
     letters = max(map(len, labels))
-    if letters > 1:
-        whole = [at for at in whole if len(names[at]) == 1]
-    if len(whole) >= letters:
+    whole = []
+    for at in doubtful:
+        cells = [row.cells[at] for row in rows]
+        if all(map(_fits_letters, cells, labels)) and any(
+            max(cell, default=0) >= letters for cell in cells
+        ):
+            whole, letters = [at], 1
+            break
+        is_whole = any(map(_is_whole, cells)) and all(_is_whole(cell) or not cell for cell in cells)
+        if is_whole and len(rows) > 1 and all(labels) and (letters == 1 or len(names[at]) == 1):
+            whole.append(at)
+    if whole and len(whole) >= letters:
         better = "'qubit'" if letters == 1 else "'qubit1', 'qubit2' and so on"
         raise FormatError(
             f"The numbers under {listed([names[at] for at in whole])} may be the qubits that the "

@@ -11,14 +11,31 @@ from .spellings import SIGNED_LABEL, STRING, check_qubits_are_numbers, has_facto
 
 Factors = dict[int, str]
 """A string's letter on each qubit that it names."""
+GAP = r"""[ _,;:*()\[\]{}'"]"""
+"""What may stand between a string's letters and qubits."""
 
 _FACTOR = re.compile("([IXYZ])([0-9]+)")
 _STRING = re.compile(rf"[\[(]? ?(?:{STRING})? ?[\])]?")
+_FILLER = re.compile(rf"{GAP}+|Pauli|\b(?:q|node)(?![A-Za-z])")
+_LETTERS_AND_QUBITS = re.compile("(?:Ln)+|(?:nL)+|L+n+|n+L+")
 
 
 def factors_of(text: str, line: int | None) -> Factors:
     """Return the factors of a string in the one spelling."""
     return placed(((int(qubit), letter) for letter, qubit in _FACTOR.findall(text.upper())), line)
+
+
+def pairs_in(text: str) -> list[tuple[int, str]]:
+    """Return the qubits and letters of a text that holds nothing else, and as many of each.
+
+    They may alternate, as in ``X 1 Z 2`` and ``((1, 'X'), (2, 'Z'))``, or not, as in ``XZ [1, 2]``.
+    """
+    text = _FILLER.sub(" ", text).upper()
+    letters, qubits = re.findall("[IXYZ]", text), re.findall("[0-9]+", text)
+    order = re.sub("[IXYZ]", "L", re.sub("[0-9]+", "n", text.replace("L", "?"))).replace(" ", "")
+    if len(letters) != len(qubits) or not _LETTERS_AND_QUBITS.fullmatch(order):
+        return []
+    return list(zip(map(int, qubits), letters, strict=True))
 
 
 def placed(pairs: Iterable[tuple[int, str]], line: int | None) -> Factors:
@@ -62,11 +79,15 @@ def string_of(cell: str, line: int | None) -> str | Factors:
     return cell
 
 
+def spelled(text: str) -> str:
+    """Return a text of letters and qubits like ``X1 Z2``, or else nothing."""
+    return " ".join(f"{letter}{qubit}" for qubit, letter in pairs_in(text))
+
+
 def _respelled_cell(cell: str) -> str:
     """Respell one string, in which neither a comma nor a space can start another."""
-    return re.sub(
-        "(?<=[IXYZ]) (?=[0-9])|(?<=[0-9]),(?= ?[IXYZxyz])", "", respelled(" ".join(cell.split()))
-    )
+    text = respelled(cell := " ".join(cell.split()))
+    return text if cell.isalnum() else spelled(cell) or spelled(text) or text  # 1Z may be a label.
 
 
 def missing_indices(word: str, line: int | None) -> FormatError:

@@ -9,7 +9,6 @@ from .indexed_sum import read_indexed_sum
 from .lines import Line, check_brackets
 from .numerals import MAGNITUDE, join_fortran_pairs
 from .reading import Reading, Remark
-from .spaced_factors import with_joined_factors
 from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
 from .term_text import read_term_text
 
@@ -32,7 +31,7 @@ def read_indexed_text(lines: list[Line], num_qubits: int | None) -> Reading | No
     original = "\n".join(line.text for line in lines)
     text, stated = _without_stated_width(original, lines[0].number)
     num_qubits = stated or num_qubits
-    text = with_joined_factors(respelled(text))
+    text = respelled(text)
     if not has_factors(text) and not _OBSERVABLE.match(original):
         return None
     check_brackets(lines)

@@ -9,13 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from .cells import coefficient_in, holds_number, holds_pairs, holds_string
-from .columns import names_coefficient
+from .cells import coefficient_in, holds_number, holds_string
+from .columns import names_coefficient, role_of
 from .errors import FormatError, listed, repeated_key, shown
+from .indexed_strings import pairs_in
 from .indexed_text import read_indexed_text
 from .json_parsing import LineFinder, RepeatedKey, parse_values
-from .json_terms import SHAPES, SUM_NAME, is_operator, is_record, parallel_lists, read_terms
+from .json_terms import (
+    SHAPES,
+    SUM_NAME,
+    WHOLE_NAME,
+    is_operator,
+    is_record,
+    parallel_lists,
+    read_terms,
+)
 from .keys import check_no_key, choose_key, others_remark
+from .limits import MAX_QUBITS
 from .lines import content_lines
 from .matrices import check_shape, matrix_terms
 from .misfits import with_both_readings
@@ -27,7 +37,10 @@ _MAIN_NAMES = ("hamiltonian", "paulis", "terms", "operator", "matrix", "h")
 _WIDTH_NAMES = ("num_qubits", "n_qubits", "nqubits", "number_of_qubits")
 # These say nothing about the terms: ours, then the frames of pandas' tables.
 _SILENT_NAMES = ("metadata", "schema", "columns", "index")
-_RESULT = re.compile("energ|eigen|version|seed")  # Numbers so named are no coefficients.
+_MULTIPLIER_NAMES = ("coef", "coeff", "coefficient", "sign", "multiplier")
+_DESCRIPTION_NAME = re.compile(
+    "energ|eigen|version|seed|length|dist|geom|charge|spin|multiplicity|^r$|^n_|^num|^id$"
+)
 
 Path = tuple[Any, ...]
 """The keys of objects and the places in lists that lead to a part of a document."""
@@ -42,7 +55,8 @@ def read_json(text: str, key: str | None) -> Reading:
                 f"The first JSON value has ended, so a second operator starts here. {WAY_OUT}",
                 lines[1],
             )
-        return _read(values if len(values) > 1 or is_record(values[0]) else values[0], text, key)
+        is_list = len(values) > 1 or is_record(values[0], is_listed=False)
+        return _read(values if is_list else values[0], text, key)
     except RecursionError:
         raise FormatError(f"The brackets are nested too deeply. {SHAPES}", 1) from None
 
@@ -105,7 +119,9 @@ def _operators(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
 
 
 def _last_resorts(document: Any) -> Iterator[tuple[Path, Any]]:
-    """Yield printouts such as OpenFermion's, or a document whose first key is a Pauli string."""
+    """Yield a matrix, a printout such as OpenFermion's, or a mapping that starts with a label."""
+    if _is_matrix(document):
+        yield (), document
     for at, (name, value) in enumerate(_members(document)):
         if isinstance(value, str) and _name((name,)) in _MAIN_NAMES:
             yield (name,), value
@@ -145,49 +161,63 @@ def _check_keys(node: Any, text: str) -> None:
 
 
 def _may_be_factors(node: Any) -> bool:
-    """Return whether an operator has one letter and a whole number in each term."""
-    if isinstance(node, dict):
-        columns = [cells for cells in node.values() if isinstance(cells, list)]
-        node = list(map(list, zip(*columns, strict=False) if columns else node.items()))
-    elif isinstance(node, list):
-        node = [list(term.values()) if isinstance(term, dict) else term for term in node]
-    return holds_pairs(node)
+    """Return whether an operator is only letters, each with a whole number of its own."""
+    node = (isinstance(node, dict) and parallel_lists(node)) or node
+    text = repr(node) if len(node) <= MAX_QUBITS else ""
+    pairs = pairs_in(re.sub(r"'(?![IXYZ]+')\w+':", "", text))
+    is_named = any(map(names_coefficient, set(re.findall(r"'(\w+)':", text))))
+    return 0 < len(pairs) == len(dict(pairs)) and not is_named
 
 
 def _check_whole(path: Path, operator: Any, beside: dict[Path, Any], text: str) -> None:
     """Refuse an operator that may be only a part of what the document describes."""
-    is_listed, last_name = _is_listed(path), _name(path)
-    # In a list, "terms" may be those of one product.
-    is_sum = bool(SUM_NAME.search(last_name)) and not (is_listed and "terms" in last_name)
-    is_product = _may_be_factors(operator) and (is_listed or not is_sum)
+    name = _name(path)
+    is_product = _may_be_factors(operator) and not WHOLE_NAME.search(name)
+    # Outside a list, a mapping or Qiskit's pairs of a label and a number are taken for a sum.
+    if is_product and path and not _is_listed(path):
+        is_usual = name in _MAIN_NAMES or SUM_NAME.search(name)
+        is_product = isinstance(operator, list) and not (is_usual and str(operator[0])[1] in "'\"")
     doubts = []
     for place, value in beside.items():
-        name, is_list = _name(place), isinstance(value, list) and not holds_number(value)
-        if name in _WIDTH_NAMES or (place[-2:-1] == ("data",) and "data" not in path):
+        is_description = place[-2:-1] == ("data",)
+        if is_description and "data" not in path:
             continue
-        if _is_ignored(place, value) and CONSTANT.search(name) and place[-2:-1] != ("data",):
+        if _is_ignored(place, value) and CONSTANT.search(_name(place)) and not is_description:
             raise FormatError(
                 f"The key {shown(place[-1])} may change the operator. Work it into the terms, or "
                 'move it under "metadata" to leave it out.',
                 LineFinder(text).next(place[-1]),
             )
-        is_nameless = isinstance(place[-1], int) and (is_list or holds_number(value))
-        is_rival = name in ("hamiltonian", "terms") and not holds_number(value)
-        is_near = is_rival or _is_listed(place[:-1])
-        may_belong = is_product or is_nameless or (is_near and not is_sum)
-        is_harmless = name in _SILENT_NAMES or (_RESULT.search(name) and not is_listed)
-        is_coefficient = names_coefficient(name) and (is_listed or not is_list)
-        if is_coefficient or (may_belong and not is_harmless and _has_numbers(value)):
+        if _has_numbers(value) and _may_belong(place, value, path, is_product):
             doubts.append(_key(place))
     # A list of factors is no operator even if its coefficient is missing, or is its key.
-    if doubts or (is_product and holds_pairs(operator) and (is_listed or holds_number(last_name))):
+    if doubts or (is_product and re.search(r"factor|product|^-?\d*\.\d+$", name)):
         part = "the factors of one term" if is_product else "only a part of it"
+        way_out = f"add key={_key(path)!r}" if path else 'move the rest under "metadata"'
         raise FormatError(
-            f"{_key(path)!r} may be the whole operator, or {part}"
+            f"{repr(_key(path)) if path else 'The table'} may be the whole operator, or {part}"
             + (f", together with {listed(doubts)}" if doubts else "")
-            + f". To read it alone, add key={_key(path)!r}. Otherwise give each term its whole "
-            'coefficient, as in [{"coeff": 0.5, "factors": [[1, "X"], [2, "Z"]]}].'
+            + f". To read it alone, {way_out}. Otherwise give each term its whole coefficient, as "
+            'in [{"coeff": 0.5, "factors": [[1, "X"], [2, "Z"]]}].'
         )
+
+
+def _may_belong(place: Path, value: Any, path: Path, is_product: bool) -> bool:
+    """Return whether the numbers at a place may belong to the operator that ``path`` leads to."""
+    name, is_in_entry = _name(place), _is_listed(place[:-1])
+    first = value[0] if isinstance(value, list) else value
+    if isinstance(place[-1], int):  # No name says what they are.
+        return holds_number(first)
+    if (name in _MULTIPLIER_NAMES or (is_in_entry and name == "weight")) and holds_number(value):
+        return is_product or coefficient_in(value, None) != 1
+    if WHOLE_NAME.search(_name(path)) or name in _WIDTH_NAMES + _SILENT_NAMES:
+        return False
+    if name in ("hamiltonian", "terms") and isinstance(value, list):  # Terms in an unknown form.
+        return isinstance(first, list | dict) and not re.search("op|pauli|^$", _name(path))
+    if is_in_entry and role_of(name) == "qubits":  # A count, or all qubits in order, moves none.
+        return value != list(range(len(value))) if isinstance(value, list) else name[-1] != "s"
+    is_sum = SUM_NAME.search(_name(path)) and not (_is_listed(path) or names_coefficient(name))
+    return is_product and not is_sum and not _DESCRIPTION_NAME.search(name)
 
 
 def _is_listed(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""JSON as Python values that keep what `json.loads` loses: repeated keys, and lines."""
+"""JSON or a Python literal as values that keep repeated keys, and where to find their lines."""
 
 from __future__ import annotations
 
@@ -8,8 +8,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from .cells import Whole
+from .lines import TRAILING_COMMENT
+from .numerals import UNSIGNED
 
-_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*"?)|,(?=\s*[\]}])')
+_STRING = r'("(?:[^"\\\n]|\\.)*"?)'
+_NOT_JSON = [re.compile(f"{_STRING}|{part}") for part in (TRAILING_COMMENT, r",(?=\s*[\]}])")]
+_NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.\w+\(([^()\[\]]*)\)")
+_COMPLEX = rf"-?{UNSIGNED}(?:[+-]{UNSIGNED})?j"
+_PYTHON = re.compile(
+    rf"{_STRING}|'([^'\"\n]*)'|(\({_COMPLEX}\)|{_COMPLEX}|[0-9]+(?=:))|[()]|None|True|False"
+)
+_IN_JSON = {"(": "[", ")": "]", "None": "null", "True": "true", "False": "false"}
 _NOT_SPACE = re.compile(r"\S")
 
 
@@ -36,9 +45,18 @@ class LineFinder:
         return self._line
 
 
+def python_as_json(text: str) -> str:
+    """Rewrite a literal's tuples as lists, and its complex numbers and whole keys as strings."""
+    return _PYTHON.sub(
+        lambda match: match[1] or _IN_JSON.get(match[0]) or f'"{match[2] or match[3] or ""}"',
+        _NUMPY_SCALAR.sub(r"\1", text),
+    )
+
+
 def parse_values(text: str) -> Iterator[tuple[Any, int]]:
     """Yield each of the JSON values in a text, with its first line."""
-    text = _STRING_OR_LAST_COMMA.sub(lambda match: match[1] or "", text)
+    for pattern in _NOT_JSON:
+        text = pattern.sub(lambda match: match[1] or "", text)
     decoder = json.JSONDecoder(parse_int=Whole, object_pairs_hook=_members)
     line, counted, end = 1, 0, 0
     while start := _NOT_SPACE.search(text, end):

@@ -6,11 +6,27 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .cells import coefficient_of, holds_number, holds_pairs, holds_string, sparse_string, string_in
-from .columns import Row, choose_columns, ignored_remarks, names_coefficient, role_of
+from .cells import (
+    coefficient_of,
+    flattened,
+    holds_number,
+    holds_pairs,
+    holds_string,
+    holds_words,
+    sparse_string,
+    string_in,
+)
+from .columns import (
+    Row,
+    choose_columns,
+    ignored_remarks,
+    is_string_under,
+    names_coefficient,
+    role_of,
+)
 from .errors import FormatError, shown
+from .indexed_strings import pairs_in, placed
 from .json_parsing import LineFinder
-from .numerals import is_number
 from .reading import Reading
 from .terms import Term, check_count, summed_terms
 
@@ -18,9 +34,10 @@ SHAPES = (
     'Write {"XZ": 0.5}, [["XZ", 0.5]], [{"label": "XZ", "coeff": 0.5}] or '
     '{"labels": ["XZ"], "coeffs": [0.5]}.'
 )
-SUM_NAME = re.compile("hamilton|^h$|terms", re.IGNORECASE)
+WHOLE_NAME = re.compile("hamilton|^h$|^h_|^ham$|^matrix$", re.IGNORECASE)
 """The name of a whole operator, which is never that of one term's factors."""
-_WHOLE_NAMES = ("hamiltonian", "matrix")
+SUM_NAME = re.compile("terms|operator|observable|qubit_?op", re.IGNORECASE)
+"""A name that is more often an operator's than that of one term's factors."""
 
 
 def is_operator(node: Any) -> bool:
@@ -50,9 +67,12 @@ def parallel_lists(node: dict[str, Any]) -> dict[str, list[Any]]:
         if value.keys() == (rows := next(iter(numbered.values()))).keys():
             lists[name] = [value[row] for row in rows]
     strings = [
-        cells for cells in lists.values() if any(_is_string_of(lists, cell) for cell in cells[:3])
+        cells
+        for name, cells in lists.items()
+        if any(_is_string(lists, name, cell) for cell in cells[:3]) and not _is_pair_of_lists(cells)
     ]
-    if not strings or not any(cells and holds_number(cells[0]) for cells in lists.values()):
+    numbers = [name for name, cells in lists.items() if cells and holds_number(cells[0])]
+    if not strings or all(role_of(name) == "qubits" for name in numbers):
         return {}
     return {
         name: cells
@@ -88,18 +108,19 @@ def read_lists(lists: dict[str, list[Any]], num_qubits: int | None = None) -> Re
     return reading.noting(*ignored_remarks(columns.ignored))
 
 
-def is_record(entry: Any) -> bool:
+def is_record(entry: Any, *, is_listed: bool = True) -> bool:
     """Return whether a value is one term, with names for its string and its coefficient."""
     if not isinstance(entry, dict) or len(entry) > 100 or parallel_lists(entry):
         return False
     strings = [
         name
         for name, value in entry.items()
-        if (_is_string_of(entry, value) or (role_of(name) == "string" and value in ("", [])))
-        and not (SUM_NAME.search(name) and holds_pairs(value))
+        if (role_of(name) == "string" and value in ("", []))
+        or (_is_string(entry, name, value, is_listed) and not _is_named_sum(name, value))
     ]
     is_wrapper = any(
-        is_operator(value) or (isinstance(value, list | str) and name.lower() in _WHOLE_NAMES)
+        is_operator(value)
+        or (isinstance(value, list | str) and name.lower() in ("hamiltonian", "matrix"))
         for name, value in entry.items()
         if name not in strings
     )
@@ -107,18 +128,51 @@ def is_record(entry: Any) -> bool:
     return bool(strings) and has_number and not is_wrapper
 
 
-def _is_string_of(holder: dict[str, Any], value: Any) -> bool:
-    """Return whether a value is a string. Plain pairs are one only beside a named coefficient."""
-    is_plain = holds_pairs(value) and (isinstance(value, dict) or is_operator(value))
-    others = (name for name in holder if holder[name] is not value)
-    return any(map(names_coefficient, others)) if is_plain else holds_string(value)
+def _is_named_sum(name: str, value: Any) -> bool:
+    is_named = WHOLE_NAME.search(name) or "terms" in name.lower()
+    return bool(is_named) and (holds_pairs(value) or holds_words(value))
+
+
+def _is_string(holder: dict[str, Any], name: str, value: Any, is_listed: bool = True) -> bool:
+    """Return whether a member is a string.
+
+    What may also be an operator, labels or a layout is one only beside a named coefficient. A name
+    like "c" will do in a list of terms, but not where anything speaks for a whole operator.
+    """
+    is_doubtful = holds_pairs(value) and (isinstance(value, dict) or is_operator(value))
+    if not (is_doubtful or holds_words(value)):
+        return holds_string(value)
+    is_whole = not is_listed or SUM_NAME.search(name) or "num_qubits" in holder
+    return is_string_under(name, value) and any(
+        names_coefficient(other) and (role_of(other) == "real" or not is_whole)
+        for other in holder
+        if other != name
+    )
 
 
 def _is_term(entry: Any) -> bool:
-    if isinstance(entry, list) and 2 <= len(entry) <= 3:
-        has_string = holds_string(entry[0]) or holds_string(entry[-1]) or entry[0] in ("", [])
-        return has_string and any(map(holds_number, entry))
-    return is_record(entry)
+    if not isinstance(entry, list):
+        return is_record(entry)
+    is_short = 2 <= len(entry) <= 3 and any(map(holds_number, entry))
+    has_string = is_short and (
+        entry[0] in ("", []) or any(map(holds_string, (entry[0], entry[-1])))
+    )
+    return has_string or _spread_term(entry) is not None
+
+
+def _spread_term(entry: Any) -> tuple[list[tuple[int, str]], Any] | None:
+    """Return the factors and the coefficient of a list like ``[0.5, "XZ", [1, 2]]``.
+
+    Three plain values that end in the coefficient may start with a row number, and are not read.
+    """
+    if not isinstance(entry, list) or len(entry) < 2:
+        return None
+    first = holds_number(entry[0]) and pairs_in(flattened(entry[1:]))
+    last = holds_number(entry[-1]) and pairs_in(flattened(entry[:-1]))
+    is_row = len(entry) == 3 and not any(isinstance(part, list) for part in entry[:2])
+    if first and not last:
+        return first, entry[0]
+    return (last, entry[-1]) if last and not (first or is_row) else None
 
 
 def _is_mapping(node: dict[str, Any]) -> bool:
@@ -163,15 +217,19 @@ def _listed_term(entry: Any, position: int, finder: LineFinder) -> Term:
     value: Any
     qubits: Any = None
     match entry:
-        case [str(string), value] if not is_number(string) or isinstance(value, float):
-            pass
-        case [value, string] if isinstance(value, str) or holds_number(value):
-            pass
-        case [string, value]:
+        case [str(string), value] if isinstance(value, float) or not holds_number(string):
             pass
         case [str(string), float(real), float(imag)]:
             value = [real, imag]
-        case [str(string), list(qubits), value]:
+        case [str(string), list(qubits), value] if not holds_number(string):
+            pass
+        case [value, str(string)] | [value, "" | [] as string, []]:
+            pass
+        case _ if term := _spread_term(entry):
+            return Term(placed(term[0], None), coefficient_of(entry, term[1], None), None)
+        case [value, string] if isinstance(value, str) or holds_number(value):
+            pass
+        case [string, value]:
             pass
         case _:
             raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {SHAPES}")

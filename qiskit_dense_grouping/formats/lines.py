@@ -16,7 +16,8 @@ class Line(NamedTuple):
     text: str
 
 
-_COMMENT = re.compile(r"""^["']? ?(?:#|%|!|//|```)|#|(?<=[ ,;])(?:%(?= ?[^ ,;"])|!|//)""")
+TRAILING_COMMENT = r"""(?:#|(?<=[ \t,;])(?:%(?= ?[^ ,;"])|!|//)).*"""
+_COMMENT = re.compile(rf"""^["']? ?(?:#|%|!|//|```).*|{TRAILING_COMMENT}""")
 _FAILED_CELL = re.compile(r"#(?:N/A|NV|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|#{3,}[,;] ?[IXYZ]+$")
 _FIELD = re.compile(r"""[^ ,;:|"'()\[\]{}*=]+""")
 
@@ -27,7 +28,7 @@ def content_lines(text: str) -> list[Line]:
     for number, raw in enumerate(text.split("\n"), 1):
         line = " ".join(raw.split())
         if comment := _COMMENT.search(line):
-            if failed := _FAILED_CELL.match(line, comment.end() - 1):
+            if failed := _FAILED_CELL.match(comment[0].lstrip("\"' ")):
                 raise FormatError(
                     f"{shown(failed[0])} is a spreadsheet's error, not a number. Mend the cell.",
                     number,

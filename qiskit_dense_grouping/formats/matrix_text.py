@@ -54,7 +54,7 @@ def read_matrix_text(titles: list[Line], lines: list[Line]) -> Reading:
         # "0 -1j" is two typed entries, or one that NumPy padded. Only one reading is square.
         joined = [Line(number, _LOOSE_IMAGINARY.sub("", text)) for number, text in texts]
         if joined == texts or "Hermitian" in str(error):
-            raise with_both_readings(error, [_CELL.findall(text) for _, text in texts]) from None
+            raise with_both_readings(error, [fields(text) for _, text in texts]) from None
     return matrix_terms(*_matrix(joined, names))
 
 

@@ -35,19 +35,21 @@ _OTHER_OPERATORS = {
     rf"{_CODE}\+_[0-9]+ [+-]_[0-9]": _FERMIONIC.format(
         "Qiskit Nature's JordanWignerMapper().map(operator)", f"{_PRINTOUT}'s to_list()"
     ),
-    # A creation operator as 0^ or with a dagger, or a key of OpenFermion's dict.
-    rf"{_CODE}(?:[0-9]\^(?:[ \]\"']|$)|\b[acf][_{{}}0-9^\\]*(?:\u2020|dag)|\(\([0-9]+, 1\), \()": (
+    # A creation operator as 0^, 0+ or with a dagger, or a key of OpenFermion's dict.
+    rf"{_CODE}(?:[0-9]\^(?:[ \]\"']|$|[0-9]+[ ^])|[0-9]\+ [0-9]+-(?![0-9])|\(\([0-9]+, 1\), \("
+    r"|\b[acfC][_{}0-9^\\]*(?:\u2020|dag|\+[_(][0-9]))": (
         _FERMIONIC.format("openfermion.jordan_wigner(openfermion.FermionOperator(text))", _PRINTOUT)
     ),
-    # A string with + or - as a letter and not as its sign: in quotes, or first in a row.
-    rf"""{_CODE}(?<!sign": )(["'])(?:[+-]|{_LETTERS}{{1,99}}[+-]{_LETTERS}{{0,99}})\1"""
-    r"|^[IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*[ ,][-0-9]": (
+    # A string with + or - as a letter and not as its sign: in quotes, or in a row.
+    rf"""{_CODE}(?:(?<!: )(?<!:)|(?:label|op|pauli)s?": ?)(["'])[+-]\1"""
+    rf"""|{_CODE}(["']){_LETTERS}{{1,99}}[+-]{_LETTERS}{{0,99}}\2"""
+    r"|^[IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*[ ,][-0-9]|^[-0-9.]+[ ,][IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*$": (
         "The strings have the letters + and -, which may be ladder operators of fermions or spins, "
         "or projectors, as 0 and 1 may be. Write the operator in I, X, Y and Z: map fermions to "
         "qubits first, or save a SparseObservable's as_paulis()."
     ),
 }
-_UNKNOWN_WORD = re.compile(r"(?i)(?<![\w.])(?!(?:[IXYZ]+|j|im|nan|inf|coeffs)\b)[^\W\d_]\w*")
+_UNKNOWN_WORD = re.compile(r"(?i)(?<![\w.])(?!(?:[IXYZ]+|j|im|nan|inf|coeffs)\b)[^\W\d]\w*")
 
 
 def other_operator_error(text: str) -> FormatError | None:
@@ -75,14 +77,17 @@ def no_format_error(lines: list[Line]) -> FormatError | None:
 
 
 def with_both_readings(error: FormatError, rows: list[list[str]]) -> FormatError:
-    """Return a matrix's error, and say so if each row may be a coefficient and digits instead."""
-    for end, others in ((0, slice(1, None)), (-1, slice(-1))):
-        terms = [(row[end], "".join(row[others])) for row in rows if len(row) > 1]
-        are_terms = all(is_number(coeff) and digits.isdigit() for coeff, digits in terms)
-        if are_terms and not all(coeff.isdigit() for coeff, _ in terms):
-            return FormatError(
-                "The rows may be terms with digits for letters, or a matrix. If they are terms, "
-                f"write I, X, Y and Z, as in '0.5 ZZ' or '0.5 Z0 Z1'. As a matrix: {error}",
-                error.line,
-            )
-    return error
+    """Return a matrix's error, and say so if the numbers may be coefficients and digits instead."""
+    kinds = [
+        "".join("d" if cell.isdigit() else "c" if is_number(cell) else "?" for cell in row)
+        for row in rows
+    ]
+    in_rows = any(all(re.fullmatch(term, row) for row in kinds) for term in ("[cd]d*", "d*[cd]"))
+    in_sequence = re.fullmatch("(?:cd+){2,}|(?:d+c){2,}", flat := "".join(kinds))
+    if not (in_sequence or (in_rows and "c" in flat and "d" in flat)):
+        return error
+    return FormatError(
+        "The rows may be terms with digits for letters, or a matrix. If they are terms, write I, "
+        f"X, Y and Z, as in '0.5 ZZ' or '0.5 Z0 Z1'. As a matrix: {error}",
+        error.line,
+    )

@@ -1,57 +1,71 @@
-"""Terms whose letters and qubits are fields of a row, like ``0.5 1 Z 2 Z`` or ``0.5 Z0, Z1``."""
+"""Rows that are a coefficient beside letters and qubits, like ``0.5 1 Z 2 Z`` or ``0.5 Z0, Z1``."""
 
 from __future__ import annotations
 
 import re
 
 from .errors import FormatError
+from .indexed_strings import GAP, pairs_in, spelled
+from .lines import Line, check_brackets
+from .numerals import MAGNITUDE
+from .spellings import STRING
 
-_GAP = "[ ,;]+"
+_NUMBER = rf"(?:[-+] ?)?(?:{MAGNITUDE}|\([-+0-9., eEdDijJ]+\))"
 # Next to a space or a semicolon, a comma between digits is decimal, and no gap.
-_NUMBER = r"\([^()]*\)|[0-9.][^ ,;*XYZ]*(?:,[0-9]+)?(?!,[0-9]+[ ;])"
-_COEFFICIENT = rf"(?P<coeff>(?:[-+] ?)?(?:{_NUMBER})|[-+](?= [XYZ] ))"
-_LETTER = "[IXYZxyz](?![ ;]+[0-9]+,[0-9])"
-_LAYOUTS = [
-    re.compile(rf" ?{row.format(rf'(?P<factors>{factor}(?:{_GAP}{factor})*)')}[ ,;]*")
-    for factor in (f"{_LETTER}[0-9]+", f"{_LETTER}{_GAP}[0-9]+", "[0-9]+[ ,;]*[IXYZxyz]")
-    for row in (f"{_COEFFICIENT}(?:{_GAP}(?:{{}}|I))?", f"(?:(?:{{}}|I){_GAP})?{_COEFFICIENT}")
-]
+_COMMA_NUMBER = r"[-+]?[0-9]+,[0-9]+(?:[eEdD][-+]?[0-9]+)?"
+_COEFFICIENT_FIRST = re.compile(
+    rf"""[(\["']?(?P<coeff>{_COMMA_NUMBER}(?=[ ;])|{_NUMBER}|[-+](?= [XYZ] ))"""
+    rf"(?P<factors>{GAP}.*|)"
+)
+_COEFFICIENT_LAST = re.compile(
+    rf"""(?P<factors>|.*?{GAP})(?P<coeff>(?<=[ ;]){_COMMA_NUMBER}|{_NUMBER})[)\]"']?[ ,;]*"""
+)
+_IDENTITY = re.compile(rf"{GAP}*(?:I{GAP}*)?")
+_SURELY_FACTORS = re.compile(r"(?i)[IXYZ]\W*[0-9]+\W*[IXYZ]|[(\[{]\W*[0-9IXYZ]")
+_ONE_LAST_FACTOR = re.compile("(?i) [0-9]+ [XYZ]| [XYZ] [0-9]+")
+_JOINED = re.compile(rf" ?(?:\[?{STRING}\]?)? ?")
 
 
-def with_joined_factors(text: str) -> str:
-    """Rewrite the factors as ``Z1 Z2``, if all terms have one layout and none may be a label."""
-    pieces = re.split(r"( \+\s|\n(?:\+ )?)", text)
-    layouts = [layout for layout in _LAYOUTS if all(map(layout.fullmatch, pieces[::2]))]
-    if not layouts:
-        return text
-    rows = [row for row in map(layouts[0].fullmatch, pieces[::2]) if row]
-    is_sum = " + " in text
-    if not (is_sum or any(map(_is_no_label, rows))):
-        return text
-    if len(layouts) > 1 and not is_sum:
+def with_joined_factors(lines: list[Line]) -> list[Line] | None:
+    """Rewrite each term like ``0.5 Z1 Z2``, or return ``None`` if the lines are no such rows."""
+    pieces = re.split(r"( \+\s|\n(?:\+ )?)", "\n".join(line.text for line in lines))
+    is_sum = any("+" in joint for joint in pieces[1::2])
+    sides = [_COEFFICIENT_FIRST] if is_sum else [_COEFFICIENT_FIRST, _COEFFICIENT_LAST]
+    readings = [rows for side in sides if (rows := _rows(pieces[::2], side))]
+    if not any(is_sum or _are_no_labels(rows) for rows in readings):
+        return None
+    check_brackets(lines)
+    if len(readings) > 1:
         raise FormatError(
             "The coefficient may be the first number, with each qubit after its letter, or the "
             "last, with each qubit before it. Give the coefficients a decimal point."
         )
-    pieces[::2] = map(_joined, rows)
-    return "".join(pieces)
+    pieces[::2] = map(_joined, readings[0])
+    texts = "".join(pieces).split("\n")
+    return [Line(line.number, text) for line, text in zip(lines, texts, strict=True)]
 
 
-def _is_no_label(row: re.Match[str]) -> bool:
-    """Return whether a row is surely no label with a row number or with an imaginary part."""
-    factors = row["factors"] or ""
-    if len(re.findall("[0-9]+", factors)) != 1:
-        return bool(factors)
-    is_plain = row.start("coeff") < row.start("factors") and not re.search("[,;]", factors)
-    return is_plain and not row["coeff"].isdigit() and not re.match("0+[^0-9]", factors)
+def _rows(texts: list[str], side: re.Pattern[str]) -> list[re.Match[str]]:
+    """Return each term's two parts, or nothing unless all have the coefficient on this side."""
+    rows = []
+    for text in texts:
+        row = side.fullmatch(text)
+        if not (row and (_IDENTITY.fullmatch(row["factors"]) or pairs_in(row["factors"]))):
+            return []
+        rows.append(row)
+    return rows
+
+
+def _are_no_labels(rows: list[re.Match[str]]) -> bool:
+    """Return whether the rows cannot be labels beside row numbers or imaginary parts."""
+    return len({len(pairs_in(row["factors"])) for row in rows} - {0}) > 1 or any(
+        _SURELY_FACTORS.search(row["factors"])
+        or (_ONE_LAST_FACTOR.fullmatch(row["factors"]) and not row["coeff"].isdigit())
+        for row in rows
+    )
 
 
 def _joined(row: re.Match[str]) -> str:
-    if not (factors := row["factors"]):
-        return row[0]
-    pairs = zip(re.findall("[A-Za-z]", factors), re.findall("[0-9]+", factors), strict=True)
-    return (
-        row[0][: row.start("factors")]
-        + " ".join(map("".join, pairs))
-        + row[0][row.end("factors") :]
-    )
+    if _JOINED.fullmatch(row["factors"]):
+        return f"{row['coeff']} {row['factors']}"
+    return f"{row['coeff']} {spelled(row['factors']) or 'I'}"

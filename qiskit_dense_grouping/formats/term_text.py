@@ -243,7 +243,8 @@ def _table(rows: list[list[_Item]], names: list[str]) -> Iterator[Term]:
         if len(cells) > 3 or cells[1].is_label or any(c.after_minus or c.after_star for c in cells):
             raise FormatError(
                 "The label has too many numbers. Give a coefficient, or its real and imaginary "
-                "parts side by side. Any other column needs a header line, like 'row,label,coeff'.",
+                "parts side by side. Any other column needs a header line, like 'row,label,coeff' "
+                "or 'label,qubit1,qubit2,coeff'.",
                 line,
             )
         label, *parts = cells if cells[0].is_label else (cells[2], *cells[:2])

@@ -9,6 +9,7 @@ from contextlib import suppress
 from .errors import FormatError
 from .indexed_text import read_indexed_text
 from .json_document import read_json
+from .json_parsing import python_as_json
 from .keys import ChoiceError, check_no_key
 from .lines import Line, content_lines
 from .matrix_market import is_matrix_market, read_matrix_market
@@ -16,17 +17,19 @@ from .matrix_text import read_matrix_text
 from .misfits import no_format_error, other_operator_error
 from .numerals import with_python_numerals
 from .reading import Reading
+from .spaced_factors import with_joined_factors
 from .spellings import with_identity_as_i
 from .table import read_table
 from .term_text import is_term_text, read_term_text
 from .titles import bare_data, prose_error, split_titles, stated_width, title_remarks
 
-# A Python literal with a named member, or with a list of factors inside, is read as JSON is.
+_VARIABLE = re.compile(r"\s*[A-Za-z_]\w* ?= ?(?=[\[{])")
+# A Python literal is read as JSON is, unless it is flat enough to be read as text.
 _NESTED_LITERAL = re.compile(
-    r"'[A-Za-z_ ]*[A-HJ-Wa-hj-w][A-Za-z_ ]*':"
-    r"|\S\s*[\[(]{2}(?:[0-9]+, ?'[IXYZ]'|'[IXYZ]', ?[0-9]+)[\])]"
+    r"""["'][A-Za-z_ ]*[A-HJ-Wa-hj-w][A-Za-z_ ]*["']:"""  # a named member
+    r"""|\S\s*[\[(]{2}(?:[0-9]+, ?["'][IXYZ]["']|["'][IXYZ]["'], ?[0-9]+)[\])]"""  # factors
+    r"""|[0-9]: ?["'][IXYZ]["']|[0-9)], ?["'][IXYZ]+["'], ?[\[(][0-9]+[,\])]"""  # qubits
 )
-_PYTHON_TO_JSON = str.maketrans("'()", '"[]')
 _COLUMN_NAMES = re.compile(r'[ ,;"]*(?:[XYZIxyzi]_?[0-9]+[ ,;"]*)+')
 
 
@@ -45,36 +48,29 @@ def read_text(text: str, key: str | None, num_qubits: int | None = None) -> Read
 def _read_document(text: str, key: str | None, num_qubits: int | None) -> Reading:
     text = with_python_numerals(text)
     lines = content_lines(text)
-    if not (lines and lines[0].text.startswith(("{", "["))):
+    if not (lines and (lines[0].text.startswith(("{", "[")) or _VARIABLE.match(lines[0].text))):
         return _read_lines(lines, text, key, num_qubits)
-    if not any('"' in line.text for line in lines):
-        if _NESTED_LITERAL.search(text):
-            with suppress(json.JSONDecodeError):
-                literal = re.sub(r"\b(?:None|True|False)\b", "null", _rejoined(lines))
-                return read_json(literal.translate(_PYTHON_TO_JSON), key)
-        return _read_lines(lines, text, key, num_qubits)
-    # A string may hold a #, so comments are taken out only as far as is needed.
-    raw = text.split("\n")
-    whole = [Line(number, raw[number - 1]) for number, _ in lines]
-    for kept in (whole, lines):
+    # A string may hold a #, so the parser gets each line of data with any comment at its end.
+    kept = {line.number for line in lines}
+    code = "\n".join(raw * (at in kept) for at, raw in enumerate(text.split("\n"), 1))
+    broken = None
+    if variable := _VARIABLE.match(code):
+        code = "\n" * variable[0].count("\n") + code[variable.end() :]
+    elif any('"' in line.text for line in lines):
         try:
-            return read_json(_rejoined(kept), key)
+            return read_json(code, key)
         except json.JSONDecodeError as error:
-            broken = FormatError(f"The JSON is broken: {error.msg}. Mend it there.", error.lineno)
+            if re.match(r"\s*(?:\{|\[\s*[^\s(A-Za-z])", code):
+                broken = FormatError(
+                    f"The JSON is broken: {error.msg}. Mend it there.", error.lineno
+                )
+    if _NESTED_LITERAL.search(code):
+        with suppress(json.JSONDecodeError):
+            return read_json(python_as_json(code), key)
     try:
-        return _read_lines(lines, text, key, num_qubits)  # Python's tuples are not JSON.
-    except FormatError:
-        if re.match(r'\[\s*\(\s*"', text.lstrip()):
-            raise
-        raise broken from None
-
-
-def _rejoined(lines: list[Line]) -> str:
-    """Return the text without its comments, with every line at its old number."""
-    before = [1, *(line.number for line in lines)]
-    return "".join(
-        "\n" * (line.number - at) + line.text for at, line in zip(before, lines, strict=False)
-    )
+        return _read_lines(lines, text, key, num_qubits)
+    except FormatError as error:
+        raise broken or error from None
 
 
 def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int | None) -> Reading:
@@ -111,8 +107,14 @@ def _read_lines(lines: list[Line], text: str, key: str | None, num_qubits: int |
 
 
 def _read_data(titles: list[Line], data: list[Line], num_qubits: int | None) -> Reading:
-    if reading := read_indexed_text(data, num_qubits):
-        return reading
-    if is_term_text(data):
-        return read_term_text(titles, data, num_qubits)
+    try:
+        if reading := read_indexed_text(data, num_qubits):
+            return reading
+        if is_term_text(data):
+            return read_term_text(titles, data, num_qubits)
+    except FormatError:
+        rows = with_joined_factors(data)
+        if rows and (reading := read_indexed_text(rows, num_qubits)):
+            return reading
+        raise
     return read_matrix_text(titles, data)
