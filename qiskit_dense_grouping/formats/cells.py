@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from .errors import FormatError, accounting_error, shown
-from .indexed_strings import Factors, is_string, pairs_in, placed, string_of
 from .numerals import ACCOUNTING, from_parts, is_number, join_fortran_pairs, parse_number
+from .spellings import Factors, is_string, pairs_in, placed, string_of
 
-_QUBITS = re.compile(r"[\[(]?[0-9,; ]*[\])]?|[0-9]+\.0|[0-9]+(?:-[0-9]+)+")
 _WORD = re.compile("[IXYZixyz][0-9]*")
-_PART_NAMES = {"re": "real", "im": "imag"}
+_WORDS_NAME = re.compile("(?:pauli|op|operator|factor|string|word|label)s?", re.IGNORECASE)
 _QUBIT_NAME = re.compile("qubit|site|wire|target|index|idx|^q$", re.IGNORECASE)
+_PART_NAMES = {"re": "real", "im": "imag"}
+_IN_QUBITS = re.compile(r"(?<=[0-9])(?:\.0\b|-(?=[0-9]))|\bNone\b")  # As in 1.0 and 0-1.
 
 
 class Whole(float):
@@ -23,63 +23,56 @@ class Whole(float):
         return f"{self:.0f}"
 
 
-def holds_string(value: Any) -> bool:
-    """Return whether a value is a Pauli string: as text, or as pairs of a qubit and a letter."""
+def holds_string(value: Any, name: str = "") -> bool:
+    """Return whether a value is a Pauli string. A list of words is one only under a name for it."""
     match value:
         case str(text):
             return is_string(text.strip())
         case [[[str(), list()], str()] | [{"cirq_type": _}, dict()], *_]:
             return True
-    return holds_pairs(value)
+    return bool(_WORDS_NAME.fullmatch(name)) if _holds_words(value) else _holds_pairs(value)
 
 
-def holds_pairs(value: Any) -> bool:
-    """Return whether a value is like ``[[1, "X"], [2, "Z"]]``, which may also be X + 2 Z."""
-    is_nested = isinstance(value, dict) or (isinstance(value, list) and not holds_words(value))
-    return is_nested and bool(value) and all(map(_factor, _parts(value)))
+def may_be_no_string(value: Any) -> bool:
+    """Return whether a value is like ``[[1, "X"], [2, "Z"]]``, which may also be X + 2 Z.
+
+    Likewise, ``["X1", "Z2"]`` may be two labels, and ``{"1": "X"}`` the bases of qubits.
+    """
+    if not _holds_pairs(value):
+        return _holds_words(value)
+    return isinstance(value, dict) or any(map(holds_number, _members(value[0])))
 
 
-def holds_words(value: Any) -> bool:
-    """Return whether a value is like ``["X1", "Z2"]`` or ``["X", "Z"]``, which may be labels."""
-    return isinstance(value, list) and all(
-        isinstance(word, str) and _WORD.fullmatch(word) for word in value or [None]
-    )
-
-
-def flattened(value: Any, depth: int = 3) -> str:
-    """Return the text and the whole numbers in nested lists, with ? for anything else."""
-    if isinstance(value, list) and depth:
-        return " ".join(flattened(part, depth - 1) for part in value)
-    return str(value) if isinstance(value, str | Whole) else "?"
+def pairs_of(value: Any, depth: int = 3) -> list[tuple[int, str]]:
+    """Return the qubits and letters of a value that holds nothing else, however it nests them."""
+    return pairs_in(_flattened(value, depth))
 
 
 def string_in(value: Any, line: int | None) -> str | Factors:
     """Return the label or the factors that a value holds."""
     if isinstance(value, str):
         return string_of(value.strip(), line)
-    factors = list(map(_factor, _parts(value))) if isinstance(value, list | dict) else [None]
-    if not all(factors):
+    pairs = pairs_in(_IN_QUBITS.sub(" ", _flattened(value, 4)))
+    if not pairs and value not in ([], {}):
         raise FormatError(
             f'{shown(value)} is not a Pauli string. Write one like "XZI", "X0 Z2" or [[0, "X"], '
             '[2, "Z"]]. In pytket use the register q, and in Cirq LineQubit.',
             line,
         )
-    return placed(filter(None, factors), line)
+    return placed(pairs, line)
 
 
-def sparse_string(letters: Any, values: list[Any], line: int | None) -> Factors:
-    """Return the string that has these letters on the qubits that the values list."""
-    qubits = [qubit for value in values for qubit in _qubits(value, line)]
-    text = flattened(letters, 1).replace(" ", "").upper()
-    if text == "I" and not qubits:
-        return {}
-    if text.strip("IXYZ") or len(text) != len(qubits):
+def sparse_string(letters: Any, qubits: list[Any], line: int | None) -> Factors:
+    """Return the string that has these letters on the qubits that some cells list."""
+    text, numbers = _flattened(letters, 1), _IN_QUBITS.sub(" ", str(qubits))
+    pairs = [] if re.search("[0-9]", text) else pairs_in(f"{text} {numbers}")
+    if not pairs and (text.strip() not in ("", "I", "i") or re.search(r"\w", numbers)):
         raise FormatError(
-            f"{shown(letters)} does not fit the qubits {shown(qubits)}. Give one of the letters I, "
-            "X, Y and Z for each qubit.",
+            f"{shown(letters)} does not fit the qubits {shown(qubits)}, or that is not a list of "
+            "qubits. Give one of I, X, Y and Z for each qubit, and whole numbers like [0, 2].",
             line,
         )
-    return placed(zip(qubits, text, strict=True), line)
+    return placed(pairs, line)
 
 
 def coefficient_in(value: Any, line: int | None) -> complex | None:
@@ -121,31 +114,32 @@ def holds_number(value: Any) -> bool:
         return False
 
 
-def _parts(value: list[Any] | dict[str, Any]) -> Iterable[Any]:
-    """Return a list's entries, or the pairs of a mapping from qubits to letters."""
-    if isinstance(value, list):
-        return value
-    return ([name, letter] if name[-1:].isdecimal() else None for name, letter in value.items())
+def _holds_words(value: Any) -> bool:
+    words = value if isinstance(value, list) else []
+    return bool(words) and all(isinstance(word, str) and _WORD.fullmatch(word) for word in words)
 
 
-def _factor(value: Any) -> tuple[int, str] | None:
-    """Return the qubit and the letter of one factor, in either order and however nested."""
+def _holds_pairs(value: Any) -> bool:
+    parts = [] if _holds_words(value) else _members(value)
+    return bool(parts) and all(len(pairs_of(part)) == 1 for part in parts)
+
+
+def _members(value: Any) -> list[Any]:
+    """Return a list's entries, a factor's qubit and letter, or a mapping's pairs of these."""
     match value:
-        case [{"cirq_type": "LineQubit", "x": qubit}, {"cirq_type": str(gate)}]:
-            value = [qubit, gate.removeprefix("_")]
+        case {"cirq_type": "LineQubit", "x": qubit}:
+            return [qubit]
+        case {"cirq_type": str(gate)}:
+            return [gate]
+        case dict() if all(name[-1:].isdecimal() for name in value):
+            return list(map(list, value.items()))
         case dict() if len(value) == 2 and any(map(_QUBIT_NAME.search, value)):
-            value = list(value.values())
-    pairs = pairs_in(flattened(value))
-    return pairs[0] if len(pairs) == 1 else None
+            return list(value.values())
+    return value if isinstance(value, list) else []
 
 
-def _qubits(value: Any, line: int | None) -> list[int]:
-    if isinstance(value, str) and _QUBITS.fullmatch(value):
-        return list(map(int, re.findall("[0-9]+", value.removesuffix(".0"))))
-    values = value if isinstance(value, list) else [] if value is None else [value]
-    if not all(isinstance(one, float) and one.is_integer() and one >= 0 for one in values):
-        raise FormatError(
-            f"{shown(value)} is not a list of qubits. Write whole numbers from 0, like [0, 2].",
-            line,
-        )
-    return list(map(int, values))
+def _flattened(value: Any, depth: int) -> str:
+    """Return the text and the numbers in a value, with ? for anything else."""
+    if depth and (parts := _members(value)):
+        return " ".join(_flattened(part, depth - 1) for part in parts)
+    return str(value) if isinstance(value, str | float) else "" if value == [] else "?"

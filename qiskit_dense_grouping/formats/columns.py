@@ -6,21 +6,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
-from .cells import (
-    Whole,
-    coefficient_of,
-    holds_number,
-    holds_string,
-    holds_words,
-    sparse_string,
-    string_in,
-)
+from .cells import coefficient_of, holds_number, holds_string, sparse_string, string_in
 from .errors import FormatError, listed, shown
 from .keys import choose_key
+from .lines import Row
 from .numerals import from_parts
-from .reading import Remark
 from .terms import Term
 
 # A name is matched in lower case, with single spaces between its words and without its unit.
@@ -32,8 +24,8 @@ _ROLES = {
         r"|observables?",
         "imag": rf"(?:{_COEFFICIENT} ?|\w+ )?im(?:ag(?:inary)?)?(?: \w+)?",
         "real": rf"(?:{_COEFFICIENT} ?|\w+ )?re(?:al)?(?: \w+)?|(?:pauli )?{_COEFFICIENT}",
-        "qubits": r"(?:qubit|site|wire|target)s?(?: ?[0-9a-l]| indices| index| ids?)?|indices|qargs"
-        r"|q ?[0-9]",
+        "qubits": r"(?:qubit|site|wire|target)s?(?: ?[0-9a-l]| indices| index| ids?)?|indices"
+        r"|q ?[0-9]|qargs|positions",
         "row": r"|unnamed(?: [0-9]+)?|rows?|no|nr|level 0",
         "index": r"index|idx|id|[ijkln]",
         "factor": r"signs?|phases?|(?:pre)?factors?|scale|multipli\w+|offset|shift|constant",
@@ -42,14 +34,11 @@ _ROLES = {
         r"|locality|(?:n|num) ?qubits",
     }.items()
 }
+WHOLE_NAME = re.compile("hamilton|^h$|^h_|^ham$|^matrix$", re.IGNORECASE)
+"""The name of a whole operator, which is never that of one term's factors."""
+SUM_NAME = re.compile("terms|operator|observable|qubit_?op", re.IGNORECASE)
+"""A name that is more often an operator's than that of one term's factors."""
 _UNIT = re.compile(r" [(\[][^()\[\]]*[)\]]$")
-
-
-class Row(NamedTuple):
-    """A row's cells, which are text or values from JSON, and its line."""
-
-    line: int | None
-    cells: Sequence[Any]
 
 
 @dataclass(frozen=True)
@@ -89,35 +78,18 @@ def names_coefficient(name: str) -> bool:
     return re.fullmatch(pattern, name.lower()) is not None
 
 
-def is_string_under(name: str, value: Any) -> bool:
-    """Return whether a value is a Pauli string. A list of words is one only under a name for it."""
-    return holds_string(value) or (holds_words(value) and role_of(name) in ("string", "factor"))
-
-
-def ignored_remarks(names: Sequence[str], line: int | None = None) -> list[Remark]:
-    """Return the remark that names the columns which were not used, if there are any."""
-    if not names:
-        return []
-    columns = "The column {} is" if len(names) == 1 else "The columns {} are"
-    return [Remark(f"{columns.format(listed(names))} ignored.", line)]
-
-
 def choose_columns(
     names: Sequence[str], rows: Sequence[Row], key: str | None, line: int | None
 ) -> Columns:
     """Return the columns' meanings. ``key`` names the coefficients; ``line`` is the header's."""
     roles = list(map(role_of, names))
     first = rows[0].cells
-    strings = [
-        at
-        for at, name in enumerate(names)
-        if any(is_string_under(name, row.cells[at]) for row in rows[:3])
-    ]
-    named = [at for at, role in enumerate(roles) if role == "string"]
-    # A string that is given twice, as text and as a list of words, is read from the text.
-    if any(isinstance(first[at], str) and roles[at] == "string" for at in strings):
-        strings = [at for at in strings if isinstance(first[at], str)]
-    strings = [at for at in strings if at in named] or strings or named
+    places = range(len(names))
+    strings = [at for at in places if any(holds_string(row[at], names[at]) for _, row in rows[:3])]
+    named = [at for at in places if roles[at] == "string"]
+    # Of a string that is given twice, as text and as a list, the text is read.
+    texts = [at for at in strings if at in named and isinstance(first[at], str)]
+    strings = texts or [at for at in strings if at in named] or strings or named
     if len(strings) != 1 or roles[strings[0]] in ("real", "imag"):
         raise FormatError(
             f"It is not clear which of {listed(names)} holds the Pauli strings. Name that one "
@@ -125,8 +97,12 @@ def choose_columns(
             line,
         )
     (string,) = strings
-    qubits = [at for at, role in enumerate(roles) if role == "qubits" and at != string]
-    rest = [at for at in range(len(names)) if at != string and at not in qubits]
+    # An index with an entry for each letter is no row number.
+    for at in places:
+        if roles[at] == "index" and isinstance(first[at], list) and isinstance(first[string], str):
+            roles[at] = "qubits" if len(first[at]) == len(first[string]) else "index"
+    qubits = [at for at in places if roles[at] == "qubits" and at != string]
+    rest = [at for at in places if at != string and at not in qubits]
     counters = [at for at in rest if _counts_rows(roles[at], [row.cells[at] for row in rows])]
     numeric = [at for at in rest if at not in counters and holds_number(first[at])]
     real, imag = _coefficients(names, roles, rest, numeric, key, line)
@@ -171,9 +147,7 @@ def _coefficients(
 
 def _counts_rows(role: str | None, cells: list[Any]) -> bool:
     """Return whether a column only tells the rows apart."""
-    if role not in ("row", "index", "string"):
-        return False
-    if not all(map(_is_whole, cells)):
+    if role not in ("row", "index", "string") or not all(map(_is_whole, cells)):
         return False
     return role == "row" or all(float(a) < float(b) for a, b in pairwise(cells))
 
@@ -184,32 +158,22 @@ def _is_whole(cell: Any) -> bool:
     )
 
 
-def _fits_letters(cell: Any, label: str) -> bool:
-    """Return whether a cell lists a whole number for each letter, of which none is I."""
-    is_list = isinstance(cell, list) and all(isinstance(one, Whole) for one in cell)
-    return is_list and len(cell) == len(label) and "I" not in label
-
-
 def _check_not_qubits(
     names: Sequence[str], rows: Sequence[Row], string: int, doubtful: list[int], line: int | None
 ) -> None:
-    """Refuse whole numbers if there is one for each letter, as there is of qubits."""
+    """Refuse columns of whole numbers if there is one for each letter, as there is of qubits."""
     labels = [row.cells[string] for row in rows]
-    if not all(isinstance(label, str) and (label.isalpha() or not label) for label in labels):
+    if len(rows) < 2 or not all(isinstance(label, str) and label.isalpha() for label in labels):
         return
     letters = max(map(len, labels))
-    whole = []
-    for at in doubtful:
-        cells = [row.cells[at] for row in rows]
-        if all(map(_fits_letters, cells, labels)) and any(
-            max(cell, default=0) >= letters for cell in cells
-        ):
-            whole, letters = [at], 1
-            break
-        is_whole = any(map(_is_whole, cells)) and all(_is_whole(cell) or not cell for cell in cells)
-        if is_whole and len(rows) > 1 and all(labels) and (letters == 1 or len(names[at]) == 1):
-            whole.append(at)
-    if whole and len(whole) >= letters:
+    whole = [
+        at
+        for at in doubtful
+        if (letters == 1 or len(names[at]) == 1)
+        and any(_is_whole(cells[at]) for _, cells in rows)
+        and all(_is_whole(cells[at]) or not cells[at] for _, cells in rows)
+    ]
+    if len(whole) >= letters:
         better = "'qubit'" if letters == 1 else "'qubit1', 'qubit2' and so on"
         raise FormatError(
             f"The numbers under {listed([names[at] for at in whole])} may be the qubits that the "

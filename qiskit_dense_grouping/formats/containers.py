@@ -13,16 +13,18 @@ from typing import IO, Any
 
 from . import hdf5, npy
 from .decoding import decode
-from .errors import FormatError, listed
+from .errors import FormatError, as_damage, listed
 from .keys import check_no_key, choose_key
 from .limits import MAX_COPY_BYTES, MAX_PACKINGS, MAX_TEXT_BYTES
 from .matlab import read_matlab
-from .npz import read_npz
 from .reading import Reading
 from .text import read_text
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_MATLAB = (b"MATLAB 5.0 MAT-", b"MATLAB 7.0 MAT-", b"MATLAB 7.3 MAT-")
+_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError)
+_DAMAGED = "The file cannot be unpacked, and seems damaged or cut short ({}). Get or save it again."
 
 
 def read_stream(stream: IO[bytes], key: str | None, packings: int = 0) -> Reading:
@@ -33,16 +35,17 @@ def read_stream(stream: IO[bytes], key: str | None, packings: int = 0) -> Readin
     whole = io.BufferedReader(_Resumed(start, stream))
     for magic, module in _COMPRESSIONS.items():
         if start.startswith(magic):
-            with _unpacking(), importlib.import_module(module).open(whole) as inner:
+            library = importlib.import_module(module)
+            own_error = getattr(library, "LZMAError", OSError)
+            with as_damage(_DAMAGED, own_error, *_DAMAGE), library.open(whole) as inner:
                 return read_stream(inner, key, packings + 1)
     if start.startswith(npy.MAGIC):
         check_no_key(key)
         return npy.read_npy(whole)
-    if not start.startswith(
-        (*_ZIP, hdf5.MAGIC, b"MATLAB 5.0 MAT-", b"MATLAB 7.3 MAT-", b"MATLAB 7.0 MAT-")
-    ):
+    if not start.startswith((*_ZIP, *_MATLAB, hdf5.MAGIC)):
         return read_text(decode(whole.read(MAX_TEXT_BYTES + 1)), key)
-    with _unpacking(), _seekable(stream if stream.seekable() and not packings else whole) as file:
+    source = stream if stream.seekable() and not packings else whole
+    with as_damage(_DAMAGED, *_DAMAGE), _seekable(source) as file:
         if start.startswith(_ZIP):
             return _read_zip(zipfile.ZipFile(file), key, packings)
         return (read_matlab if start.startswith(b"MATLAB 5") else hdf5.read_hdf5)(file, key)
@@ -72,30 +75,13 @@ def _read_zip(archive: zipfile.ZipFile, key: str | None, packings: int) -> Readi
     if len(set(names)) < len(names):
         raise FormatError(f"The archive repeats a name among {listed(names)}. Save it again.")
     if all(name.endswith(".npy") for name in archive.namelist()):
-        return read_npz(archive, key)
+        return npy.read_npz(archive, key)
     if not names:
         raise FormatError("The archive holds no file. Save it again.")
     # With a single file inside, as in HamLib's downloads, the key chooses within that file.
     name, key = (names[0], key) if len(names) == 1 else (choose_key(names, key, "files"), None)
     with archive.open(name) as inner:
         return read_stream(inner, key, packings + 1)
-
-
-@contextmanager
-def _unpacking() -> Iterator[None]:
-    """Turn the errors of the libraries that unpack into ours."""
-    try:
-        yield
-    except (FormatError, MemoryError, ImportError):
-        raise
-    except Exception as error:
-        known = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError)
-        if not isinstance(error, known) and type(error).__name__ != "LZMAError":
-            raise
-        raise FormatError(
-            f"The file cannot be unpacked, and seems damaged or cut short ({error}). Download or "
-            "save it again."
-        ) from None
 
 
 @contextmanager

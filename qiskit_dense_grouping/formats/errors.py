@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 
@@ -12,6 +13,17 @@ class FormatError(ValueError):
     def __init__(self, message: str, line: int | None = None) -> None:
         super().__init__(message)
         self.line = line
+
+
+@contextmanager
+def as_damage(message: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn these errors of a library into ours. The message may have {} for the library's own."""
+    try:
+        yield
+    except (FormatError, MemoryError, ImportError):
+        raise
+    except kinds as error:
+        raise FormatError(message.format(error)) from None
 
 
 def accounting_error(text: str, line: int | None) -> FormatError:
@@ -39,6 +51,11 @@ def repeated_key(key: str, line: int | None) -> FormatError:
         "one, or write a list of pairs, in which repeated labels are summed.",
         line,
     )
+
+
+def second_operator(cause: str, line: int | None, advice: str = "") -> FormatError:
+    """Return the error for a place where another operator may start, which is never added."""
+    return FormatError(f"{cause}. Keep each operator in a file of its own. {advice}".strip(), line)
 
 
 def shown(value: object) -> str:

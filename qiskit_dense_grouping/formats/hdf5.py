@@ -8,12 +8,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from .errors import FormatError
-from .matrices import damaged_sparse
+from .errors import FormatError, as_damage
+from .matrices import DAMAGED_SPARSE, sparse_matrix
 from .named_arrays import Stored, check_bytes, read_named
 from .reading import Reading
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
+_DAMAGED = "The HDF5 file is damaged or cut short ({}). Download or save it again."
 
 
 def read_hdf5(stream: IO[bytes], key: str | None) -> Reading:
@@ -36,16 +37,10 @@ def read_hdf5(stream: IO[bytes], key: str | None) -> Reading:
             shape = int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1
             arrays[name] = Stored(shape, "numbers", partial(_load_sparse, node, shape, stream))
 
-    try:
-        with h5py.File(stream, "r") as file:
-            file.visititems(enter)
-            return read_named(arrays, key)
-    except (FormatError, MemoryError):
-        raise
-    except Exception as error:  # h5py turns the library's errors into many kinds.
-        raise FormatError(
-            f"The HDF5 file is damaged or cut short ({error}). Download or save it again."
-        ) from None
+    # h5py turns the library's errors into many kinds.
+    with as_damage(_DAMAGED, Exception), h5py.File(stream, "r") as file:
+        file.visititems(enter)
+        return read_named(arrays, key)
 
 
 def _stored(dataset: Any, is_text: bool, stream: IO[bytes]) -> Stored:
@@ -78,14 +73,10 @@ def _load(dataset: Any, stream: IO[bytes]) -> Any:
 
 
 def _load_sparse(group: Any, shape: tuple[int, int], stream: IO[bytes]) -> Any:
-    from scipy import sparse
-
     if "data" not in group:
         return np.zeros(shape)
     if any(type(group.get(name, getlink=True)).__name__ != "HardLink" for name in group):
-        raise damaged_sparse("a part of it is a link")
+        raise FormatError(DAMAGED_SPARSE.format("a part of it is a link"))
     data, rows, starts = (_load(group[name], stream) for name in ("data", "ir", "jc"))
-    try:
-        return sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
-    except ValueError as error:
-        raise damaged_sparse(error) from None
+    parts = {"data": data, "indices": rows.astype(np.int64), "indptr": starts.astype(np.int64)}
+    return sparse_matrix("csc", shape, parts)

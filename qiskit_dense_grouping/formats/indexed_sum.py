@@ -15,13 +15,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .errors import FormatError, ends_in_sign, shown
-from .indexed_strings import Factors, factors_of, missing_indices, placed
 from .limits import MAX_PRODUCT_FACTORS
-from .lines import Line
+from .lines import Line, check_one_sum
 from .numerals import MAGNITUDE, UNSIGNED, parse_number
-from .one_operator import check_one_sum
 from .reading import Reading, Remark
-from .spellings import STRING
+from .spellings import STRING, Factors, factors_of, missing_indices, placed
 from .terms import Term, check_count, summed_terms
 
 _TOKEN = re.compile(

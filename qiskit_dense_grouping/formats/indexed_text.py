@@ -13,7 +13,6 @@ from .spellings import STRING, check_qubits_are_numbers, has_factors, respelled
 from .term_text import read_term_text
 
 _OBSERVABLE = re.compile(r"<SparseObservable with [0-9]+ terms? on ([0-9]+) qubits?: ")
-_PROJECTOR = re.compile(r"[( ][-+01rl]_[0-9]")
 _STATED_WIDTH = re.compile(r",\s?num_qubits ?= ?([0-9]+),?(?=\s?\))|(?<=\]), ?([0-9]+)(?=\)$)")
 _NUMBER = rf"\(? ?[+-]?{MAGNITUDE} ?\)?"
 _LONE_NUMBER = re.compile(_NUMBER)
@@ -57,10 +56,6 @@ def _without_stated_width(text: str, line: int) -> tuple[str, int | None]:
                 "The SparseObservable is cut short, or something follows it. Keep just one, up to "
                 "its closing >.",
                 line,
-            )
-        if _PROJECTOR.search(text):
-            raise FormatError(
-                "The SparseObservable has projectors. Save observable.as_paulis() instead.", line
             )
         return "0 * I" if text.endswith(": 0.0>") else text[match.end() : -1], int(match[1])
     if text.startswith("(") and (match := _STATED_WIDTH.search(text)):

@@ -10,27 +10,18 @@ from typing import Any
 import numpy as np
 
 from .cells import coefficient_in, holds_number, holds_string
-from .columns import names_coefficient, role_of
-from .errors import FormatError, listed, repeated_key, shown
-from .indexed_strings import pairs_in
+from .columns import SUM_NAME, WHOLE_NAME, names_coefficient, role_of
+from .errors import FormatError, listed, repeated_key, second_operator, shown
 from .indexed_text import read_indexed_text
 from .json_parsing import LineFinder, RepeatedKey, parse_values
-from .json_terms import (
-    SHAPES,
-    SUM_NAME,
-    WHOLE_NAME,
-    is_operator,
-    is_record,
-    parallel_lists,
-    read_terms,
-)
+from .json_terms import SHAPES, is_operator, is_record, parallel_lists, read_terms
 from .keys import check_no_key, choose_key, others_remark
 from .limits import MAX_QUBITS
 from .lines import content_lines
 from .matrices import check_shape, matrix_terms
 from .misfits import with_both_readings
-from .one_operator import WAY_OUT
 from .reading import Reading, Remark
+from .spellings import pairs_in
 from .titles import CONSTANT
 
 _MAIN_NAMES = ("hamiltonian", "paulis", "terms", "operator", "matrix", "h")
@@ -51,10 +42,7 @@ def read_json(text: str, key: str | None) -> Reading:
     try:
         values, lines = map(list, zip(*parse_values(text), strict=True))
         if len(values) > 1 and any(map(is_operator, values[:2])) and not is_operator(values):
-            raise FormatError(
-                f"The first JSON value has ended, so a second operator starts here. {WAY_OUT}",
-                lines[1],
-            )
+            raise second_operator("A JSON value has ended, and a second operator starts", lines[1])
         is_list = len(values) > 1 or is_record(values[0], is_listed=False)
         return _read(values if is_list else values[0], text, key)
     except RecursionError:
@@ -176,7 +164,7 @@ def _check_whole(path: Path, operator: Any, beside: dict[Path, Any], text: str) 
     # Outside a list, a mapping or Qiskit's pairs of a label and a number are taken for a sum.
     if is_product and path and not _is_listed(path):
         is_usual = name in _MAIN_NAMES or SUM_NAME.search(name)
-        is_product = isinstance(operator, list) and not (is_usual and str(operator[0])[1] in "'\"")
+        is_product = isinstance(operator, list) and not (is_usual and str(operator)[2] in "'\"")
     doubts = []
     for place, value in beside.items():
         is_description = place[-2:-1] == ("data",)
@@ -210,6 +198,8 @@ def _may_belong(place: Path, value: Any, path: Path, is_product: bool) -> bool:
         return holds_number(first)
     if (name in _MULTIPLIER_NAMES or (is_in_entry and name == "weight")) and holds_number(value):
         return is_product or coefficient_in(value, None) != 1
+    if path == ("h",) and str(first).startswith("[[["):  # One- and two-electron integrals.
+        return True
     if WHOLE_NAME.search(_name(path)) or name in _WIDTH_NAMES + _SILENT_NAMES:
         return False
     if name in ("hamiltonian", "terms") and isinstance(value, list):  # Terms in an unknown form.

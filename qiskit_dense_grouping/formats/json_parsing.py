@@ -36,6 +36,7 @@ class LineFinder:
 
     def next(self, string: Any) -> int | None:
         """Return the line on which a string is next found, if it is a string and is found."""
+        string = string[0] if isinstance(string, list) and string else string
         start = self._text.find(f'"{string}"', self._position) if isinstance(string, str) else -1
         if start < 0:
             self._position = len(self._text)
@@ -56,7 +57,7 @@ def python_as_json(text: str) -> str:
 def parse_values(text: str) -> Iterator[tuple[Any, int]]:
     """Yield each of the JSON values in a text, with its first line."""
     for pattern in _NOT_JSON:
-        text = pattern.sub(lambda match: match[1] or "", text)
+        text = pattern.sub(lambda match: match[1] or "", text.replace("\t", " "))
     decoder = json.JSONDecoder(parse_int=Whole, object_pairs_hook=_members)
     line, counted, end = 1, 0, 0
     while start := _NOT_SPACE.search(text, end):

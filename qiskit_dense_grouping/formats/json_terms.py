@@ -2,31 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
 from typing import Any
 
-from .cells import (
-    coefficient_of,
-    flattened,
-    holds_number,
-    holds_pairs,
-    holds_string,
-    holds_words,
-    sparse_string,
-    string_in,
-)
-from .columns import (
-    Row,
-    choose_columns,
-    ignored_remarks,
-    is_string_under,
-    names_coefficient,
-    role_of,
-)
+from .cells import coefficient_of, holds_number, holds_string, may_be_no_string, pairs_of, string_in
+from .columns import SUM_NAME, WHOLE_NAME, choose_columns, names_coefficient, role_of
 from .errors import FormatError, shown
-from .indexed_strings import pairs_in, placed
 from .json_parsing import LineFinder
+from .keys import ignored_remarks
+from .lines import Row
 from .reading import Reading
 from .terms import Term, check_count, summed_terms
 
@@ -34,10 +17,7 @@ SHAPES = (
     'Write {"XZ": 0.5}, [["XZ", 0.5]], [{"label": "XZ", "coeff": 0.5}] or '
     '{"labels": ["XZ"], "coeffs": [0.5]}.'
 )
-WHOLE_NAME = re.compile("hamilton|^h$|^h_|^ham$|^matrix$", re.IGNORECASE)
-"""The name of a whole operator, which is never that of one term's factors."""
-SUM_NAME = re.compile("terms|operator|observable|qubit_?op", re.IGNORECASE)
-"""A name that is more often an operator's than that of one term's factors."""
+_WRAPPED_NAMES = ("hamiltonian", "matrix")
 
 
 def is_operator(node: Any) -> bool:
@@ -84,15 +64,31 @@ def parallel_lists(node: dict[str, Any]) -> dict[str, list[Any]]:
 def read_terms(node: Any, finder: LineFinder, num_qubits: int | None) -> Reading:
     """Return the operator that a part of a document is."""
     if isinstance(node, list) and _is_pair_of_lists(node):
-        node = dict(zip(("label", "coeff"), node[:: 1 if holds_string(node[0][0]) else -1]))  # noqa: B905
+        labels, coeffs = node if holds_string(node[0][0]) else node[::-1]
+        return read_lists({"label": labels, "coeff": coeffs}, num_qubits)
     if isinstance(node, dict):
         if lists := parallel_lists(node):
             return read_lists(lists, num_qubits)
         node = list(node.values()) if _is_numbered(node) else list(map(list, node.items()))
     check_count(len(node), None)
-    ignored: dict[str, None] = {}
-    reading = summed_terms(list(_terms(node, finder, ignored)), num_qubits)
-    return reading.noting(*ignored_remarks(list(ignored)))
+    records: dict[tuple[str, ...], list[Row]] = {}
+    for entry in node:
+        if isinstance(entry, dict):
+            records.setdefault(tuple(entry), []).append(Row(None, list(entry.values())))
+    layouts = {names: choose_columns(names, rows, None, None) for names, rows in records.items()}
+    terms = []
+    for position, entry in enumerate(node, 1):
+        if isinstance(entry, dict):
+            columns, cells = layouts[tuple(entry)], list(entry.values())
+            terms.append(columns.term(Row(finder.next(cells[columns.string]), cells)))
+        elif parts := _string_and_coefficient(entry):
+            line = finder.next(parts[0])
+            coeff = coefficient_of(*parts, line)
+            terms.append(Term(string_in(parts[0], line), coeff, line))
+        else:
+            raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {SHAPES}")
+    ignored = {name: None for columns in layouts.values() for name in columns.ignored}
+    return summed_terms(terms, num_qubits).noting(*ignored_remarks(list(ignored)))
 
 
 def read_lists(lists: dict[str, list[Any]], num_qubits: int | None = None) -> Reading:
@@ -102,7 +98,7 @@ def read_lists(lists: dict[str, list[Any]], num_qubits: int | None = None) -> Re
         counts = ", ".join(f"{shown(name)} has {length:,}" for name, length in lengths.items())
         raise FormatError(f"The lists differ in length: {counts}. Give each label one coefficient.")
     check_count(max(lengths.values()), None)
-    rows = [Row(None, cells) for cells in zip(*lists.values(), strict=True)]
+    rows = [Row(None, list(cells)) for cells in zip(*lists.values(), strict=True)]
     columns = choose_columns(list(lists), rows, None, None)
     reading = summed_terms(list(map(columns.term, rows)), num_qubits)
     return reading.noting(*ignored_remarks(columns.ignored))
@@ -112,15 +108,10 @@ def is_record(entry: Any, *, is_listed: bool = True) -> bool:
     """Return whether a value is one term, with names for its string and its coefficient."""
     if not isinstance(entry, dict) or len(entry) > 100 or parallel_lists(entry):
         return False
-    strings = [
-        name
-        for name, value in entry.items()
-        if (role_of(name) == "string" and value in ("", []))
-        or (_is_string(entry, name, value, is_listed) and not _is_named_sum(name, value))
-    ]
+    strings = [name for name, value in entry.items() if _is_string(entry, name, value, is_listed)]
+    strings += [name for name in entry if role_of(name) == "string" and entry[name] in ("", [])]
     is_wrapper = any(
-        is_operator(value)
-        or (isinstance(value, list | str) and name.lower() in ("hamiltonian", "matrix"))
+        is_operator(value) or (isinstance(value, list | str) and name.lower() in _WRAPPED_NAMES)
         for name, value in entry.items()
         if name not in strings
     )
@@ -128,51 +119,51 @@ def is_record(entry: Any, *, is_listed: bool = True) -> bool:
     return bool(strings) and has_number and not is_wrapper
 
 
-def _is_named_sum(name: str, value: Any) -> bool:
-    is_named = WHOLE_NAME.search(name) or "terms" in name.lower()
-    return bool(is_named) and (holds_pairs(value) or holds_words(value))
-
-
 def _is_string(holder: dict[str, Any], name: str, value: Any, is_listed: bool = True) -> bool:
-    """Return whether a member is a string.
+    """Return whether a member, or a cell of one, is a string.
 
-    What may also be an operator, labels or a layout is one only beside a named coefficient. A name
-    like "c" will do in a list of terms, but not where anything speaks for a whole operator.
+    What may also be something else is one only beside a named coefficient. A name like "c" will do
+    in a list of terms, but not where anything speaks for a whole operator.
     """
-    is_doubtful = holds_pairs(value) and (isinstance(value, dict) or is_operator(value))
-    if not (is_doubtful or holds_words(value)):
-        return holds_string(value)
+    if not (is_string := holds_string(value, name)) or not may_be_no_string(value):
+        return is_string
+    if value is holder[name] and (WHOLE_NAME.search(name) or "terms" in name.lower()):
+        return False
     is_whole = not is_listed or SUM_NAME.search(name) or "num_qubits" in holder
-    return is_string_under(name, value) and any(
-        names_coefficient(other) and (role_of(other) == "real" or not is_whole)
-        for other in holder
-        if other != name
-    )
+    others = [other for other in holder if other != name and names_coefficient(other)]
+    return any(role_of(other) == "real" or not is_whole for other in others)
 
 
 def _is_term(entry: Any) -> bool:
     if not isinstance(entry, list):
         return is_record(entry)
-    is_short = 2 <= len(entry) <= 3 and any(map(holds_number, entry))
-    has_string = is_short and (
-        entry[0] in ("", []) or any(map(holds_string, (entry[0], entry[-1])))
-    )
-    return has_string or _spread_term(entry) is not None
+    ends = (entry[0], entry[-1]) if len(entry) in (2, 3) else ()
+    if ends and (ends[0] in ("", []) or any(map(holds_string, ends))):
+        return any(map(holds_number, entry))
+    parts = _string_and_coefficient(entry)
+    return parts is not None and holds_number(parts[1]) and bool(pairs_of(parts[0], 2))
 
 
-def _spread_term(entry: Any) -> tuple[list[tuple[int, str]], Any] | None:
-    """Return the factors and the coefficient of a list like ``[0.5, "XZ", [1, 2]]``.
-
-    Three plain values that end in the coefficient may start with a row number, and are not read.
-    """
-    if not isinstance(entry, list) or len(entry) < 2:
-        return None
-    first = holds_number(entry[0]) and pairs_in(flattened(entry[1:]))
-    last = holds_number(entry[-1]) and pairs_in(flattened(entry[:-1]))
-    is_row = len(entry) == 3 and not any(isinstance(part, list) for part in entry[:2])
-    if first and not last:
-        return first, entry[0]
-    return (last, entry[-1]) if last and not (first or is_row) else None
+def _string_and_coefficient(entry: Any) -> tuple[Any, Any] | None:
+    """Return the parts of a term that is a list, in which the coefficient is first or last."""
+    match entry:
+        case [str(string), value] if isinstance(value, float) or not holds_number(string):
+            return string, value
+        case [str(string), float(real), float(imag)]:
+            return string, [real, imag]
+        case ["" | "I" | "i" | [], [], value] | [value, "" | "I" | [], []]:
+            return [], value
+        case [value, string] if isinstance(value, str) or holds_number(value):
+            return string, value
+        case [string, value]:
+            return string, value
+        case [float(row), str(), float()] if row.is_integer():  # A row number, or a qubit.
+            return None
+        case [first, *rest] if holds_number(first) and pairs_of(rest):
+            return None if holds_number(rest[-1]) and pairs_of(entry[:-1]) else (rest, first)
+        case [_, _, *_, last] if holds_number(last):
+            return entry[:-1], last
+    return None
 
 
 def _is_mapping(node: dict[str, Any]) -> bool:
@@ -194,47 +185,3 @@ def _is_pair_of_lists(node: list[Any]) -> bool:
                 one, other = other, one
             return all(map(holds_string, one[:3])) and all(map(holds_number, other[:3]))
     return False
-
-
-def _terms(entries: list[Any], finder: LineFinder, ignored: dict[str, None]) -> Iterator[Term]:
-    """Yield the entries' terms, and enter the names of the records' unused members."""
-    records: dict[tuple[str, ...], list[Row]] = {}
-    for entry in entries:
-        if isinstance(entry, dict):
-            records.setdefault(tuple(entry), []).append(Row(None, list(entry.values())))
-    layouts = {names: choose_columns(names, rows, None, None) for names, rows in records.items()}
-    for position, entry in enumerate(entries, 1):
-        if not isinstance(entry, dict):
-            yield _listed_term(entry, position, finder)
-            continue
-        columns, cells = layouts[tuple(entry)], list(entry.values())
-        ignored.update(dict.fromkeys(columns.ignored))
-        yield columns.term(Row(finder.next(cells[columns.string]), cells))
-
-
-def _listed_term(entry: Any, position: int, finder: LineFinder) -> Term:
-    string: Any
-    value: Any
-    qubits: Any = None
-    match entry:
-        case [str(string), value] if isinstance(value, float) or not holds_number(string):
-            pass
-        case [str(string), float(real), float(imag)]:
-            value = [real, imag]
-        case [str(string), list(qubits), value] if not holds_number(string):
-            pass
-        case [value, str(string)] | [value, "" | [] as string, []]:
-            pass
-        case _ if term := _spread_term(entry):
-            return Term(placed(term[0], None), coefficient_of(entry, term[1], None), None)
-        case [value, string] if isinstance(value, str) or holds_number(value):
-            pass
-        case [string, value]:
-            pass
-        case _:
-            raise FormatError(f"Entry {position}, {shown(entry)}, is not a term. {SHAPES}")
-    line = finder.next(string)
-    coeff = coefficient_of(string, value, line)
-    if qubits is not None:
-        return Term(sparse_string(string, [qubits], line), coeff, line)
-    return Term(string_in(string, line), coeff, line)

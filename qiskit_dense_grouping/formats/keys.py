@@ -1,4 +1,4 @@
-"""Choosing one operator, by its key, from a file that holds several."""
+"""Choosing one operator or column, by its key, and naming those that are not read."""
 
 from __future__ import annotations
 
@@ -42,6 +42,14 @@ def others_remark(name: str, others: Collection[str]) -> Remark:
         f"{name!r} is read, but the file also holds {listed(others)}. Choose with key={name!r} "
         "to read it without this warning."
     )
+
+
+def ignored_remarks(names: Collection[str], line: int | None = None) -> list[Remark]:
+    """Return the remark that names the columns which were not used, if there are any."""
+    if not names:
+        return []
+    columns = "The column {} is" if len(names) == 1 else "The columns {} are"
+    return [Remark(f"{columns.format(listed(names))} ignored.", line)]
 
 
 def check_no_key(key: str | None) -> None:

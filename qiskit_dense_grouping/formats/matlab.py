@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import IO, Any
 
-from .errors import FormatError
+from .errors import FormatError, as_damage
 from .named_arrays import Stored, check_bytes, read_named
 from .reading import Reading
 
@@ -33,7 +33,7 @@ def read_matlab(stream: IO[bytes], key: str | None) -> Reading:
     if order is None:
         raise FormatError(_DAMAGED)
     arrays = {}
-    try:
+    with as_damage(_DAMAGED, struct.error, StopIteration):
         while tag := stream.read(8):
             start, (_, length) = stream.tell() - 8, struct.unpack(f"{order}II", tag)
             preview = _variable(stream, start, order, _PREVIEW_BYTES)
@@ -47,8 +47,6 @@ def read_matlab(stream: IO[bytes], key: str | None) -> Reading:
                 load = partial(_load, stream, header, start, order, size, name)
                 arrays[name] = Stored(shape, holds, load)
             stream.seek(start + 8 + length)
-    except (struct.error, StopIteration):
-        raise FormatError(_DAMAGED) from None
     return read_named(arrays, key)
 
 
@@ -87,7 +85,7 @@ def _load(stream: IO[bytes], header: bytes, start: int, order: str, size: int, n
 
     check_bytes(size)
     variable = _variable(stream, start, order, size + 1)
-    try:
+    with as_damage(_DAMAGED, Exception):  # SciPy's errors are of many kinds.
         (_, flags), _, _, *entries = _parts(variable, order)
         bits, _ = struct.unpack(f"{order}II", flags)
         count = (3 if bits & 0xFF == _SPARSE_CLASS else 1) + bool(bits & _COMPLEX_FLAG)
@@ -96,7 +94,3 @@ def _load(stream: IO[bytes], header: bytes, start: int, order: str, size: int, n
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of which sparse class a later SciPy returns.
             return loadmat(io.BytesIO(header + variable))[name]
-    except MemoryError:
-        raise
-    except Exception:  # SciPy's errors are of many kinds.
-        raise FormatError(_DAMAGED) from None

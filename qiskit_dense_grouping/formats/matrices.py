@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.matrices import terms_of_matrix
-from .errors import FormatError, shown
+from .errors import FormatError, as_damage, shown
 from .limits import MAX_MATRIX_QUBITS, ROUNDING_OF_ENTRY, ROUNDING_OF_LARGEST
 from .reading import Reading, Remark
 from .terms import Term, summed_terms
+
+DAMAGED_SPARSE = "The sparse matrix is damaged: {}. Save it again."
+_INDEX_ARRAYS = {"coo": ["coords"], "dia": ["offsets"]}
+_INDEX_ARRAYS |= {layout: ["indices", "indptr"] for layout in ("csr", "csc", "bsr")}
 
 
 def check_shape(shape: tuple[int, ...], line: int | None = None) -> None:
@@ -52,7 +56,7 @@ def first_mismatch(matrix: NDArray[Any]) -> tuple[int, int] | None:
     return divmod(int(wrong.argmax()), len(matrix)) if wrong.any() else None
 
 
-def matrix_terms(matrix: NDArray[Any], lines: Sequence[int] | None = None) -> Reading:
+def matrix_terms(matrix: NDArray[Any], lines: Sequence[int | None] | None = None) -> Reading:
     """Return the terms of a matrix that is Hermitian to rounding; ``lines`` has each row's line."""
     check_shape(matrix.shape, lines[0] if lines else None)
     if matrix.dtype.kind not in "fc":
@@ -82,15 +86,13 @@ def matrix_terms(matrix: NDArray[Any], lines: Sequence[int] | None = None) -> Re
 def sparse_terms(matrix: Any) -> Reading:
     """Return the terms of a matrix in any sparse format."""
     check_shape(matrix.shape)
-    try:
+    with as_damage(DAMAGED_SPARSE, ValueError):
         if hasattr(matrix, "indptr"):
             # Compiled code trusts these indices, and SciPy checks them only in part.
             if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
                 raise ValueError("its index pointers decrease")
             matrix.check_format(full_check=True)
         entries = matrix.tocoo()
-    except ValueError as error:
-        raise damaged_sparse(error) from None
     if entries.dtype.kind not in "fc":
         entries.data = entries.data.astype(np.float64)  # So that no sum overflows.
     stored = np.zeros(entries.shape, dtype=np.bool_)
@@ -102,6 +104,19 @@ def sparse_terms(matrix: Any) -> Reading:
     return reading
 
 
-def damaged_sparse(cause: object) -> FormatError:
-    """Return the error for the arrays of a sparse matrix that do not fit together."""
-    return FormatError(f"The sparse matrix is damaged: {cause}. Save it again.")
+def sparse_matrix(name: Any, shape: tuple[int, ...], parts: dict[str, Any]) -> Any:
+    """Return what `scipy.sparse.load_npz` would, which sets no limit on what it unpacks."""
+    from scipy import sparse
+
+    with as_damage(DAMAGED_SPARSE, ValueError, TypeError, ArithmeticError):
+        layout, data = np.asarray(name).astype(str).item(), parts.pop("data")
+        if data.dtype.kind not in "biufc" or any(p.dtype.kind not in "iu" for p in parts.values()):
+            raise ValueError("an array has the wrong type")
+        if "row" in parts and "col" in parts:
+            parts.setdefault("coords", (parts["row"], parts["col"]))
+        if layout not in _INDEX_ARRAYS:
+            raise ValueError(f"its format is {shown(layout)}")
+        if missing := [name for name in _INDEX_ARRAYS[layout] if name not in parts]:
+            raise ValueError(f"it has no array {missing[0]!r}")
+        content = data, *(parts[name] for name in _INDEX_ARRAYS[layout])
+        return getattr(sparse, f"{layout}_array")(content, shape=shape, copy=True)

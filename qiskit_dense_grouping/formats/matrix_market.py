@@ -6,11 +6,10 @@ import io
 import re
 import warnings
 
-from .decimal_commas import with_decimal_points
-from .errors import FormatError, shown
+from .errors import FormatError, second_operator, shown
 from .lines import Line, content_lines
 from .matrices import check_shape, matrix_terms, sparse_terms
-from .numerals import UNSIGNED
+from .numerals import UNSIGNED, with_decimal_points
 from .reading import Reading
 
 _START = re.compile(r"(?im)^[ \t]*%%? ?MatrixMarket\b.*")
@@ -36,10 +35,7 @@ def read_matrix_market(text: str) -> Reading:
     first, *others = _START.finditer(text)
     start = text.count("\n", 0, first.start()) + 1
     if others:
-        raise FormatError(
-            "A second matrix starts here. Keep each in a file of its own.",
-            text.count("\n", 0, others[0].start()) + 1,
-        )
+        raise second_operator("A second matrix starts", text.count("\n", 0, others[0].start()) + 1)
     banner = _BANNER.fullmatch(" ".join(first[0].lower().split()))
     lines = content_lines(text)
     if banner is None or not lines or banner.group(1, 2) == ("array", "pattern"):

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .decimal_commas import with_decimal_points
-from .errors import FormatError, accounting_error
-from .lines import Line, check_brackets, fields
+from .errors import FormatError, accounting_error, second_operator
+from .lines import Line, Row, check_brackets, fields
 from .matrices import first_mismatch, matrix_terms
 from .misfits import with_both_readings
-from .numerals import ACCOUNTING, UNSIGNED, is_number, join_fortran_pairs, parse_number
-from .one_operator import WAY_OUT
+from .numerals import (
+    ACCOUNTING,
+    UNSIGNED,
+    is_number,
+    join_fortran_pairs,
+    parse_number,
+    with_decimal_points,
+)
 from .reading import Reading
 
-_CELL = re.compile(r"""[^ ,;"'()]+""")
+_CELL = re.compile(r"""[^\s,;"'()]+""")
 _LOOSE_SIGN = re.compile(rf"(?<=[0-9.]) ?([+-]) (?={UNSIGNED}[ijIJ])")
 _LOOSE_IMAGINARY = re.compile(rf"(?<=[0-9.]) (?=[+-]{UNSIGNED}[ijIJ])")
 _LONE_UNIT = re.compile(r"(?<![\w.])(?=[ijIJ](?![\w.]))")
@@ -26,11 +31,6 @@ _MATHEMATICA_UNIT = re.compile(r"(?<=[0-9.])(?:\*| (?=I *[,}]))I\b")
 _JULIA_UNIT = re.compile(r"\bim\b")
 _FRACTION = re.compile(r"(?<![\w.])(?:([0-9]+)(j?)|\((-?[0-9]+)(j)\)|([Ij]))//?([0-9]+)(?![\w./])")
 _BRACKET = re.compile(r"[\[\]{}]")
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def read_matrix_text(titles: list[Line], lines: list[Line]) -> Reading:
@@ -76,23 +76,14 @@ def _plain_numbers(text: str, line: int) -> str:
 
 def _row_texts(lines: list[Line]) -> Iterator[Line]:
     """Yield the rows: lines, or MATLAB's parts between semicolons, or what inner brackets hold."""
-    num_brackets = sum(text.count("[") + text.count("{") for _, text in lines)
-    if num_brackets < 2:
-        for number, text in lines:
-            for part in _BRACKET.sub(" ", text).split(";") if num_brackets else [text]:
-                yield Line(number, part)
-        return
-    start = 0
-    pieces: list[str] = []
-    for number, text in lines:
-        for at, piece in enumerate(_BRACKET.split(text)):
-            if at and pieces:
-                yield Line(start, " ".join(pieces))
-                pieces = []
-            if _CELL.search(piece):
-                start = start if pieces else number
-                pieces.append(piece.strip())
-    yield Line(start, " ".join(pieces))
+    text = "\n".join(line.text for line in lines)
+    num_brackets = text.count("[") + text.count("{")
+    row = r"[^\[\]{}]+" if num_brackets > 1 else r"[^\n;]+" if num_brackets else r"[^\n]+"
+    at = counted = 0
+    for match in re.finditer(row, text):
+        if cell := _CELL.search(text, *match.span()):
+            at, counted = at + text.count("\n", counted, cell.start()), cell.start()
+            yield Line(lines[at].number, " ".join(_BRACKET.sub(" ", match[0]).split()))
 
 
 def _tightened(line: Line) -> Line:
@@ -105,9 +96,9 @@ def _tightened(line: Line) -> Line:
     return Line(number, _LOOSE_SIGN.sub(r"\1", text))
 
 
-def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int]]:
+def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int | None]]:
     """Return the square matrix and the line of each row."""
-    rows = [_Row(number, cells) for number, text in texts if (cells := _CELL.findall(text))]
+    rows = [Row(number, cells) for number, text in texts if (cells := _CELL.findall(text))]
     if not rows:
         raise FormatError("The file holds no numbers. Give a matrix, or labels with coefficients.")
     rows = _without_margins(rows, bool(names))
@@ -127,11 +118,8 @@ def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int
     if width == 2 * len(rows) > 2 and not np.iscomplexobj(matrix):
         return _from_parts(matrix, names, numbers[0]), numbers
     if len(rows) > width > 1 and len(rows) % width == 0 and not width & (width - 1):
-        raise FormatError(
-            f"The matrix is not square: it has {len(rows)} rows of {width} entries, so a second "
-            f"one may start here. {WAY_OUT}",
-            numbers[width],
-        )
+        shape = f"The matrix is not square: it has {len(rows)} rows of {width} entries"
+        raise second_operator(f"{shape}, so a second one may start here", numbers[width])
     # Padding is no advice for what is not Hermitian either.
     if width != len(rows) or (width & (width - 1) and first_mismatch(matrix)):
         flaw = "square" if width != len(rows) else "Hermitian"
@@ -143,7 +131,7 @@ def _matrix(texts: list[Line], names: list[str]) -> tuple[NDArray[Any], list[int
     return matrix, numbers
 
 
-def _without_margins(rows: list[_Row], has_header: bool) -> list[_Row]:
+def _without_margins(rows: list[Row], has_header: bool) -> list[Row]:
     """Drop a row of column numbers and a column of row numbers or names, as pandas writes them."""
     top, size = rows[0].cells, len(rows) - 1
     corner = top[:1] if len(top) == size + 1 and not is_number(top[0]) else []
@@ -155,7 +143,7 @@ def _without_margins(rows: list[_Row], has_header: bool) -> list[_Row]:
     # Without a header, two rows that start with 0 and 1 may be (row, column, value) triples.
     is_counted = _is_count(side) and (has_header or len(rows) > 2)
     if is_counted or not any(map(is_number, side)):
-        return [_Row(line, cells[1:]) for line, cells in rows]
+        return [Row(line, cells[1:]) for line, cells in rows]
     return rows
 
 
@@ -170,7 +158,7 @@ def _is_count(cells: list[str]) -> bool:
     )
 
 
-def _from_parts(table: NDArray[Any], names: list[str], line: int) -> NDArray[Any]:
+def _from_parts(table: NDArray[Any], names: list[str], line: int | None) -> NDArray[Any]:
     """Return the complex matrix in n rows of 2n reals: in pairs, or halves if a header says so."""
     size = len(table)
     paired = table[:, ::2] + 1j * table[:, 1::2]

@@ -43,9 +43,10 @@ _OTHER_OPERATORS = {
     # A string with + or - as a letter and not as its sign: in quotes, or in a row.
     rf"""{_CODE}(?:(?<!: )(?<!:)|(?:label|op|pauli)s?": ?)(["'])[+-]\1"""
     rf"""|{_CODE}(["']){_LETTERS}{{1,99}}[+-]{_LETTERS}{{0,99}}\2"""
+    r"|^<SparseObservable .*[( ][-+01rl]_[0-9]"
     r"|^[IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*[ ,][-0-9]|^[-0-9.]+[ ,][IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*$": (
         "The strings have the letters + and -, which may be ladder operators of fermions or spins, "
-        "or projectors, as 0 and 1 may be. Write the operator in I, X, Y and Z: map fermions to "
+        "or projectors, as 0, 1, r and l may be. Write the operator in I, X, Y and Z: map fermions to "
         "qubits first, or save a SparseObservable's as_paulis()."
     ),
 }

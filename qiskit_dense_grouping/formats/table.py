@@ -6,11 +6,11 @@ import csv
 import re
 
 from .cells import holds_number, holds_string
-from .columns import Row, choose_columns, ignored_remarks, role_of
-from .decimal_commas import COMMA_IN_NUMBER, with_decimal_points
-from .errors import FormatError
-from .lines import Line
-from .one_operator import WAY_OUT
+from .columns import choose_columns, role_of
+from .errors import FormatError, second_operator
+from .keys import ignored_remarks
+from .lines import Line, Row
+from .numerals import COMMA_IN_NUMBER, with_decimal_points
 from .reading import Reading
 from .terms import check_count, summed_terms
 from .titles import check_complete
@@ -84,8 +84,8 @@ def _read(
         if not any(cell.strip("-") for cell in cells):
             continue
         if cells == names:
-            raise FormatError(
-                f"The header comes again, so a second operator starts here. {WAY_OUT}", line.number
+            raise second_operator(
+                "The header comes again, so a second operator starts", line.number
             )
         rows.append(Row(line.number, cells))
     if not rows:
@@ -105,7 +105,7 @@ def _use_decimal_points(rows: list[Row], place: int, delimiter: str) -> None:
         before = "0;" if delimiter == ";" else ""
         cells = [Line(row.line or 0, before + row.cells[place]) for row in rows]
         for row, cell in zip(rows, with_decimal_points(cells, one_cell_rows=True), strict=True):
-            row.cells[place] = cell.text.removeprefix(before)  # type: ignore[index]
+            row.cells[place] = cell.text.removeprefix(before)
 
 
 def _row(line: Line, raw: list[str], delimiter: str, names: list[str]) -> list[str] | None:

@@ -7,14 +7,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from .decimal_commas import with_decimal_points
 from .errors import FormatError, accounting_error, ends_in_sign, repeated_key, shown
-from .indexed_strings import string_of
-from .lines import Line, check_brackets, fields
-from .numerals import MAGNITUDE, from_parts, is_number, join_fortran_pairs, parse_number
-from .one_operator import check_one_list, check_one_sum
+from .lines import Line, check_brackets, check_one_list, check_one_sum, fields
+from .numerals import (
+    MAGNITUDE,
+    from_parts,
+    is_number,
+    join_fortran_pairs,
+    parse_number,
+    with_decimal_points,
+)
 from .reading import Reading
-from .spellings import STRING
+from .spellings import STRING, string_of
 from .terms import Term, check_count, summed_terms
 
 _MARK = re.compile(r"(?<![A-Za-z_])(?!(?<=[0-9.])[iI](?![A-Za-z]))[IXYZixyz]+(?![A-Za-z_])")

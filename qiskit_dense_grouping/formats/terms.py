@@ -11,9 +11,9 @@ import numpy as np
 from ..algebra.bits import pack
 from ..algebra.terms import Terms
 from .errors import FormatError, shown
-from .indexed_strings import Factors, missing_indices
 from .limits import MAX_LETTERS, MAX_QUBITS, MAX_TERMS, ROUNDING_OF_ENTRY, ROUNDING_OF_LARGEST
 from .reading import Reading, Remark
+from .spellings import Factors, missing_indices
 
 _LABEL = re.compile(r"(?!i[IXYZ])[IXYZixyz]+")
 

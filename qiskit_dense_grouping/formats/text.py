@@ -61,9 +61,7 @@ def _read_document(text: str, key: str | None, num_qubits: int | None) -> Readin
             return read_json(code, key)
         except json.JSONDecodeError as error:
             if re.match(r"\s*(?:\{|\[\s*[^\s(A-Za-z])", code):
-                broken = FormatError(
-                    f"The JSON is broken: {error.msg}. Mend it there.", error.lineno
-                )
+                broken = FormatError(f"The JSON is broken: {error.msg}. Mend it.", error.lineno)
     if _NESTED_LITERAL.search(code):
         with suppress(json.JSONDecodeError):
             return read_json(python_as_json(code), key)
@@ -112,8 +110,8 @@ def _read_data(titles: list[Line], data: list[Line], num_qubits: int | None) -> 
             return reading
         if is_term_text(data):
             return read_term_text(titles, data, num_qubits)
-    except FormatError:
-        rows = with_joined_factors(data)
+    except FormatError as error:
+        rows = with_joined_factors(data, error.line)
         if rows and (reading := read_indexed_text(rows, num_qubits)):
             return reading
         raise

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import re
 
-from .errors import FormatError, shown
+from .errors import FormatError, second_operator, shown
 from .lines import Line, fields
 from .numerals import UNSIGNED, is_number
-from .one_operator import WAY_OUT
 from .reading import Remark
 from .spellings import FACTOR, SIGNED_LABEL, STRING, has_factors, respelled
 
@@ -130,11 +129,8 @@ def prose_error(line: Line, is_first: bool) -> FormatError | None:
         return _constant_error(text, number)
     is_prose = _PROSE.search(text) and not has_number and "*" not in text and _is_title(text)
     if not is_first and (is_prose or _name(text)):
-        return FormatError(
-            f"{shown(text)} is no part of the data above it, and may start a second operator. "
-            f"{WAY_OUT} Start a remark with #.",
-            number,
-        )
+        cause = f"{shown(text)} is no part of the data above it, and may start a second operator"
+        return second_operator(cause, number, "Start a remark with #.")
     return None
 
 
