@@ -153,9 +153,7 @@ def _counts_rows(role: str | None, cells: list[Any]) -> bool:
 
 
 def _is_whole(cell: Any) -> bool:
-    return (
-        cell.isdecimal() if isinstance(cell, str) else isinstance(cell, float) and cell.is_integer()
-    )
+    return str(cell).isdecimal() or (isinstance(cell, float) and cell.is_integer())
 
 
 def _check_not_qubits(

@@ -166,7 +166,7 @@ class _Parser:
     def _times(self, left: list[_Product], right: list[_Product]) -> list[_Product]:
         line = self._last.line
         if len(left) == len(right) == 1 and not (left[0].factors and right[0].factors):
-            (a,), (b,) = left, right
+            a, b = left[0], right[0]
             return [_Product(a.factors or b.factors, a.coeff * b.coeff, a.line)]
         for some, others in ((left, right), (right, left)):
             self._multiplied += len(others) * sum(len(one.factors) + 1 for one in some)
@@ -177,13 +177,9 @@ class _Parser:
                 line,
             )
         return [
-            _Product(
-                placed([*a.factors.items(), *b.factors.items()], line),
-                a.coeff * b.coeff,
-                max(a.line, b.line),
-            )
-            for a in left
-            for b in right
+            _Product(placed([*a.items(), *b.items()], line), x * y, max(a_line, b_line))
+            for a, x, a_line in left
+            for b, y, b_line in right
         ]
 
     def _unexpected(self, wanted: str) -> FormatError:

@@ -18,7 +18,7 @@ from .json_terms import SHAPES, is_operator, is_record, parallel_lists, read_ter
 from .keys import check_no_key, choose_key, others_remark
 from .limits import MAX_QUBITS
 from .lines import content_lines
-from .matrices import check_shape, matrix_terms
+from .matrices import matrix_terms
 from .misfits import with_both_readings
 from .reading import Reading, Remark
 from .spellings import pairs_in
@@ -256,11 +256,10 @@ def _is_matrix(node: Any) -> bool:
 def _read_matrix(rows: list[Any]) -> Reading:
     rows = [row if isinstance(row, list) else [row] for row in rows]
     try:
-        check_shape((len(rows), len(rows[0])))
         entries = [[coefficient_in(cell, None) for cell in row] for row in rows]
         for at, row in enumerate(entries):
-            if len(row) != len(rows) or None in row:
-                raise FormatError(f"Row {at} is not {len(rows)} numbers. Give them all.")
+            if len(row) != len(rows[0]) or None in row:
+                raise FormatError(f"Row {at} is not {len(rows[0])} numbers. Give them all.")
         return matrix_terms(np.array(entries))
     except FormatError as error:
         raise with_both_readings(error, [list(map(str, row)) for row in rows]) from None

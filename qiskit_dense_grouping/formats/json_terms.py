@@ -51,7 +51,7 @@ def parallel_lists(node: dict[str, Any]) -> dict[str, list[Any]]:
         for name, cells in lists.items()
         if any(_is_string(lists, name, cell) for cell in cells[:3]) and not _is_pair_of_lists(cells)
     ]
-    numbers = [name for name, cells in lists.items() if cells and holds_number(cells[0])]
+    numbers = [name for name, cells in lists.items() if any(map(holds_number, cells[:2]))]
     if not strings or all(role_of(name) == "qubits" for name in numbers):
         return {}
     return {

@@ -15,8 +15,8 @@ from .reading import Reading, Remark
 from .terms import Term, summed_terms
 
 DAMAGED_SPARSE = "The sparse matrix is damaged: {}. Save it again."
-_INDEX_ARRAYS = {"coo": ["coords"], "dia": ["offsets"]}
-_INDEX_ARRAYS |= {layout: ["indices", "indptr"] for layout in ("csr", "csc", "bsr")}
+_COMPRESSED = {layout: ["indices", "indptr"] for layout in ("csr", "csc", "bsr")}
+_INDEX_ARRAYS = {**_COMPRESSED, "coo": ["coords"], "dia": ["offsets"]}
 
 
 def check_shape(shape: tuple[int, ...], line: int | None = None) -> None:

@@ -7,6 +7,7 @@ import re
 import warnings
 
 from .errors import FormatError, second_operator, shown
+from .keys import check_no_key
 from .lines import Line, content_lines
 from .matrices import check_shape, matrix_terms, sparse_terms
 from .numerals import UNSIGNED, with_decimal_points
@@ -23,15 +24,13 @@ _TO_SCIPY = str.maketrans("dD", "ee", "+")
 _WAY_OUT = "Save the matrix again with scipy.io.mmwrite."
 
 
-def is_matrix_market(text: str) -> bool:
-    """Return whether the text starts with the format's banner."""
-    return _START.search(text, 0, 4096) is not None
-
-
-def read_matrix_market(text: str) -> Reading:
-    """Return the terms. Each line is checked first, since SciPy skips what it cannot read."""
+def read_matrix_market(text: str, key: str | None) -> Reading | None:
+    """Return the terms, or ``None`` if the text does not start with the format's banner."""
+    if not _START.search(text, 0, 4096):
+        return None
     from scipy.io import mmread
 
+    check_no_key(key)
     first, *others = _START.finditer(text)
     start = text.count("\n", 0, first.start()) + 1
     if others:
@@ -49,7 +48,7 @@ def read_matrix_market(text: str) -> Reading:
     count = stated[0] if is_sparse else size * size if symmetry == "general" else triangle
     entries = with_decimal_points(lines[1:], one_cell_rows=True)
     entry = re.compile(" ".join(["[0-9]{1,9}"] * 2 * is_sparse + _VALUES.get(field, [_REAL])))
-    for line in entries:
+    for line in entries:  # SciPy skips what it cannot read.
         _check_line(line, entry, f"an entry of a {field} {layout} matrix")
     if len(entries) != count:
         raise FormatError(

@@ -45,8 +45,8 @@ _OTHER_OPERATORS = {
     rf"""|{_CODE}(["']){_LETTERS}{{1,99}}[+-]{_LETTERS}{{0,99}}\2"""
     r"|^<SparseObservable .*[( ][-+01rl]_[0-9]"
     r"|^[IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*[ ,][-0-9]|^[-0-9.]+[ ,][IXYZ]*[+-][IXYZ]*[+-][-+IXYZ]*$": (
-        "The strings have the letters + and -, which may be ladder operators of fermions or spins, "
-        "or projectors, as 0, 1, r and l may be. Write the operator in I, X, Y and Z: map fermions to "
+        "The strings have the letters + and -, or 0, 1, r and l, which may be ladder operators of "
+        "fermions or spins, or projectors. Write the operator in I, X, Y and Z: map fermions to "
         "qubits first, or save a SparseObservable's as_paulis()."
     ),
 }
@@ -84,8 +84,8 @@ def with_both_readings(error: FormatError, rows: list[list[str]]) -> FormatError
         for row in rows
     ]
     in_rows = any(all(re.fullmatch(term, row) for row in kinds) for term in ("[cd]d*", "d*[cd]"))
-    in_sequence = re.fullmatch("(?:cd+){2,}|(?:d+c){2,}", flat := "".join(kinds))
-    if not (in_sequence or (in_rows and "c" in flat and "d" in flat)):
+    in_sequence = re.fullmatch("(?:cd+){2,}|(?:d+c){2,}", "".join(kinds))
+    if not (in_sequence or (in_rows and any("c" in row and "d" in row for row in kinds))):
         return error
     return FormatError(
         "The rows may be terms with digits for letters, or a matrix. If they are terms, write I, "

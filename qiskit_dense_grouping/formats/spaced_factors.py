@@ -13,10 +13,11 @@ _NUMBER = rf"(?:[-+] ?)?(?:{MAGNITUDE}|(?!{ACCOUNTING.pattern})\([-+0-9., eEdDij
 # Next to a space or a semicolon, a comma between digits is decimal, and no gap.
 _DECIMAL = r"[-+]?[0-9]+,[0-9]+(?:[eEdD][-+]?[0-9]+)?"
 _COEFFICIENT_FIRST = re.compile(
-    rf"""[(\["']?(?P<coeff>{_DECIMAL}(?=[ ;])|{_NUMBER}|[-+](?= [XYZ] ))(?P<factors>{GAP}.*|)"""
+    rf"""[(\["']?(?P<coeff>{_DECIMAL}(?=[ ;])|{_NUMBER}|[-+](?= [XYZ] ))"""
+    rf"(?!\)[,;])(?P<factors>{GAP}.*|)"
 )
 _COEFFICIENT_LAST = re.compile(
-    rf"""(?P<factors>|.*?{GAP})(?P<coeff>(?<=[ ;]){_DECIMAL}|{_NUMBER})[)\]"']?[ ,;]*"""
+    rf"""(?P<factors>|.*?{GAP})(?<!\()(?P<coeff>(?<=[ ;]){_DECIMAL}|{_NUMBER})[)\]"']?[ ,;]*"""
 )
 _IDENTITY = re.compile(rf"{GAP}*(?:I{GAP}*)?")
 _JOINED = re.compile(rf"""[ ,;:*"']*(?:\[?{STRING}\]?[ ,;:*"']*)?""")
@@ -56,8 +57,7 @@ def with_joined_factors(lines: list[Line], refused_line: int | None) -> list[Lin
 def _leading_rows(texts: list[str], side: re.Pattern[str]) -> list[re.Match[str]]:
     """Return the two parts of each term, up to the first that has no coefficient on this side."""
     rows = []
-    for text in texts:
-        row = side.fullmatch(text)
+    for row in map(side.fullmatch, texts):
         if not (row and (_IDENTITY.fullmatch(row["factors"]) or pairs_in(row["factors"]))):
             break
         rows.append(row)

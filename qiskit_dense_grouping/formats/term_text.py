@@ -57,10 +57,8 @@ def is_term_text(lines: list[Line]) -> bool:
     """
     if not any(_MARK.search(text) for _, text in lines[:4]):
         return False
-    marks = (mark[0] for _, text in lines for mark in _MARK.finditer(text))
-    return any(mark not in ("i", "I") for mark in marks) or (
-        sum(len(_MARK.findall(text)) for _, text in lines) == 1
-    )
+    marks = [mark for _, text in lines for mark in _MARK.findall(text)]
+    return len(marks) == 1 or not set(marks) <= {"i", "I"}
 
 
 def read_term_text(

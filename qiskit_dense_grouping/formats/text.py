@@ -12,7 +12,7 @@ from .json_document import read_json
 from .json_parsing import python_as_json
 from .keys import ChoiceError, check_no_key
 from .lines import Line, content_lines
-from .matrix_market import is_matrix_market, read_matrix_market
+from .matrix_market import read_matrix_market
 from .matrix_text import read_matrix_text
 from .misfits import no_format_error, other_operator_error
 from .numerals import with_python_numerals
@@ -35,9 +35,8 @@ _COLUMN_NAMES = re.compile(r'[ ,;"]*(?:[XYZIxyzi]_?[0-9]+[ ,;"]*)+')
 
 def read_text(text: str, key: str | None, num_qubits: int | None = None) -> Reading:
     """Return the operator in decoded text. What holds the text may state ``num_qubits``."""
-    if is_matrix_market(text):
-        check_no_key(key)
-        return read_matrix_market(text)
+    if reading := read_matrix_market(text, key):
+        return reading
     try:
         return _read_document(text, key, num_qubits)
     except FormatError as error:

@@ -12,6 +12,14 @@ BOTH = "terms with digits for letters, or a matrix"
         ("33,0.5\n10,0.25", 1, f"{BOTH}.*not Hermitian"),
         ("0.5 1 3 2 3\n0.25 1 1", 2, BOTH),
         ('{"terms": [[0.5, 3, 3], [0.25, 1, 0], [-1.5, 0, 0]]}', None, BOTH),
+        ("[(0.5, [3, 3]), (0.25, [1, 0])]", 1, BOTH),
+        ("{'33': 0.5, '10': 0.25}", 1, BOTH),
+        ("(0.5,0)3^1^0 2", 1, "fermionic"),
+        ("0.5 [0+ 1-]", 1, "fermionic"),
+        ("0.5 a+_0 a_1", 1, "fermionic"),
+        ("0.5 +-I\n0.5 -+I", 1, r"letters \+ and -"),
+        ("0.5 _Z_X", 1, "fits no format: '_Z_X'"),
+        ('[model]\nname = "Ising"', 1, "fits no format: 'model'"),
         ("(0.5, 0)0^ 0", 1, "fermionic"),
         ("(2,0) +\n(0.5,0) 3^ 1^ 0 2", 2, "fermionic"),
         ("0.5 c\u2020_0 c_1", 1, "fermionic"),
@@ -32,8 +40,15 @@ BOTH = "terms with digits for letters, or a matrix"
         ('{"33": 0.5}', None, "fits no format"),
         # One slip does not hide a format.
         ('[{"label": "X", "coeff": 1, "sign": "-"}]', None, "'sign' may change"),
+        ('{"name": "-", "terms": {"XZ": 1, "Z": 2}}', 1, "mixed length"),
+        ('{"labels": ["XZ", "ZZ"], "coeffs": [null, 1]}', None, "where a coefficient belongs"),
         ("0.5 Z0^2", 1, r"'\^2' is neither"),
     ],
 )
 def test_the_true_cause(refused, text, line, cause):
     refused(text, line, cause)
+
+
+def test_a_column_of_numbers_has_no_digits_for_letters(read):
+    with pytest.raises(ValueError, match=r"line 3: The 3 x 1 numbers are not square"):
+        read("0.5\n-1.25\n2")

@@ -4,7 +4,7 @@ import json
 import warnings
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
@@ -17,12 +17,19 @@ FACTORS = [
     lambda pairs: {str(qubit): letter for qubit, letter in pairs},
     lambda pairs: ",".join(f"{letter}{qubit}" for qubit, letter in pairs),
     lambda pairs: " ".join(f"{letter} {qubit}" for qubit, letter in pairs),
+    lambda pairs: [[letter, [qubit]] for qubit, letter in pairs],
+    lambda pairs: [[str(qubit), letter] for qubit, letter in pairs],
+    lambda pairs: [{"name": f"Pauli{letter}", "wires": [qubit]} for qubit, letter in pairs],
+    lambda pairs: {f"q{qubit}": letter for qubit, letter in pairs},
+    lambda pairs: [f"{letter}{qubit}" for qubit, letter in pairs],
+    lambda pairs: str(tuple(pairs)),
 ]
 DOCUMENTS = [
     lambda terms: {"terms": [{"coeff": coeff, "factors": string} for coeff, string in terms]},
     lambda terms: [{"paulis": string, "weight": coeff} for coeff, string in terms],
     lambda terms: {"data": [[coeff, string] for coeff, string in terms]},
     lambda terms: [[string, {"real": coeff, "imag": 0}] for coeff, string in terms],
+    lambda terms: [{"c": {"re": coeff, "im": 0}, "ops": string} for coeff, string in terms],
     lambda terms: {"coeffs": [term[0] for term in terms], "ops": [term[1] for term in terms]},
 ]
 TERMS = st.lists(
@@ -42,9 +49,33 @@ def expected(terms):
     return SparsePauliOp.from_sparse_list(sparse, width).to_list()
 
 
-@given(TERMS, st.sampled_from(FACTORS), st.sampled_from(DOCUMENTS))
+@pytest.mark.parametrize("spell", FACTORS)
+@settings(max_examples=20)
+@given(terms=TERMS, arrange=st.sampled_from(DOCUMENTS))
 def test_any_spelling_of_factors_in_any_document(read, terms, spell, arrange):
     document = arrange([(coeff, spell(string.items())) for coeff, string in terms])
+    assert read(json.dumps(document)).to_list() == expected(terms)
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda coeff, letters, qubits: [coeff, letters, qubits],
+        lambda coeff, letters, qubits: [coeff, qubits, letters],
+        lambda coeff, letters, qubits: [qubits, letters, coeff],
+        lambda coeff, letters, qubits: [letters, list(map(float, qubits)), coeff],
+        lambda coeff, letters, qubits: [list(letters), qubits, coeff],
+        lambda coeff, letters, qubits: [coeff, [letters, qubits]],
+        lambda coeff, letters, qubits: [coeff, *zip(letters, qubits, strict=True)],
+        lambda coeff, letters, qubits: {"coeff": coeff, "paulis": list(letters), "qubits": qubits},
+        lambda coeff, letters, qubits: {"coeff": coeff, "label": letters, "qargs": qubits},
+        lambda coeff, letters, qubits: {"coeff": coeff, "label": letters, "index": qubits},
+    ],
+)
+@settings(max_examples=15)
+@given(terms=TERMS)
+def test_letters_and_qubits_apart(read, terms, arrange):
+    document = [arrange(coeff, "".join(string.values()), list(string)) for coeff, string in terms]
     assert read(json.dumps(document)).to_list() == expected(terms)
 
 
@@ -83,6 +114,11 @@ def test_an_unknown_layout_is_right_or_refused(tmp_path, terms, spell, number, i
         "[(0.5, [(1, 'X'), (2, 'Z')])]",
         "[(((1, 'X'), (2, 'Z')), 0.5)]",
         "{'name': None, 'terms': [{'coeff': 0.5, 'factors': ((1, 'X'), (2, 'Z'))}]}",
+        "[(((1, 'X'), (2, 'Z')), (0.5+0j))]",
+        "[(np.complex128(0.5+0j), {1: 'X', 2: 'Z'})]",
+        'terms = [(0.5, [(1, "X"), (2, "Z")])]  # from a script',
+        "[(0.5, 'XZ', [1, 2])]",
+        '[[0.5, "X", 1, "Z", 2]]',
     ],
 )
 def test_one_term(read, text):
@@ -111,6 +147,11 @@ def test_no_factors_are_the_identity(read):
         ('[-1.5, {"XZ": 0.5}]', "only a part.*'0'"),
         ('[{"op": {"X": 0.5}, "site": 3}]', "only a part.*'0/site'"),
         ('{"terms": [[0.5, [3, 3]]], "means": {"ZZ": 0.9}}', "only a part.*'terms'"),
+        ('{"terms": {"XZ": 0.5}, "sign": -1}', "only a part.*'sign'"),
+        ('[{"weight": 0.5, "terms": {"XZ": 1}}]', "only a part.*'0/weight'"),
+        ('{"w": 0.5, "paulis": ["X", "Z"], "on": [1, 2]}', "factors of one term.*'w'.*metadata"),
+        ('{"h": [[1, 0], [0, 2]], "g": [[[[0.5]]]]}', "only a part.*'g'"),
+        ('[[0, "X", 0.5], [1, "Z", 0.25]]', "fits no format"),
         ('{"coeff": "theta", "factors": [[1, "X"]]}', "'theta' is not a finite number"),
         ('[{"coeff": 1, "factors": [[1, "X"], [1, "Z"]]}]', "Qubit 1 appears twice"),
         ('{"terms": [[0.5, [3, 3]]], "metadata": {"ZZ": 0.9}}', "fits no format"),
@@ -138,6 +179,14 @@ def test_a_key_settles_the_doubt(read, refused):
         '[{"R": 0.7, "hamiltonian": {"X": 1.0, "Z": 2.0}}]',
         '{"hamiltonian": "X0 + 2 Z0", "basis": "Z", "energy": -1}',
         '{"matrix": [[2, 1], [1, -2]], "basis": "Z", "energy": -1}',
+        '[{"R": 0.7, "op": {"X": 1.0, "Z": 2.0}, "g": 0.8}]',
+        '{"scan": [{"bond_length": 0.7, "energy": -1, "paulis": [["X", 1], ["Z", 2]]}]}',
+        '[{"labels": ["X", "Z"], "coeffs": [1, 2], "amplitude": 0.3}]',
+        '[{"qubits": [0], "terms": [{"label": "X", "coeff": 1}, {"label": "Z", "coeff": 2}]}]',
+        '{"paulis": [["X", 1], ["Z", 2]], "g": 0.8}',
+        '{"op": {"X": 1, "Z": 2}, "weight": 18, "hamiltonian": {"R": 0.7}}',
+        '{"hamiltonian": {"X": 1, "Z": 2}, "strength": 0.3, "coefficients": [0.99, -0.1]}',
+        '{"terms": {"X": 1, "Z": 2}, "coeff": 1}',
     ],
 )
 def test_parameters_beside_a_whole_operator(read, text):
