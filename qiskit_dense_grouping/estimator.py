@@ -57,51 +57,56 @@ _PLAN_TERMS = 1 << 22
 
 
 class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
-    """An estimator that regroups each observable, so as to need fewer circuits and shots.
+    """An estimator that measures each observable for the smallest bill at a given error.
 
-    Give the budget in one way: a precision, ``total_shots``, ``target_error`` or ``max_cost``.
-    :meth:`quote` shows the bill before it is run up.
+    Most programs need only a backend and ``target_error``. The other budgets are ``total_shots``,
+    ``max_cost`` and a precision. :meth:`quote` shows the bill before it is run up.
+
+    It is a ``BaseEstimatorV2``, so it goes wherever one of Qiskit's does, and threads may share it.
+    Around one of IBM Runtime's primitives it also has that one's ``options``, ``backend()``,
+    ``mode`` and ``finalize_options()``. A pickle holds its arguments, its calibration and the
+    symmetries that it has chosen, and not what it has learned about states.
 
     Args:
-        primitive: An estimator, a sampler or a backend; ``None`` for a noiseless simulation.
-        strategy: A name from :func:`available_strategies`, or a callable.
-        target: The device that rotations are fitted to; by default the primitive's.
-        synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
-        max_two_qubit_gates: Groups are split until each rotation has at most this many.
-        max_circuits: The most groups that a plan may have. Pilots, calibrations and twirled copies
-            are not counted.
-        default_precision: For pubs that have none. Where shots are taken, each circuit gets
-            ceil(1/precision^2) of them. By default a wrapped estimator's own, or else 1/64.
-        total_shots: Shots for one parameter set, over all circuits and rounds.
+        primitive: A backend, a sampler or an estimator; ``None`` for a noiseless simulation.
         target_error: The standard error wanted, in the observable's units. An array gives one for
             each observable, and is broadcast against those of every pub.
-        max_shots: Where ``target_error`` gives up, with a warning.
-        max_shots_per_circuit: The most shots that the device takes for one circuit; by default
-            what its backend declares. A circuit that needs more is repeated.
-        allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. By default
-            they are uniform under a precision, weighted under a fixed budget with a reference
-            state, and otherwise adaptive.
+        total_shots: Shots for one parameter set, over all circuits and rounds.
+        max_cost: A cap on one call's cost, which is never exceeded. Alone, it is the budget.
+        default_precision: For pubs that have none. Where shots are taken, each circuit gets
+            ceil(1/precision^2) of them. By default a wrapped estimator's own, or else 1/64.
+        prices: What the service charges. Every choice is made for the least bill at a given error.
+            By default they are seconds on IBM's backends and on simulators, and otherwise shots.
+        symmetries: Pauli labels with their signs, 1 or -1, or ``"auto"`` for the Z strings that
+            commute with a pub's observables. Shots that break one are discarded, so the value is
+            that of the state projected on their sector.
         reference_state: A state close to the measured one: a ``Statevector``, ``DensityMatrix``,
             circuit, bit string or mapping from bit strings to counts, or ``"circuit"`` for each
             pub's own. It steers any split but the uniform one, and the circuits of ``tailored``.
             A bad one costs variance, and under a fixed budget adds no bias.
-        readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
-            ``"full"`` all states of the measured qubits. ``"auto"`` corrects the readout wherever
-            ``rotation_mitigation`` acts, and ``False`` keeps that from acting by itself.
         rotation_mitigation: ``True`` twirls the rotations, and measures and divides out their noise
             and the readout's. ``"auto"`` does so under the strategies ``auto`` and ``tailored``,
             where the device states its noise and the predicted error falls.
+        readout_mitigation: For samplers and backends: ``True`` calibrates each qubit, and
+            ``"full"`` all states of the measured qubits. ``"auto"`` corrects the readout wherever
+            ``rotation_mitigation`` acts, and ``False`` keeps that from acting by itself.
         seed: Makes the built-in simulation and simulator backends repeatable. With an integer,
             the same calls on a new estimator give the same results; a ``Generator`` draws anew.
-        prices: What the service charges. Every choice is made for the least bill at a given error.
-            By default they are seconds on IBM's backends and on simulators, and otherwise shots.
-        max_cost: A cap on one call's cost, which is never exceeded. Alone, it is the budget.
+        strategy: A name from :func:`available_strategies`, or a callable.
+        allocation: ``"uniform"``, ``"weighted"`` or ``"adaptive"``: how shots are split. By default
+            they are uniform under a precision, weighted under a fixed budget with a reference
+            state, and otherwise adaptive.
+        max_shots: Where ``target_error`` gives up, with a warning.
+        max_circuits: The most groups that a plan may have. Pilots, calibrations and twirled copies
+            are not counted.
+        max_two_qubit_gates: Groups are split until each rotation has at most this many.
+        synthesis: ``"auto"`` for the shortest rotations, or ``"rotations"`` for the paper's.
+        target: The device that rotations are fitted to; by default the primitive's.
         min_shots_per_circuit: The fewest shots that the device takes for one circuit; by default
             what its backend declares.
-        max_circuits_per_job: The most circuits that it takes in one job; by default likewise.
-        symmetries: Pauli labels with their signs, 1 or -1, or ``"auto"`` for the Z strings that
-            commute with a pub's observables. Shots that break one are discarded, so the value is
-            that of the state projected on their sector.
+        max_shots_per_circuit: The most shots that the device takes for one circuit; by default
+            what its backend declares. A circuit that needs more is repeated.
+        max_circuits_per_job: The most circuits that the device takes in one job; likewise.
     """
 
     def __init__(
@@ -196,7 +201,11 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
 
         On IBM Runtime, every inner job is submitted before this returns. It therefore waits for
         the pilot of ``allocation="adaptive"``, and for all rounds under ``target_error``.
-        ``dry_run`` is Runtime's: one round is sent for mock results, and nothing is learned.
+
+        Args:
+            pubs: Tuples of a circuit, observables and optional parameter values, as in Qiskit.
+            precision: For pubs that have none; see ``default_precision``.
+            dry_run: As in Runtime: one round is sent for mock results, and nothing is learned.
         """
         sectors = Sectors(self._symmetries, dict(self._sectors) if dry_run else self._sectors)
         adapter, ledger, schedules = self._prepare(pubs, precision, sectors)

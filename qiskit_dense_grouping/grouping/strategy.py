@@ -27,19 +27,19 @@ class GroupingContext:
 
     Attributes:
         qubits: The register's qubit for each qubit of the operator that the strategy is given.
-        connectivity: The coupling graph of the whole register.
+        connectivity: The coupling graph of the whole register. Its ``edges`` are triples (control,
+            target, error rate), or ``None`` when every pair is joined.
         reference_state: The ``reference_state`` as the user gave it, or ``None``.
-        short_rotations: Whether it pays to choose groups for the length of their rotations.
-        synthesis: How rotations are made; ``"direct"`` when their length does not matter.
+        short_rotations: Whether it pays to choose groups for the length of their rotations. It is
+            false in :func:`group_paulis`.
+        synthesis: How rotations are made: ``"auto"``, ``"rotations"``, or ``"direct"`` when their
+            length does not matter.
         max_two_qubit_gates: The most that a rotation may have. Larger groups are split.
-        reference: The reference state, on the operator's qubits.
         rotation_mitigation: Whether the rotations' noise will be divided out: ``True``, ``False``,
             or ``"auto"`` for wherever that pays.
         readout_bias: Whether readout errors bias the result unless that is done.
         gate_bias: Whether gate errors do, or the primitive undoes them itself.
         max_circuits: The most groups that a plan may have.
-        shared_paths: Whether rotations should have two-qubit gates in common, to share templates.
-        checks: Symmetries on the operator's qubits, which every circuit reads beside its group.
     """
 
     qubits: tuple[int, ...]
@@ -48,11 +48,14 @@ class GroupingContext:
     short_rotations: bool = False
     synthesis: str = "auto"
     max_two_qubit_gates: int | None = None
+    # For the built-in strategies: the reference state, on the operator's qubits.
     reference: Reference | None = None
     rotation_mitigation: bool | str = False
     readout_bias: bool = False
     gate_bias: bool = True
     max_circuits: int | None = None
+    # For them too: whether rotations should have two-qubit gates in common, to share templates;
+    # and the symmetries on the operator's qubits, which every circuit reads beside its group.
     shared_paths: bool = False
     checks: Terms | None = None
 

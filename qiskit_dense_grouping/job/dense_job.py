@@ -44,7 +44,8 @@ _PAUSED = (
 class DenseJob(BasePrimitiveJob):
     """The job of :meth:`DenseEstimator.run`.
 
-    Each inner result is fetched once, when somebody asks for it or the next round needs it.
+    It stands for one or more *inner jobs* of the wrapped primitive. Each inner result is fetched
+    once, when somebody asks for it or the next round needs it.
     """
 
     def __init__(

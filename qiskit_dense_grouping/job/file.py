@@ -1,4 +1,4 @@
-"""A job's file, whose format docs/job-file.md describes."""
+"""A job's file, whose format docs/reference/job-file.md describes."""
 
 from __future__ import annotations
 

@@ -39,7 +39,7 @@ def femtouniverse(num_qubits: int, coupling: float = 0.8, *, cutoff: float = 0.0
     """Return the femtouniverse Hamiltonian in its lowest 2^m oscillator states, in units of 1/L.
 
     This is the A1+ sector of SU(2) gauge theory on a small 3-torus, reduced to three vectors with
-    lengths r_i and angles theta_ij (Butt, Draper and Shen, arXiv:2211.10870):
+    lengths r_i and angles theta_ij (Butt, Draper and Shen, arXiv:2211.10870)::
 
         H = -(K/2) sum_i laplacian_i + V sum_{i<j} r_i^2 r_j^2 sin^2(theta_ij)
             + sum_i (g1 r_i^2 + g2 r_i^4 + g4 r_i^6)

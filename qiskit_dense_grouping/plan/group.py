@@ -53,7 +53,7 @@ class MeasurementGroup:
 
     @property
     def diagonal(self) -> Any:
-        """U ``operator`` U-dagger, term for term: Z strings only."""
+        """U ``operator`` U-dagger, term for term, which has only Z strings."""
         return self._operators(*self._diagonal, self._diagonal_rows)
 
     @property

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -39,14 +38,16 @@ from .symmetries import AUTO, Symmetries, check_checkable, checked_symmetries, p
 
 
 def _forward(name: str) -> Any:
-    return property(attrgetter(f"_plan.{name}"))
+    """Return a property of the internal plan. Without a docstring, the reference leaves it out."""
+    return property(lambda plan: getattr(plan._plan, name))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeasurementPlan:
     """How to measure an operator: an immutable value, made by :func:`plan_measurements`.
 
-    For a list of observables, whatever is said of the operator has an entry for each.
+    For a list of observables, whatever is said of the operator has an entry for each. A notebook
+    shows a plan as a table.
 
     Attributes:
         strategy: The strategy that made it; under ``"auto"``, the winner.
@@ -138,7 +139,10 @@ class MeasurementPlan:
         return manual.assemble(self.groups, self.offset, result)
 
     def draw(self) -> Any:
-        """Return a Matplotlib figure of each group's terms, two-qubit gates and share of shots."""
+        """Return a Matplotlib figure of each group's terms, two-qubit gates and share of shots.
+
+        It needs the extra ``plot``.
+        """
         return display.draw(self.strategy, self.groups, self.shot_fractions)
 
     # Release 0.2.0 had these here. They are the internal plan's, and no part of the manual.
@@ -290,7 +294,7 @@ def plan_measurements(
         max_circuits: The most groups that the plan may have.
         symmetries: Pauli labels with their signs, 1 or -1, which every rotation also turns into Z
             strings; or ``"auto"`` for the Z strings that commute with the operator, with the signs
-            that they have in ``reference_state``.
+            that they have in ``reference_state``, since a plan runs no pilot.
     """
     check_allocation(allocation)
     symmetries = checked_symmetries(symmetries)

@@ -14,15 +14,13 @@ class AppendRotation(TransformationPass):
 
     Untagged circuits, and those that have their rotation already, are left alone. The pass must
     come before layout, which ``init_method="dense_grouping"`` sees to.
+
+    Args:
+        target: If given, rotations are appended in its own gates. They must have been planned for
+            it, and the circuits must be on its physical qubits.
     """
 
     def __init__(self, target: Target | None = None) -> None:
-        """Make the pass.
-
-        Args:
-            target: If given, rotations are appended in its own gates. They must have been planned
-                for it, and the circuits must be on its physical qubits.
-        """
         super().__init__()
         self._translator = Translator(target)
 

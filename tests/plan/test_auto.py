@@ -120,4 +120,5 @@ def test_a_strategy_that_refuses_gives_its_own_reason():
     operator = SparsePauliOp(random_pauli_list(14, 20, 0, False))
     with pytest.raises(NotApplicableError) as refusal:
         plan_measurements(operator, "blocks")
-    assert considered(operator, count=7)[1]["blocks"] == str(refusal.value)
+    reason = considered(operator, count=7)[1]["blocks"]
+    assert str(refusal.value).startswith(f"Strategy 'blocks' {reason}. Use ")
