@@ -156,14 +156,32 @@ def _is_whole(cell: Any) -> bool:
     return str(cell).isdecimal() or (isinstance(cell, float) and cell.is_integer())
 
 
+def _whole_numbers(cell: Any) -> list[float]:
+    """Return the entries of a cell like "0 3" or [0, 3], or none unless all are whole numbers."""
+    # A comma that might have been a decimal one is a point by now.
+    text = str(cell).replace(". ", " ")
+    entries = cell if isinstance(cell, list) else re.findall(r"[^\s,;()\[\]]+", text)
+    return list(map(float, entries)) if all(map(_is_whole, entries)) else []
+
+
 def _check_not_qubits(
     names: Sequence[str], rows: Sequence[Row], string: int, doubtful: list[int], line: int | None
 ) -> None:
     """Refuse columns of whole numbers if there is one for each letter, as there is of qubits."""
     labels = [row.cells[string] for row in rows]
-    if len(rows) < 2 or not all(isinstance(label, str) and label.isalpha() for label in labels):
+    if not all(isinstance(label, str) and label.isalpha() for label in labels):
         return
     letters = max(map(len, labels))
+    for at in doubtful:
+        lists = [_whole_numbers(row.cells[at]) for row in rows]
+        is_one_each = list(map(len, lists)) == list(map(len, labels))
+        # Numbers within the labels' width may only say where a whole label acts.
+        if letters > 1 and is_one_each and max(map(max, lists)) >= letters:
+            raise FormatError(
+                f"The numbers under {shown(names[at])} may be the qubits that the letters act on. "
+                "If they are, name them 'qubits'; if not, name them 'note'.",
+                line,
+            )
     whole = [
         at
         for at in doubtful
@@ -171,7 +189,7 @@ def _check_not_qubits(
         and any(_is_whole(cells[at]) for _, cells in rows)
         and all(_is_whole(cells[at]) or not cells[at] for _, cells in rows)
     ]
-    if len(whole) >= letters:
+    if len(rows) > 1 and len(whole) >= letters:
         better = "'qubit'" if letters == 1 else "'qubit1', 'qubit2' and so on"
         raise FormatError(
             f"The numbers under {listed([names[at] for at in whole])} may be the qubits that the "

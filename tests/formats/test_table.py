@@ -81,3 +81,24 @@ def test_a_key_chooses_a_column(read, refused, names):
 )
 def test_refusals(refused, text, line, cause):
     refused(text, line, cause)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'pauli,support,coeff\nXZ,"0 3",0.5\nYY,"1 2",0.25',
+        'pauli,support,coeff\nXZ,"(0, 3)",0.5\nYY,"(1, 2)",0.25',
+        '[{"pauli": "XZ", "support": [0, 3], "coeff": 0.5}, '
+        '{"pauli": "YY", "support": [1, 2], "coeff": 0.25}]',
+    ],
+)
+def test_a_number_for_each_letter_is_not_ignored_under_an_unknown_name(read, text):
+    with pytest.raises(ValueError, match=r"'support' may be the qubits.*'qubits'.*'note'"):
+        read(text)
+    assert read(text.replace("support", "qubits")).to_list() == [("ZIIX", 0.5), ("IYYI", 0.25)]
+    assert read(text.replace("support", "note"), "'note'").to_list() == [("XZ", 0.5), ("YY", 0.25)]
+
+
+def test_a_column_that_says_where_whole_labels_act_is_skipped(read):
+    text = 'pauli,support,coeff\nXZ,"0 1",0.5\nYY,"0 1",0.25'
+    assert read(text, "'support'").to_list() == [("XZ", 0.5), ("YY", 0.25)]
