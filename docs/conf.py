@@ -1,4 +1,4 @@
-"""Sphinx's settings for the manual. contributing.md has the command that builds it."""
+"""Sphinx's settings for the manual. The README has the command that builds it."""
 
 from importlib.metadata import version as installed_version
 

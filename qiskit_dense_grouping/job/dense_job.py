@@ -196,8 +196,8 @@ class DenseJob(BasePrimitiveJob):
         Args:
             path: Where to write.
             wait: Whether to wait for the built-in simulation, and until the last round has been
-                submitted, so that the loaded job needs no ``resume``. Otherwise the file is written
-                at once, and again after each round that this process goes on to submit.
+                submitted, so that the loaded job usually needs no ``resume``. Otherwise the file is
+                written at once, and again after each round that this process goes on to submit.
         """
         try:
             if wait and not self._cancelled:
