@@ -12,12 +12,11 @@ from ..algebra.histogram import Histogram
 from ..algebra.symmetries import Span, as_integers, commuting_z_strings, from_integers
 from ..algebra.table import TermTable
 from ..algebra.terms import Terms, concatenate
-from ..estimation.sector import clear_strings, products_of
 from ..grouping.sorted_insertion import sorted_insertion
 from ..grouping.strategy import GroupingContext
 from ..limits import MAX_CORRECTED_SYMMETRIES
 from ..synthesis.rotation import synthesize
-from .symmetries import means_in
+from .symmetries import clear_in
 
 # The gates that checks take are judged on so many groups of so many of the largest terms.
 _GROUPS_TRIED, _TERMS_TRIED = 6, 300
@@ -44,11 +43,8 @@ def found_symmetries(table: TermTable, context: GroupingContext, gate_price: flo
     generators = commuting_z_strings(terms)[:MAX_CORRECTED_SYMMETRIES]
     strings, reference = from_integers(generators, terms.num_qubits), context.reference
     if reference is not None and generators:
-        masks = products_of(strings)[0]
-        products = Terms(np.zeros_like(masks), masks, np.ones(len(masks)), terms.num_qubits)
-        means = np.append(1.0, means_in(reference, products[1:], table.qubits))
         shots = reference.data.shots if isinstance(reference.data, Histogram) else None
-        strings = clear_strings(strings, means, shots)
+        strings = clear_in(reference, strings, table.qubits, shots)
     return strings[_worth_their_gates(strings, terms, context, gate_price)]
 
 

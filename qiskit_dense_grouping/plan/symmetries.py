@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import math
 import traceback
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import takewhile
@@ -29,7 +29,7 @@ from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms
 from ..circuits.states import light_cone
 from ..estimation.reference import Reference
-from ..estimation.sector import Sector
+from ..estimation.sector import Sector, clear_strings, products_of
 from ..limits import MAX_CORRECTED_SYMMETRIES
 from .planner import Planner
 from .pubs import Pub
@@ -42,7 +42,13 @@ Symmetries = dict[str, int] | str | None
 _FORM = 'a mapping from Pauli labels to 1 or -1, such as {"IIZZ": -1, "ZZII": -1}, or "auto"'
 # Up to this many qubits, a pub's circuit is simulated to see whether it has the symmetries.
 _MAX_SIMULATED_QUBITS = 14
-_LEAST_MEAN = 0.9
+# Checking a string whose mean is above this moves a value by less than 0.05% of its range.
+_LEAST_MEAN = 0.999
+_FOUND_WAY_OUT = (
+    'Unless that is meant, name the symmetries that your state has. "auto" takes strings that '
+    "commute with the pub's observables, so the Hamiltonian should be among those. It has the "
+    "signs from reference_state, or else from this estimator's first call."
+)
 
 
 def checked_symmetries(given: Any) -> Symmetries:
@@ -139,19 +145,43 @@ def means_in(reference: Reference, strings: Terms, qubits: tuple[int, ...]) -> F
     return reference.moments(GroupedTable(table, strings, each, each[:-1]))[0]
 
 
-def warn_if_broken(pub: Pub, symmetries: TermTable) -> None:
-    """Warn if a pub's circuit can be simulated quickly, and prepares a state outside the sector."""
-    # A gate that only a device knows cannot be simulated. The shots then show what is broken.
-    with suppress(QiskitError, ValueError):
-        cone = light_cone(pub.circuit, symmetries.qubits)
+def clear_in(
+    reference: Reference, strings: Terms, qubits: tuple[int, ...], shots: float | None
+) -> Terms:
+    """Return the products of Z strings whose signs are clear in a state, or in its shots."""
+    masks = products_of(strings)[0]
+    products = Terms(np.zeros_like(masks), masks, np.ones(len(masks)), strings.num_qubits)
+    return clear_strings(strings, np.append(1.0, means_in(reference, products[1:], qubits)), shots)
+
+
+def warn_if_broken(pub: Pub, sector: Sector) -> bool:
+    """Warn if a pub's circuit can be simulated quickly, and prepares a state outside the sector.
+
+    Where a pilot has yet to choose the sector, this is about all that it could choose.
+
+    Returns:
+        Whether there was a warning.
+    """
+    qubits = sector.checked.qubits
+    try:
+        cone = light_cone(pub.circuit, qubits)
         if cone is None or cone.circuit.num_qubits > _MAX_SIMULATED_QUBITS:
-            return
-        state = Reference.of_circuit(pub.circuit, symmetries.qubits, pub.values)
-        means = means_in(state, symmetries.terms, symmetries.qubits)
-        worst = int((means * symmetries.terms.coeffs).argmin())
-        label, sign = list(signs_by_label(symmetries).items())[worst]
-        if means[worst] * sign < _LEAST_MEAN:
-            warn_the_caller(broken_warning(label, sign, f"is {means[worst]:.2f} without noise"))
+            return False
+        state = Reference.of_circuit(pub.circuit, qubits, pub.values)
+    except (QiskitError, ValueError):
+        # A gate that only a device knows cannot be simulated. The shots then show what is broken.
+        return False
+    strings = sector.chosen
+    if strings is None:
+        strings = clear_in(state, sector.checked.terms, qubits, math.inf)
+    means = means_in(state, strings, qubits) if len(strings) else np.empty(0)
+    signs = signs_by_label(replace(sector.checked, terms=strings))
+    for (label, sign), mean in zip(signs.items(), means, strict=True):
+        if mean * sign < _LEAST_MEAN:
+            finding = f"is {mean:.3f} without noise"
+            warn_the_caller(broken_warning(label, sign, finding, is_found=bool(sector.key)))
+            return True
+    return False
 
 
 def warn_the_caller(message: str) -> None:
@@ -162,12 +192,13 @@ def warn_the_caller(message: str) -> None:
     warnings.warn(message, stacklevel=1 + len(list(ours)))
 
 
-def broken_warning(label: str, sign: int, finding: str) -> str:
-    """Return the warning for a symmetry that a circuit does not have."""
+def broken_warning(label: str, sign: int, finding: str, *, is_found: bool) -> str:
+    """Return the warning for a symmetry that a circuit does not have, named or found by "auto"."""
+    way_out = _FOUND_WAY_OUT if is_found else "Check the sign, or use a circuit that keeps it."
     return (
-        f"The circuit breaks the symmetry {label} = {sign:+d}: its mean {finding}. The value is "
-        "that of the projected state, and not of the state that the circuit prepares. Many shots "
-        "are discarded. Check the sign, or use a circuit that keeps the symmetry."
+        f"The circuit breaks the symmetry {label} = {sign:+d}: its mean {finding}. Checking it "
+        "gives the value of the projected state, and not of the state that the circuit prepares. "
+        f"{way_out}"
     )
 
 

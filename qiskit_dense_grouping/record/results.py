@@ -70,7 +70,11 @@ def sector_warnings(ledger: Ledger) -> list[str]:
             continue
         signs = zip(signs_by_label(batch.sector.table).items(), selection.is_broken, strict=True)
         finding = f"in pub {batch.pub} is further from that than noise usually takes it"
-        notes += [broken_warning(*item, finding) for item, is_broken in signs if is_broken]
+        notes += [
+            broken_warning(*item, finding, is_found=bool(batch.sector.key))
+            for item, is_broken in signs
+            if is_broken
+        ]
         if selection.is_poor.any():
             notes.append(poor_sector_warning(batch.pub))
     return list(dict.fromkeys(notes))

@@ -25,7 +25,7 @@ from ..prices import Prices, ShotPrices
 from ..primitives.adapter import Adapter
 from ..primitives.billing import state_gates
 from ..primitives.fitting import fitted
-from .sectors import Sectors, warn_of_a_new_circuit
+from .sectors import Sectors, warn_once_if_broken
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def fit_pub(
     fitted_pub = FittedPub(pub, circuit, values, moved, planner)
     sector = sector or sectors.found(pub, partial(_find_symmetries, fitted_pub, adapter, prices))
     if sector is not None:
-        warn_of_a_new_circuit(pub, sector, adapter.cache)
+        warn_once_if_broken(pub, sector, adapter.cache)
         check_checkable(sector, planner)
         planner = beside(sector, planner)
     return replace(fitted_pub, planner=planner, sector=sector)

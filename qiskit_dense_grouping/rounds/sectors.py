@@ -86,14 +86,14 @@ class Sectors:
         return Sector(replace(chosen, terms=canonical(chosen.terms)), chosen.terms, key)
 
 
-def warn_of_a_new_circuit(pub: Pub, sector: Sector, seen: BoundedCache[Any]) -> None:
-    """Warn if a circuit plainly lacks a sector's symmetries, unless its gates have been seen."""
-    if sector.chosen is None or not len(pub.values):
-        return
-    key = (structure_and_angles(pub.circuit)[0], *signs_by_label(sector.table).items())
-    if seen.get(key) is None:
-        warn_if_broken(pub, sector.table)
-        seen.put(key, True, 1)
+def warn_once_if_broken(pub: Pub, sector: Sector, warned: BoundedCache[Any]) -> None:
+    """Warn if a circuit lacks a sector's symmetries, unless its gates have had that warning.
+
+    A loop may start at angles that keep them, so it is looked at in every call until then.
+    """
+    key = (structure_and_angles(pub.circuit)[0], *signs_by_label(sector.checked))
+    if len(pub.values) and warned.get(key) is None and warn_if_broken(pub, sector):
+        warned.put(key, True, 1)
 
 
 def _table_of(pub: Pub) -> TermTable:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.chips import uniform_chip
@@ -95,9 +96,34 @@ def test_mitigation_that_was_not_asked_for_gives_way_to_many_symmetries():
 def test_a_circuit_that_plainly_breaks_a_symmetry_is_warned_of_before_any_shot():
     circuit = leaky(0)
     circuit.rx(1.0, 3)
-    with pytest.warns(UserWarning, match="ZZII = -1: its mean is -0.54 without noise") as caught:
+    with pytest.warns(UserWarning, match="ZZII = -1: its mean is -0.540 without noise") as caught:
         DenseEstimator(symmetries=PARITIES).quote([(circuit, H)])
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("reference", [None, "circuit", "0110"])
+@pytest.mark.parametrize("leak", [0.1, 0.7])
+def test_a_string_that_auto_would_take_is_warned_of_if_the_state_lacks_it(reference, leak):
+    estimator = DenseEstimator(symmetries="auto", reference_state=reference, total_shots=10**4)
+    mean = np.cos(leak)
+    with pytest.warns(UserWarning, match=f"is -{mean:.3f} without noise.*the Hamiltonian"):
+        estimator.quote([(leaky(leak), H)])
+
+
+def test_a_property_alone_in_its_pub_commutes_with_strings_that_the_state_lacks():
+    # One electron hops between qubits 0 and 1, and is on qubit 2 with a chance of 1%.
+    circuit = QuantumCircuit(3)
+    circuit.prepare_state(np.sqrt([0, 0.495, 0.495, 0, 0.01, 0, 0, 0]))
+    with pytest.warns(UserWarning, match="its mean is -?0.980 without noise"):
+        call((circuit, {"IXX": 1, "IYY": 1, "ZII": 1}), symmetries="auto")
+
+
+def test_a_loop_is_warned_once_when_its_angles_leave_the_sector():
+    estimator, circuit = DenseEstimator(symmetries=PARITIES), leaky(Parameter("leak"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        counts = [(estimator.quote([(circuit, H, [a])]), len(caught))[1] for a in (0, 0.3, 0.4)]
+    assert counts == [0, 1, 1]
 
 
 def test_the_shots_show_it_where_the_circuit_cannot_be_simulated():
@@ -108,7 +134,7 @@ def test_the_shots_show_it_where_the_circuit_cannot_be_simulated():
 
 def test_ordinary_noise_is_not_warned_of():
     warnings.simplefilter("error", UserWarning)
-    call((leaky(), H))
+    call((leaky(0), H))
     device = uniform_chip(4, gate=0.02, readout=0.04)
     call(on_chip(device)[0], device, rotation_mitigation=True, total_shots=10**6)
 
