@@ -149,10 +149,11 @@ class Reference:
             state = {state: 1.0}
         width = len(next(iter(state))) if isinstance(state, Mapping) else state.num_qubits
         if width not in supports:
+            before = f", or {min(supports)} before it was laid out" if len(supports) > 1 else ""
             raise ValueError(
-                f"reference_state has {width} qubits and the observable has {max(supports)}. "
-                "Pass a state as wide as the observable; on a wide register, a circuit, a "
-                "bit string or counts."
+                f"reference_state has {width} qubits and the observable has {max(supports)}"
+                f"{before}. Pass a state as wide as the observable; on a wide register, a circuit, "
+                "a bit string or counts."
             )
         support = list(supports[width])
         if isinstance(state, Mapping):

@@ -138,7 +138,7 @@ def _read_pub(pub: Any, precision: float | None, seen: dict[int, tuple[Any, Obse
     paired(set_numbers, observable_numbers)
     private = without_final_measurements(circuit, stacklevel=5)
     private.metadata = {}
-    return Pub(
+    pub = Pub(
         private,
         _copied(circuit.metadata),
         original_qubits(circuit),
@@ -148,6 +148,14 @@ def _read_pub(pub: Any, precision: float | None, seen: dict[int, tuple[Any, Obse
         set_numbers,
         observable_numbers,
     )
+    if pub.layout is not None and (idle := sorted({*pub.support} - {*pub.layout})):
+        warnings.warn(
+            f"Circuit {circuit.name!r} was transpiled onto the qubits {pub.layout}, but an "
+            f"observable acts on {idle}, which hold none of its state. Unless that is meant, pass "
+            "observable.apply_layout(circuit.layout) with the layout of this very circuit.",
+            stacklevel=5,
+        )
+    return pub
 
 
 def read_observables(
@@ -167,7 +175,7 @@ def read_observables(
     for index, item in enumerate(array.flat):
         # Gradients pass one operator in many pubs. Keeping it alive keeps its id its own.
         if id(item) not in seen:
-            seen[id(item)] = (item, read_observable(item, keep_projectors=True))
+            seen[id(item)] = (item, _read_element(item, index, array.shape))
         observable = seen[id(item)][1]
         num_qubits = observable.num_qubits if num_qubits is None else num_qubits
         _check_width(observable, num_qubits)
@@ -175,6 +183,17 @@ def read_observables(
         if numbers[index] == len(observables):
             observables.append(observable)
     return observables, numbers.reshape(array.shape)
+
+
+def _read_element(item: Any, index: int, shape: tuple[int, ...]) -> Observable:
+    """Return one observable of an array. An error says which it is."""
+    try:
+        return read_observable(item, keep_projectors=True)
+    except (TypeError, ValueError) as error:
+        if np.prod(shape) > 1:
+            place = [int(number) for number in np.unravel_index(index, shape)]
+            error.args = (f"{error} This is about the observable at {place}.",)
+        raise
 
 
 def paired(sets: Indices, observables: Indices) -> tuple[Indices, Indices]:

@@ -16,6 +16,7 @@ from ..circuits.states import branches
 from .adapter import Adapter
 from .looking import backend_of, innermost, is_gaussian, is_plain, option
 from .makers import other_backend, widened, without_unwritten_bits
+from .untranspiled import check_transpiled
 
 WIDE_STATE_VECTOR = 16
 """Above this width, idle qubits are worth taking out of a state vector."""
@@ -76,6 +77,7 @@ def fitted(
         ideal = backend.options.noise_model is None
         if ideal and option(primitive, "options.run_options.noise_model") is None:
             circuit = in_basis(circuit, backend.target.operation_names)
+    check_transpiled(circuit, adapter.primitive)
     return circuit, place
 
 
