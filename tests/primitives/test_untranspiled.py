@@ -46,7 +46,7 @@ def test_only_an_instruction_that_would_fail_is_refused(name):
 @pytest.mark.parametrize("kind", [AerSimulator, SamplerV2])
 def test_a_simulator_of_a_device_takes_only_its_gates(kind):
     with pytest.raises(ValueError, match=r"cannot run: h\."):
-        DenseEstimator(kind.from_backend(DEVICE)).run([(BELL, "IIZZ")])
+        DenseEstimator(kind.from_backend(GenericBackendV2(4, seed=1))).run([(BELL, "IIZZ")])
 
 
 def test_an_observable_beside_the_transpiled_circuit_is_warned_of():
