@@ -177,7 +177,9 @@ def _billed(cost: float, shots: float, prior: Prior, budget: Budget, more_circui
     if budget.cap is not None:
         if sending + shot * fewest > budget.cap:
             return _BEYOND_THE_CAP * (sending + shot * fewest)
-        shots = min(shots, (budget.cap - sending) / shot)
+        if (paid_for := (budget.cap - sending) / shot) < shots:
+            # One round spends the cap.
+            return cost * (shot + sending / paid_for)
     sending *= _ROUNDS_TO_A_TARGET if budget.has_target else 1
     return cost * (shot + sending / max(shots, 1e-300))
 

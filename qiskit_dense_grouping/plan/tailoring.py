@@ -133,6 +133,7 @@ class Tailor:
             least_shots=budget.rule.least,
             prices=budget.prices,
             target_error=budget.target_error,
+            cap=budget.cap,
         )
 
     def plan_of(self, found: Tailoring) -> Plan:

@@ -38,6 +38,11 @@ def default_prices(primitive: Any) -> tuple[Prices, str]:
     return _UNKNOWN_DEVICE, "shots"
 
 
+def is_simulated_time(prices: Prices | None) -> bool:
+    """Return whether these are the default prices of a simulator."""
+    return prices is _NOISY or prices is _NOISELESS
+
+
 def _is_noisy(primitive: Any, backend: Any) -> bool:
     if backend is None or comes_from(backend, "qiskit_aer"):
         return noise_model_of(primitive) is not None

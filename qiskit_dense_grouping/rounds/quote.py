@@ -14,6 +14,7 @@ from ..estimation.runs import HISTOGRAM, MAIN
 from ..estimation.tasks import Task
 from ..plan.plan import Plan
 from ..prices import Bill
+from ..primitives.tariffs import is_simulated_time
 from ..record.ledger import Ledger
 from .capping import Capper, gives_all_weight
 from .checks import TooFewShotsError
@@ -48,8 +49,9 @@ class PubQuote:
         lines = [
             f"strategy {self.strategy!r} with {self.num_circuits:,} groups"
             f"{', and noise divided out' * self.mitigated}",
-            f"  Expected error: {self.error:.2g}, going by the {self.basis}",
-            *(f"  Not {name!r}: {reason}" for name, reason in self.passed_over.items()),
+            f"  Expected error: {self.error:.2g}, judged from the {self.basis}",
+            *["  Why no other strategy is taken:"] * bool(self.passed_over),
+            *(f"    {name!r}: {reason}" for name, reason in self.passed_over.items()),
         ]
         return "\n".join(lines)
 
@@ -88,9 +90,11 @@ _PUBS_SHOWN = 5
 _BASES = {"norms": "coefficients", "reference": "reference state", "shots": "earlier calls"}
 _LATER_ROUNDS = "Later rounds depend on what the shots show, so the bill may differ."
 _FIRST_CALL = (
-    "No shot has shown this state yet, so the shots that the target takes may be several times "
-    "fewer or more. Give max_cost to bound them."
+    "No shot has shown this state yet, so the shots that the target takes may be many times "
+    "fewer or more."
 )
+_BOUND = " Give max_cost to bound them."
+_SIMULATED = "These are a simulator's seconds on this computer. For a device's bill, give prices."
 
 
 def quote_of(capper: Capper, unit: str | None, unknown_charges: str | None) -> Quote:
@@ -104,11 +108,12 @@ def quote_of(capper: Capper, unit: str | None, unknown_charges: str | None) -> Q
     first = capper.next_round()
     tasks, bill, notes = first.tasks, capper.bill_of(first.tasks), list(first.notes)
     if not first.last:
-        notes += [_LATER_ROUNDS, *[_FIRST_CALL] * has_no_prior]
+        notes += [_LATER_ROUNDS, *[_FIRST_CALL + _BOUND * math.isinf(capper.room)] * has_no_prior]
         if not gives_all_weight(tasks):
             later = _later_rounds(capper, first.tasks, bill)
             tasks = [*tasks, *(task for round_ in later for task in round_)]
             bill = sum(map(capper.bill_of, later), bill)
+    notes += [_SIMULATED] * is_simulated_time(ledger.prices)
     return Quote(
         **asdict(bill),
         is_exact=first.last and unknown_charges is None,
@@ -130,7 +135,7 @@ def _later_rounds(capper: Capper, first: list[Task], bill: Bill) -> list[list[Ta
     # A pilot's shots come on top of those that a target takes, and out of any other budget.
     has_target = capper.schedules[0].budget.has_target
     shots = capper.shots_of(whole.round.tasks) if has_target else capper.most_shots
-    if is_pilot and has_target:
+    if is_pilot and has_target and whole.bill.cost <= capper.room - bill.cost:
         rounds.append(first := capper.first_part())
         bill += capper.bill_of(first)
     with suppress(TooFewShotsError):
@@ -205,7 +210,7 @@ def _passed_over(schedule: Schedule, plan: Plan, has_pilot: bool) -> dict[str, s
     if first.strategy != plan.strategy:
         reasons = {name: _beside(why, first.strategy) for name, why in reasons.items()}
     for other in schedule.candidates:
-        reasons.setdefault(other.strategy, "predicted to cost more")
+        reasons.setdefault(other.strategy, f"predicted to cost more than {plan.strategy!r}")
     if tailor is not None and "tailored" not in schedule.passed_over:
         is_tried = (
             schedule.chosen or tailor.context.reference or (schedule.prior and schedule.prior.pilot)

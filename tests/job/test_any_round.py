@@ -181,5 +181,7 @@ def test_the_file_names_every_field_of_its_types():
         ("readout", "flips"),
         ("budget", "targets"),
         ("sector", "memory"),
+        # Only a search reads it, and has it from the budget.
+        ("problem", "cap"),
     }
     assert left_out == {("moments", field) for field in worked_out} | others

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import StatevectorSampler
 
-from qiskit_dense_grouping import DenseEstimator, DenseJob, IncompleteJobError, Prices
+from qiskit_dense_grouping import DenseEstimator, DenseJob, IncompleteJobError, Prices, models
 from tests.job.test_any_round import PUB, Failing
 from tests.rounds.billed import DENSE, FEMTO, LISTS, charged, on_a_chip
 from tests.support import assert_close, record, runtime, shots_in
@@ -159,3 +160,23 @@ def test_a_finished_job_is_not_extended_in_silence():
     job.result()
     with pytest.warns(UserWarning, match="adds no shots"):
         DenseEstimator(max_cost=2000).resume(job)
+
+
+DEAR_CIRCUITS = Prices(per_circuit=12, per_shot=0.004, per_two_qubit_gate=0.001)
+LOW_STATE = (real_amplitudes(4, reps=1), models.femtouniverse(4), [0.05] * 8)
+
+
+@pytest.mark.filterwarnings("ignore:target_error=.*within max_cost")
+def test_a_target_beyond_the_cap_buys_as_much_as_the_cap_alone():
+    def error(**target):
+        estimator = DenseEstimator(prices=DEAR_CIRCUITS, max_cost=300, seed=1, **target)
+        return estimator.run([LOW_STATE]).result()[0].data.stds
+
+    assert error(target_error=0.002) < 1.3 * error()
+
+
+@pytest.mark.parametrize("target", [0.002, 0.02])
+@pytest.mark.parametrize("prices", [DEAR_CIRCUITS, *LISTS.values()])
+def test_no_quote_is_above_the_cap(prices, target):
+    quote = DenseEstimator(prices=prices, max_cost=300, target_error=target).quote([LOW_STATE])
+    assert quote.cost <= 300 and "Give max_cost" not in str(quote)

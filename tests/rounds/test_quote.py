@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dense_grouping import DenseEstimator, DenseJob, Prices
@@ -156,3 +157,10 @@ def test_processes_that_are_forked_after_a_quote_draw_their_own_shots(monkeypatc
         monkeypatch.setattr("os.getpid", lambda process=process: process)
         values.append(child.run([pub]).result()[0].data.evs)
     assert values[0] != values[1]
+
+
+def test_a_simulators_seconds_are_not_taken_for_a_devices():
+    pub = (ansatz_state(3), DENSE)
+    assert "simulator's seconds" in str(DenseEstimator(StatevectorSampler()).quote([pub]))
+    priced = DenseEstimator(StatevectorSampler(), prices=Prices(per_shot=1))
+    assert "simulator's seconds" not in str(priced.quote([pub]))

@@ -25,6 +25,8 @@ _LEAST_SHARE = 2e-5
 _USUAL_SHOTS = 100_000
 # The rounds in which a circuit is sent, on average, until a target is reached.
 _ROUNDS_TO_A_TARGET = 1.5
+# Circuits that cost more than a cap are judged with this share of it, until fewer are found.
+_LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Problem:
         least_shots: The fewest shots that the primitive gives a circuit.
         prices: What each circuit and gate adds to a call's bill, in shots.
         target_error: The error that shots will be taken for, if their number is not fixed.
+        cap: The most that shots and circuits may cost together, in shots.
     """
 
     strings: Strings
@@ -52,6 +55,7 @@ class Problem:
     least_shots: int = 1
     prices: ShotPrices = field(default_factory=ShotPrices)
     target_error: float | None = None
+    cap: float | None = None
 
     @cached_property
     def ignores_gates(self) -> bool:
@@ -74,10 +78,16 @@ class Problem:
 
     def shots_of(self, design: Design) -> float:
         """Return the shots that a design will get. Each observable has to reach a target."""
-        if self.target_error is None:
-            return self.shots or _USUAL_SHOTS
-        errors = min(self._unit / self.target_error, 1e100)
-        return max(1.0, min(self._worst(design) * errors**2, self.shots or np.inf))
+        shots = float(self.shots or _USUAL_SHOTS)
+        if self.target_error is not None:
+            errors = min(self._unit / self.target_error, 1e100)
+            shots = min(self._worst(design) * errors**2, self.shots or np.inf)
+        if self.cap is not None:
+            gates = design.information.gates
+            once = self.circuit_prices(gates).sum() / self._rounds
+            left = max(self.cap - once, _LEAST_LEFT * self.cap)
+            shots = min(shots, float(left / (design.shares @ self.shot_prices(gates))))
+        return max(1.0, shots)
 
     def _worst(self, design: Design) -> float:
         return float((design.variances * (self.units / self._unit).clip(max=1) ** 2).max())
@@ -86,21 +96,25 @@ class Problem:
     def _unit(self) -> float:
         return float(np.abs(self.strings.coeffs).max())
 
+    @property
+    def _rounds(self) -> float:
+        return 1.0 if self.target_error is None else _ROUNDS_TO_A_TARGET
+
     def shot_prices(self, gates: Floats) -> Floats:
         """Return the price of one shot of each circuit, from its two-qubit gates."""
         return 1 + self.prices.gate * gates
 
     def circuit_prices(self, gates: Floats) -> Floats:
         """Return what each circuit costs beside its shots. Noisy gates take two twirled copies."""
-        rounds = 1.0 if self.target_error is None else _ROUNDS_TO_A_TARGET
         copies = 1 + (gates > 0) * self.price.connectivity.noisy
-        return np.asarray(self.prices.circuit * rounds * copies)
+        return np.asarray(self.prices.circuit * self._rounds * copies)
 
     def worths(self, design: Design, gates: Floats) -> Floats:
         """Return the variance that circuits with these gates must save to pay for themselves."""
-        # Under a target the circuits' price adds to the bill. With fixed shots it scales it.
+        # Under a target the circuits' price adds to the bill, and under a cap it takes from the
+        # shots. With fixed shots it scales the bill.
         shots = self.shots_of(design)
-        is_fixed = self.target_error is None or shots == self.shots
+        is_fixed = shots == self.shots or (self.target_error is None and self.cap is None)
         mean_price = design.shares @ self.shot_prices(design.information.gates)
         paid = self.spending(design) if is_fixed else shots * mean_price
         return self.circuit_prices(gates) * (design.variance / paid)
