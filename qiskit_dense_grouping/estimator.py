@@ -39,11 +39,12 @@ from .primitives.estimator import EstimatorAdapter
 from .primitives.forwarding import RuntimeAttributes, make_dry
 from .primitives.looking import device_name, own_seed, target_of
 from .primitives.makers import count_resonators, other_backend, warn_of_invented_shots
-from .primitives.mitigation import check_mitigation, planner_for
+from .primitives.mitigation import check_mitigation, is_off_by_strategy, planner_for
 from .primitives.seeding import Entropy, checked_seed, generator_for
 from .primitives.wrapped import checked_primitive, make_adapter, traits_of
 from .record.ledger import Ledger
 from .rounds.batches import BatchMaker
+from .rounds.checks import warn_of_unmitigated_noise
 from .rounds.copies import learned_shots_a_copy
 from .rounds.learning import recall, remember
 from .rounds.quote import Quote, quote_of
@@ -335,6 +336,8 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         for schedule in maker.schedules:
             schedule.batch.corrects_readout = bool(self._readout)
             schedule.prior = recall(self._priors, schedule)
+        if is_off_by_strategy(adapter, planner, self._rotation):
+            warn_of_unmitigated_noise(maker.schedules)
         rng = self._generator_for(pubs, maker.schedules, is_rehearsal)
         adapter = self._adapter(exact, rng, adapter.device, budget).suited_to(maker.batches)
         if self._spending.max_cost is not None and (unknown := unknown_charges(adapter)):

@@ -9,7 +9,7 @@ import qiskit_dense_grouping
 
 PACKAGE = Path(qiskit_dense_grouping.__file__).parent
 ORDER = [
-    *("limits", "cache", "progress", "prices"),
+    *("limits", "cache", "caller", "progress", "prices"),
     *("algebra", "synthesis", "circuits", "estimation", "grouping"),
     *(
         "plan",

@@ -176,8 +176,8 @@ def _choice(report: dict[str, Any]) -> str:
     choice = ", and ".join(f"{name} with {ALLOCATIONS[one]}" for one, name in chosen.items())
     if len(chosen) > len(names := set(chosen.values())):
         choice = f"{names.pop()}, with equal shots and with a weighted split"
-    cost = f" It would cost {amount(bill['cost'])}." if (bill := report["auto_bill"]) else ""
-    return textwrap.fill(f"auto takes {choice}.{cost}", WIDTH)
+    cost = f" Its call would cost {amount(bill['cost'])}." if (bill := report["auto_bill"]) else ""
+    return textwrap.fill(f"The default strategy, auto, takes {choice}.{cost}", WIDTH)
 
 
 def draw(report: dict[str, Any], figure: Any) -> None:

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import traceback
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from itertools import takewhile
 from numbers import Real
 from typing import Any
 
@@ -27,6 +23,7 @@ from ..algebra.symmetries import (
 )
 from ..algebra.table import GroupedTable, TermTable
 from ..algebra.terms import Terms
+from ..caller import warn_the_caller
 from ..circuits.states import light_cone
 from ..estimation.reference import Reference
 from ..estimation.sector import Sector, clear_strings, products_of
@@ -182,14 +179,6 @@ def warn_if_broken(pub: Pub, sector: Sector) -> bool:
             warn_the_caller(broken_warning(label, sign, finding, is_found=bool(sector.key)))
             return True
     return False
-
-
-def warn_the_caller(message: str) -> None:
-    """Warn at the line that called into this package, however deep in it this is."""
-    prefix = __name__.partition(".")[0] + "."
-    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
-    ours = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith(prefix), frames)
-    warnings.warn(message, stacklevel=1 + len(list(ours)))
 
 
 def broken_warning(label: str, sign: int, finding: str, *, is_found: bool) -> str:

@@ -53,6 +53,15 @@ def check_mitigation(readout: Any, rotation: Any, primitive: Any) -> None:
         )
 
 
+def is_off_by_strategy(adapter: Adapter, planner: Planner, rotation: Any) -> bool:
+    """Return whether ``rotation_mitigation="auto"`` could act, but for a strategy that is named."""
+    traits = adapter.traits
+    can_act = adapter.samples and traits.runs_circuits and adapter.device.noisy
+    is_barred = traits.corrects_gates or traits.fixed_shots
+    is_barred = is_barred or is_gaussian(innermost(adapter.primitive))
+    return rotation == "auto" and can_act and not (is_barred or planner.rotation_mitigation)
+
+
 def planner_for(adapter: Adapter, planner: Planner, readout: Any, rotation: Any) -> Planner:
     """Return the planner of one call: for the device as it is, and for what is done about noise."""
     traits, device = adapter.traits, adapter.device

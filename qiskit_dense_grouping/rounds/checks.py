@@ -7,8 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..caller import warn_the_caller
 from ..estimation.noise.readout import LEAST_FACTOR
+from ..plan.prediction import forecast
 from .calibrating import Need
+from .schedule import Schedule
 
 # The share of an observable's signal that ``rotation_mitigation="auto"`` may give up in silence.
 _MOST_LOST = 0.3
@@ -53,6 +56,22 @@ def check_affordable(need: Need, left: int) -> None:
     )
     error.minimum = minimum
     raise error
+
+
+def warn_of_unmitigated_noise(schedules: Sequence[Schedule]) -> None:
+    """Warn if a strategy that is named leaves a bias that the stated errors put above ``stds``."""
+    for schedule in schedules:
+        prior, budget = schedule.leading_prior(), schedule.budget
+        predicted = forecast(prior, budget)
+        shots = budget.expected_shots(prior.plan.num_circuits, predicted.variance)
+        if predicted.bias**2 * shots > predicted.variance:
+            warn_the_caller(
+                f"Under strategy={prior.plan.strategy!r}, the measurement's noise is not divided "
+                "out by default. By the device's error rates, it may bias a value by more than its "
+                "stds. Pass rotation_mitigation=True or leave strategy out; "
+                "rotation_mitigation=False accepts the bias."
+            )
+            return
 
 
 def bias_warnings(needs: Sequence[Need]) -> list[str]:

@@ -12,11 +12,12 @@ from ..algebra.symmetries import signs_by_label
 from ..algebra.table import TermTable
 from ..algebra.terms import Terms
 from ..cache import BoundedCache, digest
+from ..caller import warn_the_caller
 from ..circuits.angles import structure_and_angles
 from ..estimation.sector import Sector
 from ..plan.finding_symmetries import canonical
 from ..plan.pubs import Pub
-from ..plan.symmetries import Symmetries, placed, warn_if_broken, warn_the_caller
+from ..plan.symmetries import Symmetries, placed, warn_if_broken
 from ..primitives.adapter import Adapter
 from ..record.results import NONE_FOUND
 

@@ -59,7 +59,7 @@ def test_every_row_is_that_of_the_plan(command, allocation, line):
 
 def test_the_table_names_both_choices_and_every_reason(command):
     text = command.text("compare femtouniverse:3 --reference-state ground")
-    assert "with equal shots, and tailored with a weighted split." in text
+    assert "with equal shots, and tailored with a weighted split." in " ".join(text.split())
     text = command.text("compare random:2 --seed 1")
     assert ["real", *["n/a"] * 5] in [line.split() for line in text.splitlines()]
     assert "needs an even number of Y" in text

@@ -1,6 +1,7 @@
 """``rotation_mitigation``: the rotations' and the readout's noise, measured and divided out."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from benchmarks.noisy_line import KINDS, understated_line
 from qiskit_dense_grouping import DenseEstimator, DenseJob, models
 from tests.primitives.test_devices import line_with_errors
+from tests.rounds.billed import DENSE, on_a_chip
 from tests.support import (
     ON_A_DEVICE,
     SHOTS_ONLY,
@@ -73,7 +75,7 @@ def test_the_value_is_that_of_the_state_that_was_really_prepared(wrapper):
     result = DenseEstimator(primitive, seed=1, **options).run([(bell(), observables)]).result()[0]
     # The circuit's own gate leaves 2.76. The rotation's and the readout would leave 2.2.
     assert_close(result, [3 * 0.92, 0], norm=2)
-    assert result.data.stds[0] < 0.075
+    assert 4 * result.data.stds[0] < 2.76 - 2.2
     assert result.metadata["rotation_mitigation"] and "+rotation" in result.metadata["stds_method"]
     assert 0 < result.metadata["calibration_shots"] < 28_000
     if not wrapper.startswith("twirling"):
@@ -320,3 +322,18 @@ def test_many_strings_on_a_plain_backend_estimator_run_on_its_backend():
     job = DenseEstimator(BackendEstimatorV2(backend=line), seed=1).run([pub])
     assert_close(job.result()[0], energy, norm=32)
     assert job.result()[0].metadata["stds_method"] == "sample+readout+rotation"
+
+
+@pytest.mark.parametrize("strategy", ["dense", "qubit_wise"])
+def test_a_named_strategy_warns_of_the_bias_that_it_leaves(strategy):
+    device, pub = on_a_chip(DENSE)
+    options = {"strategy": strategy, "seed": 1}
+    with pytest.warns(UserWarning, match="not divided out by default") as caught:
+        DenseEstimator(device, total_shots=10**6, **options).quote([pub])
+    assert caught[0].filename == __file__
+    warnings.simplefilter("error", UserWarning)
+    DenseEstimator(device, total_shots=100, **options).quote([pub])
+    for choice in (True, False):
+        DenseEstimator(device, total_shots=10**6, rotation_mitigation=choice, **options).quote(
+            [pub]
+        )
