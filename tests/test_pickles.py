@@ -1,4 +1,4 @@
-"""Pickles of release 0.1.0 load, and new ones name no class that may move."""
+"""Pickles of every release load, and new ones name no class that may move."""
 
 import copy
 import pickle
@@ -13,6 +13,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_dense_grouping import DenseEstimator, models, plan_measurements
 from tests.support import SHOTS_ONLY, B, ansatz_state, assert_close, bell, exact
+from tests.symmetries.cases import PARITIES, H, leaky
 
 OPERATOR = models.random_dense(2, seed=0)
 PUB = (ansatz_state(2), OPERATOR)
@@ -130,3 +131,22 @@ def test_a_pickle_of_version_2_that_holds_probes_still_mitigates():
     # The Bell pair's own gate is depolarised by 3%.
     offset = OPERATOR.to_matrix().trace().real / 4
     assert_close(result, offset + 0.97 * (exact(bell(), OPERATOR) - offset))
+
+
+def test_a_pickle_of_version_3_keeps_its_prices_its_calibration_and_its_symmetries():
+    job = released("symmetries", version=3).run([(leaky(0), H)])
+    (result,), spent = job.result(), job.spent()
+    assert_close(result, exact(leaky(0), H))
+    assert (result.metadata["symmetries"], result.metadata["pilot_shots"]) == (PARITIES, 0)
+    assert result.metadata["rotation_mitigation"] and not result.metadata["calibration_renewed"]
+    assert spent.cost == pytest.approx(spent.jobs + 0.05 * spent.circuits + 0.0002 * spent.shots)
+
+
+def test_a_job_and_a_plan_that_release_0_3_0_pickled():
+    data = released("job", version=3).result()[0].data
+    assert data.evs == pytest.approx([-0.67146429, -1.52359811])
+    assert data.stds == pytest.approx([0.09263365, 0.09762034])
+    plan = released("tailored_plan", version=3)
+    total = sum(group.operator.to_matrix() for group in plan.groups) + plan.offset * np.eye(4)
+    assert np.allclose(total, OPERATOR.to_matrix())
+    assert plan.variance == pytest.approx(37.31891995673484)

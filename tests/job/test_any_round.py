@@ -168,6 +168,14 @@ def test_unfinished_files_of_version_2_resume():
     assert job.result().data[0, 3] == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.skipif(qpy.QPY_VERSION < 18, reason="the file holds circuits of a newer Qiskit")
+def test_a_file_of_version_3_goes_on_from_its_first_round_to_its_target():
+    job = DenseJob.load(FIXTURES / "v3_unfinished.json")
+    (result,) = DenseEstimator(Failing(first=1)).resume(job).result()
+    assert_close(result, exact(*PUB))
+    assert result.data.stds <= 0.1 and result.metadata["jobs_sent"] == 2
+
+
 def test_the_file_names_every_field_of_its_types():
     left_out = {
         (name, field.name)

@@ -250,7 +250,7 @@ def test_a_saved_or_pickled_job_has_the_same_record(kind, tmp_path):
                 assert Statevector.equiv(*states)
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v[12]_*.json")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*_*.json")), ids=lambda path: path.name)
 def test_files_of_earlier_releases_have_records(path):
     if any(word in path.name for word in ("results", "unfinished", "tomography", "short")):
         return
