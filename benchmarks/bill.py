@@ -12,7 +12,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from functools import cache
@@ -95,15 +94,8 @@ def estimator_for(device: QuickDevice, prices: str | None, **options: Any) -> De
 
 def call(estimator: DenseEstimator, pub: tuple[Any, SparsePauliOp], target: float) -> Call:
     """Run one pub, and time the client from the end of each job to the start of the next."""
-    device, times = estimator.primitive, []
-
-    def timed_run(*arguments: Any, **options: Any) -> Any:
-        times.append(time.process_time())
-        job = QuickDevice.run(device, *arguments, **options)
-        times.append(time.process_time())
-        return job
-
-    device.sent, device.run = Sent(), timed_run
+    device = estimator.primitive
+    device.sent, times = Sent(), device.timed()
     data, sent = estimator.run([pub]).result()[0].data, device.sent
     counts = (sent.jobs, sent.circuits, sent.shots, sent.two_qubit_gates)
     error = float(data.evs - device.value(*pub))

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -195,6 +196,19 @@ class QuickDevice(BackendV2):
         for name, properties in _properties(self.noise).items():
             for qubits, stated in properties.items():
                 self._target.update_instruction_properties(name, qubits, stated)
+
+    def timed(self) -> list[float]:
+        """Return a list that from now on gets the CPU time at the start and end of each job."""
+        times: list[float] = []
+
+        def run(*arguments: Any, **options: Any) -> Any:
+            times.append(time.process_time())
+            job = QuickDevice.run(self, *arguments, **options)
+            times.append(time.process_time())
+            return job
+
+        self.run = run
+        return times
 
     def prepare(
         self,

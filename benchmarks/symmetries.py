@@ -15,12 +15,11 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from chips import PUBLISHING_SEEDS, TUNING_SEEDS, chip
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
-from quick_device import QuickDevice
 from report import Row, print_table
 from scipy.sparse.linalg import eigsh
 
@@ -138,16 +137,9 @@ def forget_rotations() -> None:
 
 def call(case: Case, seed: int, symmetries: Signs | str | None) -> Call:
     """Run a new estimator on a chip, and time the client outside the device's jobs."""
-    device, times = chip(seed, case.operator.num_qubits), []
+    device = chip(seed, case.operator.num_qubits)
     pub = (device.prepare(case.state, depolarizing=DEPOLARIZING), case.operator)
-
-    def timed_run(*arguments: Any, **options: Any) -> Any:
-        times.append(time.process_time())
-        job = QuickDevice.run(device, *arguments, **options)
-        times.append(time.process_time())
-        return job
-
-    device.run = timed_run
+    times = device.timed()
     forget_rotations()
     times.append(time.process_time())
     estimator = DenseEstimator(device, total_shots=SHOTS, symmetries=symmetries, seed=1)

@@ -25,7 +25,13 @@ from .grouping.strategy import Strategy
 from .job import DenseJob
 from .job.dense_job import capper_for
 from .job.resuming import needs_target
-from .plan.budget import DEFAULT_PRECISION, Budget, checked_precision, checked_shots
+from .plan.budget import (
+    DEFAULT_MAX_SHOTS,
+    DEFAULT_PRECISION,
+    Budget,
+    checked_precision,
+    checked_shots,
+)
 from .plan.devices import Device, checked_target
 from .plan.planner import Choices, Planner, check_circuits
 from .plan.prior import Prior
@@ -122,7 +128,7 @@ class DenseEstimator(RuntimeAttributes, BaseEstimatorV2):
         default_precision: float | None = None,
         total_shots: int | None = None,
         target_error: ArrayLike | None = None,
-        max_shots: int = 10_000_000,
+        max_shots: int = DEFAULT_MAX_SHOTS,
         max_shots_per_circuit: int | None = None,
         allocation: str | None = None,
         reference_state: Any = None,

@@ -10,6 +10,9 @@ from typing import Any
 # Whatever is free still takes the client's time, so plans value it at no less than these shots. A
 # circuit that a service is sent takes longer than one that is only planned.
 _LEAST_JOB, _LEAST_CIRCUIT, _LEAST_SENT = 100.0, 10.0, 30.0
+ROUNDS_TO_A_TARGET = 1.5
+"""The rounds in which a circuit is sent, on average, until a target error is reached."""
+
 SHOTS_A_SECOND = 4000.0
 """What a device runs in the time of a second's planning, unless its prices are in seconds."""
 

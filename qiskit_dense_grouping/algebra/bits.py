@@ -63,6 +63,11 @@ def flags(sets: Sequence[int], count: int) -> NDArray[np.bool_]:
     return bits.view(np.bool_)
 
 
+def row_integers(rows: NDArray[Any]) -> list[int]:
+    """Return each row of packed bits, in words or in bytes, as one integer."""
+    return [int.from_bytes(row.tobytes(), "little") for row in rows]
+
+
 def parity(words: Words) -> NDArray[np.uint8]:
     """Return the parity of the set bits along the last axis."""
     folded = words[..., 0] if words.shape[-1] == 1 else np.bitwise_xor.reduce(words, axis=-1)

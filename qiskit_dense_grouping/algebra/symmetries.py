@@ -11,22 +11,21 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .bits import Floats, Words, flags, pack, parity, unpack
+from .bits import flags, pack, parity, row_integers, unpack
 from .table import TermTable
 from .terms import Terms
 
 
 def as_integers(strings: Terms) -> list[int]:
     """Return each string as one integer."""
-    x, z = (_row_integers(part) for part in (strings.x, strings.z))
+    x, z = (row_integers(part) for part in (strings.x, strings.z))
     return [high << strings.num_qubits | low for high, low in zip(x, z, strict=True)]
 
 
-def from_integers(values: Sequence[int], width: int, signs: Floats | None = None) -> Terms:
-    """Undo :func:`as_integers`. The coefficients are the signs, or else 1."""
+def from_integers(values: Sequence[int], width: int) -> Terms:
+    """Undo :func:`as_integers`. The coefficients are 1."""
     bits = flags(values, 2 * width) if values else np.zeros((0, 2 * width), dtype=np.bool_)
-    coeffs = np.ones(len(values)) if signs is None else np.asarray(signs, dtype=np.float64)
-    return Terms(pack(bits[:, width:]), pack(bits[:, :width]), coeffs, width)
+    return Terms(pack(bits[:, width:]), pack(bits[:, :width]), np.ones(len(values)), width)
 
 
 class Span:
@@ -72,9 +71,7 @@ class Span:
 
 def commuting_z_strings(strings: Terms) -> list[int]:
     """Return generators of the Z strings that commute with all of these, the shortest first."""
-    span, width = Span(), strings.num_qubits
-    for flipped in _row_integers(np.unique(strings.x, axis=0)):
-        span.add(flipped)
+    span, width = Span(row_integers(np.unique(strings.x, axis=0))), strings.num_qubits
     pivots = {row.bit_length() - 1: row for row in span.canonical()}
     generators = [
         sum([1 << free, *(1 << pivot for pivot, row in pivots.items() if row >> free & 1)])
@@ -120,10 +117,6 @@ def signs_by_label(symmetries: TermTable) -> dict[str, int]:
     """Return each string's sign, by its label on the whole register."""
     terms = on_qubits(symmetries, range(symmetries.num_qubits)).terms
     return {terms.label(row): int(sign) for row, sign in enumerate(terms.coeffs)}
-
-
-def _row_integers(words: Words) -> list[int]:
-    return [int.from_bytes(row.astype("<u8").tobytes(), "little") for row in words]
 
 
 def _shortened(generators: list[int]) -> list[int]:

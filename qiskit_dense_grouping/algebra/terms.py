@@ -59,6 +59,10 @@ class Terms:
         x, z = (pack(unpack(part, self.num_qubits)[:, kept]) for part in (self.x, self.z))
         return Terms(x, z, self.coeffs, len(kept))
 
+    def with_unit_coeffs(self) -> Terms:
+        """Return the same strings, each with the coefficient 1."""
+        return Terms(self.x, self.z, np.ones(len(self)), self.num_qubits)
+
     def distinct(self) -> tuple[Indices, Indices]:
         """Return where each distinct string first appears, and each term's string's number."""
         if self.num_qubits <= 32:

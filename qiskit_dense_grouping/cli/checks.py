@@ -110,7 +110,7 @@ def chosen_checks(option: Symmetries, plain: Comparison, quoter: Quoter) -> Chec
         signed = TermTable(strings, table.qubits, table.num_qubits)
     table, signed = side_by_side(table, signed)
     needs_pilot = option == AUTO and planner.reference is None
-    unsigned = replace(signed.terms, coeffs=np.ones(len(signed.terms)))
+    unsigned = signed.terms.with_unit_coeffs()
     planner = replace(planner, checks=canonical(unsigned) if needs_pilot else unsigned)
     comparison = replace(plain, table=table, planner=planner, tailorings=[])
     if table.qubits != plain.table.qubits:

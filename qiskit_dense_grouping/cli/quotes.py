@@ -14,6 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..estimation.allocation import MIN_SHOTS
 from ..estimator import DenseEstimator
 from ..limits import MAX_SHOTS
+from ..plan.budget import DEFAULT_MAX_SHOTS
 from ..plan.symmetries import Symmetries
 from ..prices import Bill
 from ..rounds.checks import TooFewShotsError
@@ -22,8 +23,6 @@ from .costs import Cost
 from .service import Service
 from .symmetries import Labels
 
-# The estimator's own ``max_shots``.
-_USUAL_MAX_SHOTS = 10_000_000
 _TOO_MANY = f"The error takes more than the limit of {MAX_SHOTS:,} shots; allow a larger --error."
 
 
@@ -84,7 +83,7 @@ class Quoter:
             raise ValueError(_TOO_MANY)
         if self.knows_state:
             budget: dict[str, Any] = {"target_error": error}
-            if 4 * needed > _USUAL_MAX_SHOTS:
+            if 4 * needed > DEFAULT_MAX_SHOTS:
                 budget["max_shots"] = MAX_SHOTS
             return self._quote(row, budget, as_auto)
         shots = max(math.ceil(needed), MIN_SHOTS * (row.num_circuits or 1))

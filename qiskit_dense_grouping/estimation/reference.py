@@ -19,7 +19,7 @@ from ..algebra.eigenbasis import eigenbases
 from ..algebra.histogram import Histogram
 from ..algebra.table import GroupedTable
 from ..circuits.measurements import unmeasured
-from ..circuits.states import light_cone, reduced
+from ..circuits.states import LightCone, light_cone, reduced
 from ..limits import MAX_STATE_QUBITS
 from .state_moments import state_moments
 
@@ -172,7 +172,11 @@ class Reference:
         cls, circuit: QuantumCircuit, support: Sequence[int], values: Floats
     ) -> Reference:
         """Return the equal mixture of a circuit's states, for rows of parameter values."""
-        cone = light_cone(circuit, support)
+        return cls.of_cone(light_cone(circuit, support), values)
+
+    @classmethod
+    def of_cone(cls, cone: LightCone | None, values: Floats) -> Reference:
+        """Return the same from the circuit's :func:`light_cone`."""
         if cone is None or not cone.unitary:
             raise ValueError(
                 "The reference_state circuit resets, measures or branches, so it has no one "

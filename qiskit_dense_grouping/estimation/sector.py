@@ -37,6 +37,11 @@ class Sector:
     key: str = ""
     memory: dict[str, TermTable] | None = None
 
+    @classmethod
+    def named(cls, signed: TermTable) -> Sector:
+        """Return the sector of strings that the user gave, which are read just as they are."""
+        return cls(replace(signed, terms=signed.terms.with_unit_coeffs()), signed.terms)
+
     @property
     def table(self) -> TermTable:
         """The chosen strings, with their qubits."""

@@ -68,8 +68,7 @@ def rotated_group(
 
     It also reads the ``checks``, which the rotation must turn into Z strings too.
     """
-    strings, count = with_checks(grouped[group], checks), len(grouped[group])
-    strings = Terms(strings.x, strings.z, np.ones(len(strings)), strings.num_qubits)
+    strings, count = with_checks(grouped[group], checks).with_unit_coeffs(), len(grouped[group])
     rotated, qubits = diagonalize(strings, grouped.table.qubits, rotation)
     observables, coeffs = grouped_coeffs(grouped, group)
     terms, read = Diagonal(rotated.z[:count], len(qubits)), checks and rotated[count:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.bits import Indices, Words, pack, unpack, weight
+from ..algebra.bits import Indices, Words, pack, row_integers, unpack, weight
 from ..algebra.terms import Terms
 from ..progress import track
 
@@ -52,7 +52,7 @@ class Conflicts:
 
     def clash_sets(self) -> list[int]:
         """Return each row of ``clashes`` as an integer."""
-        return [int.from_bytes(row.tobytes(), "little") for row in self.clashes]
+        return row_integers(self.clashes)
 
     def degrees(self) -> Indices:
         """Return how many strings each one conflicts with.

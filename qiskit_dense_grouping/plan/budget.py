@@ -20,6 +20,9 @@ DEFAULT_SHOTS = 4096
 
 DEFAULT_PRECISION = DEFAULT_SHOTS**-0.5
 
+DEFAULT_MAX_SHOTS = 10_000_000
+"""Where ``target_error`` gives up, unless the user says otherwise."""
+
 
 def checked_precision(value: Any, name: str) -> float:
     """Return a finite number that is not negative, or say what is wrong."""

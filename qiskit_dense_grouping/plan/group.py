@@ -119,7 +119,7 @@ class MeasurementGroup:
     def _diagonal_rows(self) -> Floats | None:
         if self._rows is None:
             return None
-        ones = replace(self._terms, coeffs=np.ones(len(self._terms)))
+        ones = self._terms.with_unit_coeffs()
         return self._rows * diagonalize(ones, self._qubits, self.gates)[0].coeffs
 
     @cached_property

@@ -249,9 +249,7 @@ def _sector(symmetries: Symmetries, table: TermTable, planner: Planner) -> Secto
     if symmetries is None:
         return None
     if isinstance(symmetries, dict):
-        signed = placed(symmetries, table, None)
-        unsigned = replace(signed.terms, coeffs=np.ones(len(signed.terms)))
-        return Sector(replace(signed, terms=unsigned), signed.terms)
+        return Sector.named(placed(symmetries, table, None))
     found = found_symmetries(table, planner.context(table), gate_price=0.0)
     if len(found):
         return Sector(TermTable(canonical(found), table.qubits, table.num_qubits), found)

@@ -19,6 +19,7 @@ from ..estimation.allocation import variance_of_one_shot
 from ..estimation.noise.exposure import RMS_EXCESS, StatedErrors
 from ..estimation.noise.gates import USUAL_MISS
 from ..estimation.noise.readout import LEAST_FACTOR
+from ..prices import ROUNDS_TO_A_TARGET
 from ..synthesis.connectivity import UNSTATED_ERROR
 from .budget import Budget
 from .plan import Plan
@@ -36,8 +37,6 @@ _LEAST_READING = 0.002
 _LEAST_LEFT = 0.1
 # The mirrors' signal should be this many standard errors from zero.
 _SCORE = 8
-# A call with a target error sends its circuits once or twice.
-_ROUNDS_TO_A_TARGET = 1.5
 # Plans that a cap cannot pay for rank behind all others, by what they take at least.
 _BEYOND_THE_CAP = 1e100
 
@@ -180,7 +179,7 @@ def _billed(cost: float, shots: float, prior: Prior, budget: Budget, more_circui
         if (paid_for := (budget.cap - sending) / shot) < shots:
             # One round spends the cap.
             return cost * (shot + sending / paid_for)
-    sending *= _ROUNDS_TO_A_TARGET if budget.has_target else 1
+    sending *= ROUNDS_TO_A_TARGET if budget.has_target else 1
     return cost * (shot + sending / max(shots, 1e-300))
 
 

@@ -19,6 +19,7 @@ from qiskit.quantum_info import PauliList
 from ..algebra.bits import Floats, Indices
 from ..algebra.observables import Observable, read_observable
 from ..cache import digest
+from ..caller import warn_the_caller
 from ..circuits.fingerprint import fingerprint
 from ..circuits.parameters import parameter_array
 from ..circuits.tags import TAG, original_qubits, without_final_measurements
@@ -149,11 +150,10 @@ def _read_pub(pub: Any, precision: float | None, seen: dict[int, tuple[Any, Obse
         observable_numbers,
     )
     if pub.layout is not None and (idle := sorted({*pub.support} - {*pub.layout})):
-        warnings.warn(
+        warn_the_caller(
             f"Circuit {circuit.name!r} was transpiled onto the qubits {pub.layout}, but an "
             f"observable acts on {idle}, which hold none of its state. Unless that is meant, pass "
-            "observable.apply_layout(circuit.layout) with the layout of this very circuit.",
-            stacklevel=5,
+            "observable.apply_layout(circuit.layout) with the layout of this very circuit."
         )
     return pub
 

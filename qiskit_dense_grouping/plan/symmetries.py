@@ -137,7 +137,7 @@ def check_checkable(sector: Sector, planner: Planner) -> None:
 
 def means_in(reference: Reference, strings: Terms, qubits: tuple[int, ...]) -> Floats:
     """Return each string's mean in a state on the same qubits, whatever its coefficient."""
-    strings, each = replace(strings, coeffs=np.ones(len(strings))), np.arange(len(strings) + 1)
+    strings, each = strings.with_unit_coeffs(), np.arange(len(strings) + 1)
     table = TermTable(strings, qubits, max(qubits) + 1)
     return reference.moments(GroupedTable(table, strings, each, each[:-1]))[0]
 
@@ -164,7 +164,7 @@ def warn_if_broken(pub: Pub, sector: Sector) -> bool:
         cone = light_cone(pub.circuit, qubits)
         if cone is None or cone.circuit.num_qubits > _MAX_SIMULATED_QUBITS:
             return False
-        state = Reference.of_circuit(pub.circuit, qubits, pub.values)
+        state = Reference.of_cone(cone, pub.values)
     except (QiskitError, ValueError):
         # A gate that only a device knows cannot be simulated. The shots then show what is broken.
         return False
@@ -215,9 +215,7 @@ def _clash(table: TermTable, symmetries: TermTable) -> str | None:
     pair = first_anticommuting(table.terms, symmetries.terms)
     if pair is None:
         return None
-    (term,) = signs_by_label(
-        replace(table, terms=replace(table.terms[pair[0] :][:1], coeffs=np.ones(1)))
-    )
+    (term,) = signs_by_label(replace(table, terms=table.terms[pair[0] :][:1].with_unit_coeffs()))
     return (
         f"The symmetry {list(signs_by_label(symmetries))[pair[1]]} does not commute with the term "
         f'{term}, so it is no symmetry of this observable. Leave it out, or use symmetries="auto".'

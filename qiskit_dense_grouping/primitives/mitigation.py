@@ -55,11 +55,10 @@ def check_mitigation(readout: Any, rotation: Any, primitive: Any) -> None:
 
 def is_off_by_strategy(adapter: Adapter, planner: Planner, rotation: Any) -> bool:
     """Return whether ``rotation_mitigation="auto"`` could act, but for a strategy that is named."""
-    traits = adapter.traits
-    can_act = adapter.samples and traits.runs_circuits and adapter.device.noisy
-    is_barred = traits.corrects_gates or traits.fixed_shots
-    is_barred = is_barred or is_gaussian(innermost(adapter.primitive))
-    return rotation == "auto" and can_act and not (is_barred or planner.rotation_mitigation)
+    if rotation != "auto" or planner.rotation_mitigation:
+        return False
+    under_auto = planner_for(adapter, replace(planner, strategy="auto"), False, rotation)
+    return bool(under_auto.rotation_mitigation)
 
 
 def planner_for(adapter: Adapter, planner: Planner, readout: Any, rotation: Any) -> Planner:

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..algebra.symmetries import signs_by_label
 from ..algebra.table import TermTable
 from ..algebra.terms import Terms
@@ -53,9 +51,7 @@ class Sectors:
         """Return a pub's sector if the option names it, or say why it cannot be the pub's."""
         if not isinstance(self.option, dict) or not pub.support:
             return None
-        signed = placed(self.option, _table_of(pub), pub.layout)
-        unsigned = replace(signed.terms, coeffs=np.ones(len(signed.terms)))
-        return Sector(replace(signed, terms=unsigned), signed.terms)
+        return Sector.named(placed(self.option, _table_of(pub), pub.layout))
 
     def found(self, pub: Pub, find: Finder) -> Sector | None:
         """Return a pub's sector under ``"auto"``; ``None`` if it has no symmetry to check."""

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from ..algebra.bits import flags, pack, unpack
+from ..algebra.bits import flags, pack, row_integers, unpack
 from ..algebra.terms import Terms
 
 Gate = tuple[str, tuple[int, ...]]
@@ -110,5 +110,4 @@ def conjugate(x: dict[int, int], z: dict[int, int], rotation: Iterable[Gate]) ->
 
 def bit_columns(bits: NDArray[np.bool_]) -> list[int]:
     """Return each column of an array of bits as one integer, with row i in bit i."""
-    packed = np.packbits(bits.T, axis=1, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+    return row_integers(np.packbits(bits.T, axis=1, bitorder="little"))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...algebra.bits import Indices, flags, unpack
+from ...algebra.bits import Indices, flags, row_integers, unpack
 from ...algebra.terms import Terms
 from ..conflicts import Conflicts
 
@@ -48,8 +48,7 @@ class Compatibility:
         clashes = [one for pair in zip(sets[:width], sets[width:], strict=True) for one in pair]
         x, z = (unpack(part, width).view(np.uint8) for part in (terms.x, terms.z))
         rows = np.packbits(np.stack([x, z], axis=2).reshape(len(x), -1), axis=1, bitorder="little")
-        codes = [int.from_bytes(row, "little") for row in map(bytes, rows)]
-        return cls((x | z << 1).astype(np.uint8), codes, clashes, [4**width - 1])
+        return cls((x | z << 1).astype(np.uint8), row_integers(rows), clashes, [4**width - 1])
 
     def within(self, clusters: Sequence[int]) -> Compatibility:
         """Return the same for other clusters, given as a label for each qubit."""

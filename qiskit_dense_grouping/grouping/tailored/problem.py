@@ -11,7 +11,7 @@ import numpy as np
 from ...algebra.bits import Floats, Indices
 from ...algebra.table import GroupedTable
 from ...algebra.terms import Terms
-from ...prices import ShotPrices
+from ...prices import ROUNDS_TO_A_TARGET, ShotPrices
 from .covariance import Covariance
 from .design import Design, floored
 from .gate_model import GateModel
@@ -23,8 +23,6 @@ _FEWEST_SHOTS = 10
 _LEAST_SHARE = 2e-5
 # Where the shots are not known, circuits are priced against this many.
 _USUAL_SHOTS = 100_000
-# The rounds in which a circuit is sent, on average, until a target is reached.
-_ROUNDS_TO_A_TARGET = 1.5
 # Circuits that cost more than a cap are judged with this share of it, until fewer are found.
 _LEAST_LEFT = 0.05
 
@@ -98,7 +96,7 @@ class Problem:
 
     @property
     def _rounds(self) -> float:
-        return 1.0 if self.target_error is None else _ROUNDS_TO_A_TARGET
+        return 1.0 if self.target_error is None else ROUNDS_TO_A_TARGET
 
     def shot_prices(self, gates: Floats) -> Floats:
         """Return the price of one shot of each circuit, from its two-qubit gates."""
